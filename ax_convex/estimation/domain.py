@@ -1,0 +1,123 @@
+"""The values that x may take, and their map onto [0, 1]."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ax_convex.estimation.inputs import Floats, Mask, as_floats
+
+# Floats near 1 are 2^-53 apart, so narrower intervals have no usable midpoint.
+_NARROWEST = 2.0**-50
+
+
+@dataclass(frozen=True)
+class Domain:
+    """An interval, or the allowed values within it.
+
+    Attributes:
+        log: The curve is convex in log x, so [0, 1] is even in log x.
+        digits: Only numbers with this many decimals are allowed; 0 for integers.
+        values: Only these sorted values are allowed.
+    """
+
+    lower: float
+    upper: float
+    log: bool = False
+    digits: int | None = None
+    values: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.lower < self.upper and np.isfinite(self.upper - self.lower)):
+            raise ValueError(
+                f"bounds must be finite, with lower < upper; got ({self.lower}, {self.upper})."
+            )
+        if self.log and self.lower <= 0:
+            raise ValueError(
+                f"convex_in='log_x' needs positive bounds, but the lower is {self.lower}. "
+                "Raise it, or use convex_in='x'."
+            )
+
+    @classmethod
+    def parse(cls, bounds: Any, convex_in: str) -> Domain:
+        pair = as_floats(bounds, "bounds")
+        if pair.shape != (2,):
+            raise ValueError(f"bounds must be a pair (lower, upper); got {bounds!r}.")
+        return cls(float(pair[0]), float(pair[1]), log=convex_in == "log_x")
+
+    @property
+    def discrete(self) -> bool:
+        return self.digits is not None or self.values is not None
+
+    @cached_property
+    def _values(self) -> Floats:
+        return np.array(self.values, dtype=float)
+
+    def allows(self, x: Floats) -> Mask:
+        return (x >= self.lower) & (x <= self.upper) & (self.snap(x) == x)
+
+    def settle(self, x: Floats) -> Floats:
+        """Move each x onto an allowed value from which only rounding parts it."""
+        with np.errstate(invalid="ignore"):
+            nearest = self.snap(x.clip(self.lower, self.upper))
+            return np.where(abs(x - nearest) <= 1e-12 * (self.upper - self.lower), nearest, x)
+
+    def to_unit(self, x: Floats) -> Floats:
+        if self.log:
+            return np.log(x / self.lower) / np.log(np.float64(self.upper) / self.lower)
+        return (x - self.lower) / (self.upper - self.lower)
+
+    def from_unit(self, position: Floats) -> Floats:
+        if self.log:
+            x = self.lower * (self.upper / self.lower) ** position
+        else:
+            x = self.lower + position * (self.upper - self.lower)
+        return np.where(position >= 1, self.upper, np.clip(x, self.lower, self.upper))
+
+    def bracket(self, x: Floats) -> tuple[Floats, Floats]:
+        """The nearest allowed values at or below, and at or above, each x."""
+        if self.values is not None:
+            below = np.searchsorted(self._values, x, side="right") - 1
+            above = np.searchsorted(self._values, x, side="left")
+            return self._values.take(below, mode="clip"), self._values.take(above, mode="clip")
+        if self.digits is None:
+            return x, x
+        step, nearest = 10.0**-self.digits, np.round(x, self.digits)
+        low, high = (
+            np.round(nearest + shift, self.digits).clip(self.lower, self.upper) + 0.0
+            for shift in (-step * (nearest > x), step * (nearest < x))
+        )
+        return low, high
+
+    def snap(self, x: Floats) -> Floats:
+        """The allowed value nearest to each x."""
+        if not self.discrete:
+            return x
+        below, above = self.bracket(x)
+        return np.where(x - below <= (above - x) * (1 + 1e-9), below, above)
+
+    def between(self, left: Floats, right: Floats) -> Floats:
+        """The allowed value nearest the middle of each interval, or NaN if none is inside."""
+        if self.log:
+            middle = self.snap(np.sqrt(left) * np.sqrt(right))
+        else:
+            middle = self.snap(left + (right - left) / 2)
+        wide = self.to_unit(right) - self.to_unit(left) > _NARROWEST
+        return np.where(wide & (left < middle) & (middle < right), middle, np.nan)
+
+    def around(self, position: Floats) -> Floats:
+        """The positions of the allowed values on both sides of each position.
+
+        Over the allowed values, a function that is straight between the given
+        positions takes its extremes among these.
+        """
+        if not self.discrete:
+            return position
+        x = self.from_unit(position)
+        # The nudges keep both neighbours of a position that is itself allowed.
+        nudge = 1e-12 * (self.upper - self.lower) + 4 * np.spacing(np.abs(x))
+        sides = [*self.bracket(x - nudge), *self.bracket(x + nudge)]
+        return self.to_unit(np.unique(np.concatenate(sides)))

@@ -1,0 +1,77 @@
+"""Checks on the numbers that users hand over, and the package's warning."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+class ConvexWarning(UserWarning):
+    """Something in the data needs attention. The work goes on."""
+
+
+def warn_once(seen: set[str], topic: str, message: str) -> None:
+    """Warn, unless the owner of ``seen`` has already warned about ``topic``."""
+    if topic not in seen:
+        seen.add(topic)
+        warnings.warn(message, ConvexWarning, stacklevel=3)
+
+
+def as_floats(values: Any, name: str) -> Floats:
+    """Copy a number, sequence, array, tensor or pandas column into a float array.
+
+    ``None`` and other missing values become NaN. Text is refused, even ``"0.5"``.
+    """
+    if hasattr(values, "detach"):
+        values = values.detach().cpu().double().numpy()
+    elif hasattr(values, "isna") and getattr(values, "dtype", np.dtype("O")).kind not in "mM":
+        values = values.to_numpy(dtype=object, na_value=None)
+    elif isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(object), np.nan)
+    try:
+        array = np.asarray(values)
+    except (ValueError, RuntimeError) as error:
+        raise ValueError(f"{name} must be a number or a flat sequence of numbers.") from error
+    if array.dtype.kind not in "biuf":
+        for item in np.asarray(values, dtype=object).ravel():
+            if item is not None and (
+                array.dtype.kind in "cmM"
+                or isinstance(item, str | bytes)
+                or not hasattr(item, "__float__")
+            ):
+                raise ValueError(
+                    f"{name} must hold real numbers, but holds {item!r} "
+                    f"({type(item).__name__}). Convert it first, for example with float()."
+                )
+    return array.astype(np.float64)
+
+
+def sum_by(group: Indices, values: NDArray[Any], size: int) -> Floats:
+    """The sum of the values in each of ``size`` numbered groups."""
+    return np.asarray(np.bincount(group, values, size), dtype=np.float64)
+
+
+def is_number(value: Any) -> bool:
+    """Whether ``value`` is a finite real number, and not a bool."""
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def check_positive(value: Any, name: str) -> float:
+    if not is_number(value) or value <= 0:
+        raise ValueError(f"{name} must be a positive, finite number; got {value!r}.")
+    return float(value)
+
+
+def check_count(value: Any, name: str, least: int = 1) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise ValueError(f"{name} must be an integer of at least {least}; got {value!r}.")
+    return int(value)

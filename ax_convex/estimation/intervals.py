@@ -1,0 +1,129 @@
+"""From a noise model to confidence intervals for averages of the curve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ax_convex.estimation.inputs import Floats, sum_by
+from ax_convex.estimation.noise import reported_means, rounding_slack
+from ax_convex.estimation.observations import Pool
+from ax_convex.estimation.options import Options
+from ax_convex.estimation.sequences import bernoulli_lower, normal_radius, student_radius
+from ax_convex.estimation.windows import Windows, occupied_windows
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Bounds on the weighted average of the curve over runs of the sorted positions."""
+
+    position: Floats
+    weight: Floats
+    windows: Windows
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def pointwise(cls, position: Floats, lower: Floats, upper: Floats) -> Intervals:
+        index, ones = np.arange(len(position)), np.ones(len(position))
+        return cls(position, ones, Windows(index, index + 1, ones), lower, upper)
+
+    @property
+    def first(self) -> Floats:
+        return self.position[self.windows.start]
+
+    @property
+    def last(self) -> Floats:
+        return self.position[self.windows.stop - 1]
+
+    @property
+    def centre(self) -> Floats:
+        return self.average(self.position).clip(self.first, self.last)
+
+    def average(self, values: Floats) -> Floats:
+        return self.windows.total(self.weight * values) / self.windows.total(self.weight)
+
+    def mirrored(self) -> Intervals:
+        """The intervals for the curve with its sign flipped."""
+        return Intervals(self.position, self.weight, self.windows, -self.upper, -self.lower)
+
+
+def confidence_intervals(pool: Pool, options: Options, resolution: float) -> list[Intervals]:
+    """Intervals that all hold at all times, except with chance ``options.delta``."""
+    plain, slack = pool.plain, rounding_slack(pool, resolution)
+    if options.noise == 0:
+        # If repeats disagree the interval is empty, which refutes "no noise".
+        radius = slack - np.sqrt(plain.squares / plain.weight)
+        return [Intervals.pointwise(pool.position, plain.mean - radius, plain.mean + radius)]
+    if options.noise == "binary":
+        return [_binary(pool, options)]
+    if options.noise is not None:
+        return [
+            _known(pool.position, plain.mean, plain.weight, options.noise, options.delta, slack)
+        ]
+    if pool.reported is None:
+        return [_from_replicates(pool, options.delta, slack)]
+    delta = options.delta / 2 if plain.weight.any() else options.delta
+    has_sem, mean, variance = reported_means(pool.reported)
+    scale = np.sqrt(np.median(variance * pool.reported.by_count.weight[has_sem]))
+    return [
+        _known(pool.position[has_sem], mean, scale**2 / variance, scale, delta, slack),
+        _from_replicates(pool, delta, slack),
+    ]
+
+
+def is_certified(pool: Pool, options: Options) -> bool:
+    """Whether the theorem of ``docs/guarantee.md`` covers these intervals."""
+    return options.noise is not None or (pool.reported is None and not looks_discrete(pool))
+
+
+def looks_discrete(pool: Pool) -> bool:
+    """Whether the data cannot be Gaussian: all are 0 or 1, or five replicates are equal."""
+    plain = pool.plain
+    size = np.abs(plain.mean)
+    as_binary = plain.weight * size * (1 - size)
+    zero_one = plain.weight.sum() > 1 and np.allclose(plain.squares, as_binary, 1e-6, 0)
+    return bool(zero_one) or has_identical_replicates(pool)
+
+
+def has_identical_replicates(pool: Pool) -> bool:
+    return bool(((pool.plain.weight >= 5) & pool.scatter_known & (pool.plain.squares == 0)).any())
+
+
+def _known(
+    position: Floats, mean: Floats, count: Floats, scale: float, delta: float, slack: float
+) -> Intervals:
+    windows = occupied_windows(position)
+    size = windows.total(count)
+    pooled = windows.total(count * mean) / size
+    radius = scale * normal_radius(size, -np.log(delta * windows.share)) + slack
+    return Intervals(position, count, windows, pooled - radius, pooled + radius)
+
+
+def _binary(pool: Pool, options: Options) -> Intervals:
+    windows, count, floor = occupied_windows(pool.position), pool.plain.weight, options.limits[0]
+    size = windows.total(count)
+    share_of_yes = (windows.total(count * pool.plain.mean) / size - floor).clip(0, 1)
+    budget = -np.log(options.delta * windows.share / 2)
+    lower = floor + bernoulli_lower(size, share_of_yes, budget)
+    upper = floor + 1 - bernoulli_lower(size, 1 - share_of_yes, budget)
+    return Intervals(pool.position, count, windows, lower, upper)
+
+
+def _from_replicates(pool: Pool, delta: float, slack: float) -> Intervals:
+    """One interval at each point with replicates that differ.
+
+    The noise may differ between points, so nothing is pooled. The windows still give
+    the shares: a point takes those of the windows in which it is the only one.
+    """
+    plain, windows = pool.plain, occupied_windows(pool.position)
+    alone = windows.stop - windows.start == 1
+    share = sum_by(windows.start[alone], windows.share[alone], len(pool))
+    varied = plain.squares > plain.weight * slack**2
+    usable = np.flatnonzero(varied & pool.scatter_known & (share > 0))
+    budget = -np.log(delta * share[usable])
+    radius = student_radius(plain.weight[usable], plain.squares[usable], budget) + slack
+    usable, radius = usable[np.isfinite(radius)], radius[np.isfinite(radius)]
+    mean = plain.mean[usable]
+    return Intervals.pointwise(pool.position[usable], mean - radius, mean + radius)

@@ -1,0 +1,170 @@
+"""Working estimates of the noise, for the point estimate and the sampler.
+
+The band never relies on these: see ``intervals``.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ax_convex.estimation.inputs import Floats, Mask
+from ax_convex.estimation.least_squares import convex_least_squares, kinks_of, secant_gaps
+from ax_convex.estimation.observations import Pool, Reported
+from ax_convex.estimation.options import Options
+
+# With this many degrees of freedom from replicates, residuals are left out: a wrong
+# shape would inflate them.
+_ENOUGH_REPLICATES = 12
+_MOST_DENSE_POINTS = 80
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The mean at each distinct position, and how noisy it is taken to be.
+
+    Attributes:
+        variance: Of the mean.
+        unit_variance: Of one more evaluation at the position.
+    """
+
+    position: Floats
+    mean: Floats
+    variance: Floats
+    unit_variance: Floats
+
+
+def rounding_slack(pool: Pool, resolution: float = 0.0) -> float:
+    """How far rounding may have moved a value: in arithmetic, and by ``resolution``."""
+    mean = pool.plain.mean
+    return float(1e-14 * np.abs(mean).max() + 1e-12 * np.ptp(mean) + resolution + 1e-150)
+
+
+def reported_means(reported: Reported) -> tuple[Mask, Floats, Floats]:
+    """Which points have reported SEMs, and there the combined mean and its variance.
+
+    Weights of 1 / SEM^2 would let one SEM that is small by luck outvote the rest. So
+    results at one point count equally, unless weighting would cut the variance tenfold.
+    """
+    has_sem = reported.by_count.weight > 0
+    equal = reported.variance_sum[has_sem] / reported.by_count.weight[has_sem] ** 2
+    weighted = 1 / reported.by_precision.weight[has_sem]
+    weigh = 10 * weighted < equal
+    mean = np.where(weigh, reported.by_precision.mean[has_sem], reported.by_count.mean[has_sem])
+    return has_sem, mean, np.where(weigh, weighted, equal)
+
+
+def least_squares_data(pool: Pool) -> tuple[Floats, Floats]:
+    """Means and weights for exact least squares: 1 / SEM^2, or else equal.
+
+    Beside reported SEMs, an observation without one counts as their root mean square.
+    """
+    if pool.reported is None:
+        return pool.plain.mean, pool.plain.weight
+    precise = pool.reported.by_precision
+    typical = pool.reported.variance_sum.sum() / pool.reported.by_count.weight.sum()
+    weight = precise.weight + pool.plain.weight / typical
+    return pool.plain.mean + (precise.mean - pool.plain.mean) * precise.weight / weight, weight
+
+
+def quick_fit(x: Floats, y: Floats, weight: Floats) -> Floats:
+    """Convex least squares. On few points SciPy's dense solver has far less overhead."""
+    if len(x) < 3:
+        return y
+    if len(x) > _MOST_DENSE_POINTS:
+        return convex_least_squares(x, y, weight)
+    inner, root = x[1:-1], np.sqrt(weight / weight.max())
+    column = x[:, None]
+    vees = -np.minimum((column - x[0]) / (inner - x[0]), (x[-1] - column) / (x[-1] - inner))
+    system = np.column_stack([vees, y - y[0]]) * root[:, None]
+    # Take out the straight line, which has no constraint.
+    tilt = root * (x - np.dot(root**2, x) / np.dot(root, root))
+    line = np.array([root / np.linalg.norm(root), tilt / np.linalg.norm(tilt)])
+    system -= line.T @ (line @ system)
+    try:
+        depth = nnls(system[:, :-1], system[:, -1], maxiter=20 * len(x))[0]
+    except RuntimeError:
+        return convex_least_squares(x, y, weight)
+    return y - (system[:, -1] - system[:, :-1] @ depth) / root
+
+
+def measure(pool: Pool, options: Options) -> Measured:
+    """Combine the data at each point under the noise model in use."""
+    plain, floor = pool.plain, rounding_slack(pool) ** 2
+    if options.noise == "binary":
+        unit = _binary_variance(pool, options.limits[0])
+    elif options.noise is not None:
+        unit = np.full(len(pool), max(options.noise**2, floor))
+    elif pool.reported is not None:
+        return _with_reported(pool, pool.reported, floor)
+    else:
+        unit = np.maximum(_learnt_variance(pool), floor)
+    return Measured(pool.position, plain.mean, unit / plain.weight, unit)
+
+
+def replicate_freedom(pool: Pool) -> Floats:
+    """The degrees of freedom that replicates give for the variance at each point."""
+    return np.maximum(pool.plain.weight - 1, 0) * pool.scatter_known
+
+
+def _binary_variance(pool: Pool, floor: float) -> Floats:
+    count = pool.plain.weight
+    chance = quick_fit(pool.position, pool.plain.mean - floor, count).clip(0, 1)
+    # A run of equal answers must not pass for a point without noise.
+    margin = 1 / (2 + np.maximum(count, np.sqrt(count.sum())))
+    chance = margin + (1 - 2 * margin) * chance
+    return chance * (1 - chance)
+
+
+def _with_reported(pool: Pool, reported: Reported, floor: float) -> Measured:
+    has_sem, reported_mean, variance = reported_means(reported)
+    per_result = variance * reported.by_count.weight[has_sem]
+    unit = np.maximum(np.interp(pool.position, pool.position[has_sem], per_result), floor)
+    freedom = replicate_freedom(pool)
+    own = (2 * unit + pool.plain.squares * pool.scatter_known) / (2 + freedom)
+    precision, mean = pool.plain.weight / own, pool.plain.mean.copy()
+    variance = np.maximum(variance, floor)
+    precision[has_sem] += 1 / variance
+    mean[has_sem] += (reported_mean - mean[has_sem]) / variance / precision[has_sem]
+    return Measured(pool.position, mean, 1 / precision, np.where(has_sem, unit, own))
+
+
+def _learnt_variance(pool: Pool) -> Floats:
+    """The variance at each point: the pooled one, unless the data show that it varies."""
+    mean, count = pool.plain.mean, pool.plain.weight
+    freedom, squares = replicate_freedom(pool), pool.plain.squares * pool.scatter_known
+    if freedom.sum() < max(_ENOUGH_REPLICATES, len(pool) / 2):
+        fit = quick_fit(pool.position, mean, count)
+        # Meyer and Woodroofe (2000): a convex fit uses about 1.5 degrees for each kink.
+        spare = max(len(pool) - 1.5 * len(kinks_of(pool.position, fit)) + 1, 0)
+        if spare:
+            freedom, squares = freedom + spare / len(pool), squares + count * (mean - fit) ** 2
+    total = freedom.sum()
+    if total < 2:
+        return np.full(len(pool), (squares.sum() + _guessed_variance(pool)) / (total + 1))
+    pooled = squares.sum() / total
+    if pooled == 0 or len(pool) == 1:
+        return np.full(len(pool), pooled)
+    # Share with neighbours, and then with all as far as the differences look like chance.
+    reach = max(1, round(2 * len(pool) / total))
+    kernel = np.bartlett(2 * reach + 3)[1:-1]
+    near_freedom, near_squares = (
+        np.convolve(column, kernel)[reach:-reach] for column in (freedom, squares / pooled)
+    )
+    surprise = np.sum((near_squares - near_freedom) ** 2) / (2 * near_freedom.sum())
+    excess = surprise - 0.8 * (1 + 2 / np.sqrt(len(pool) / reach))
+    if excess <= 0:
+        return np.full(len(pool), pooled)
+    prior = np.sum(near_freedom**2) / near_freedom.sum() / excess
+    return pooled * (near_squares + prior) / (near_freedom + prior)
+
+
+def _guessed_variance(pool: Pool) -> float:
+    """A guess from the size of the values alone, for the first few observations."""
+    mean = pool.plain.mean
+    scale = 0.1 * np.ptp(mean) or abs(mean[0]) or 1.0
+    if len(pool) > 4:
+        scale = min(scale, np.median(np.abs(secant_gaps(pool.position, mean))))
+    return float(scale**2)

@@ -1,0 +1,263 @@
+"""Observations as told, and their summary at each distinct x."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ax_convex.estimation.domain import Domain
+from ax_convex.estimation.inputs import Floats, Indices, Mask, as_floats, sum_by, warn_once
+from ax_convex.estimation.options import Options
+
+MAX_OBSERVATIONS = 10_000_000
+MAX_DISTINCT = 1_000_000
+# Past this, sums of squares overflow.
+_LARGEST = 1e100
+
+
+def check_size(size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise ValueError(
+            f"{size:,} {what} is past the limit of {limit:,}. Round x to fewer distinct values, "
+            "and give the mean at each with `replicates`."
+        )
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Results in the order told and in the user's units.
+
+    Row i is the mean ``y[i]`` of ``replicates[i]`` evaluations at ``x[i]``.
+    ``sem[i]`` is NaN where none was reported.
+    """
+
+    x: Floats
+    y: Floats
+    sem: Floats
+    replicates: Floats
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, rows: Any) -> Observations:
+        return Observations(self.x[rows], self.y[rows], self.sem[rows], self.replicates[rows])
+
+    @classmethod
+    def parse(cls, x: Any, y: Any, sem: Any, replicates: Any) -> Observations:
+        """Convert users' columns and check their lengths. ``check`` judges the values."""
+        columns: dict[str, Floats] = {}
+        for name, values in {"x": x, "y": y, "sem": sem, "replicates": replicates}.items():
+            if getattr(values, "ndim", 1) and hasattr(values, "__len__"):
+                check_size(len(values), MAX_OBSERVATIONS, "observations")
+            column = as_floats(values, name)
+            if column.shape[1:] not in ((), (1,)):
+                raise ValueError(f"{name} must be one column, but its shape is {column.shape}.")
+            if name in ("sem", "replicates") and column.ndim == 0:
+                column = np.full(len(columns["x"]), column)
+            columns[name] = column.ravel()
+            if column.size != len(columns["x"]):
+                raise ValueError(
+                    f"x and {name} must have the same length, but x has "
+                    f"{len(columns['x'])} values and {name} has {column.size}."
+                )
+        if len(columns["x"]) == 0:
+            raise ValueError("x and y are empty. Give at least one observation.")
+        return cls(**columns)
+
+    @classmethod
+    def join(cls, parts: Sequence[Observations]) -> Observations:
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    def faults(self, domain: Domain, options: Options) -> Iterator[tuple[str, Mask, str]]:
+        """For each rule: the column it is about, the rows that break it, and the rule."""
+        yield (
+            "x",
+            ~domain.allows(self.x),
+            f"x must lie within the bounds [{domain.lower}, {domain.upper}]"
+            + " and be an allowed value of the parameter" * domain.discrete,
+        )
+        yield (
+            "y",
+            ~(np.abs(self.y) < _LARGEST),
+            "y must be finite (and below 1e100 in size), so leave failed evaluations out",
+        )
+        yield (
+            "sem",
+            (self.sem < 0) | (self.sem > _LARGEST),
+            "a SEM must be finite and not negative, or None if it is unknown",
+        )
+        yield (
+            "replicates",
+            ~((self.replicates >= 1) & (self.replicates < _LARGEST))
+            | (self.replicates != np.floor(self.replicates)),
+            "replicates must be a whole number of at least 1",
+        )
+        if options.noise == "binary":
+            yes = np.clip(self.y, -1, 2) * self.replicates
+            yield (
+                "y",
+                (self.y < 0) | (self.y > 1) | (abs(yes - np.round(yes)) > 1e-6 * self.replicates),
+                "with noise='binary', y must be 0 or 1, or the share of 1s among `replicates`",
+            )
+
+    def check(self, domain: Domain, options: Options) -> None:
+        for name, rows, rule in self.faults(domain, options):
+            if rows.any():
+                row = int(rows.argmax())
+                raise ValueError(
+                    f"{name}[{row}] is {getattr(self, name)[row]}: {rule}. "
+                    "None of these observations was taken in."
+                )
+
+    def interpreted(self, options: Options, warned: set[str]) -> Observations:
+        """Settle what the SEMs of checked data mean, and warn where they are not used.
+
+        Under a stated noise, a SEM of exactly ``noise / sqrt(k)`` stands for k
+        evaluations. Any other may be an estimate, so the stated noise overrides it.
+        """
+        single, noise = self.replicates == 1, options.noise
+        if noise == "binary" or np.isnan(self.sem).all():
+            return self
+        if noise is None:
+            if (single & (self.sem == 0)).any():
+                warn_once(
+                    warned,
+                    "zero SEM",
+                    "A SEM of 0 is treated as missing, since equal replicates give one too. "
+                    "If the evaluations are exact, pass noise=0.",
+                )
+            return self
+        with np.errstate(all="ignore"):
+            implied = np.round((noise / self.sem) ** 2).clip(1, 1e9)
+        # Ax keeps 10 decimals when it saves.
+        slack = np.minimum(1e-10, 1e-5 * self.sem) + 1e-12 * self.sem
+        exact = single & (abs(self.sem - noise / np.sqrt(implied)) <= slack)
+        if (single & ~exact & (abs(self.sem - noise) > 0.75 * noise)).any():
+            warn_once(
+                warned,
+                "unused SEM",
+                f"Some SEMs are far from noise={noise}, which overrides them. If each y is a "
+                "mean of k evaluations, pass replicates=k. To rely on the SEMs, pass noise=None.",
+            )
+        return replace(self, replicates=np.where(exact, implied, self.replicates))
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Weighted means at a list of points, and the sums of squares about them."""
+
+    weight: Floats
+    mean: Floats
+    squares: Floats
+
+    def grouped(self, group: Indices, first: Indices) -> Tally:
+        """Merge the rows of each group. ``first`` holds one row of each group."""
+        size = len(first)
+        weight = sum_by(group, self.weight, size)
+        # Centring on a member keeps the squares of equal replicates exactly zero.
+        centre = self.mean[first]
+        offset = self.mean - centre[group]
+        shift = sum_by(group, self.weight * offset, size) / np.where(weight, weight, 1)
+        squares = self.squares + self.weight * (offset - shift[group]) ** 2
+        return Tally(weight, centre + shift, sum_by(group, squares, size))
+
+    def followed_by(self, other: Tally) -> Tally:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Tally(*map(np.concatenate, pairs))
+
+
+@dataclass(frozen=True)
+class Reported:
+    """At each point, the observations whose noise is known only by a reported SEM."""
+
+    by_count: Tally
+    by_precision: Tally
+    variance_sum: Floats
+
+
+@dataclass(frozen=True)
+class Pool:
+    """All that the data say at each distinct x, for the convex form of the curve.
+
+    Attributes:
+        x: The distinct settings, sorted, in the user's units.
+        position: The same on [0, 1].
+        plain: The observations that count as evaluations, weighted by their number.
+        reported: The others, or None if there are none.
+        scatter_known: Whether ``plain.squares`` covers every evaluation at the point.
+            It does not if a mean of replicates came without its SEM.
+    """
+
+    x: Floats
+    position: Floats
+    plain: Tally
+    reported: Reported | None
+    scatter_known: Mask
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def count(self) -> Floats:
+        """The number of evaluations at each point."""
+        return self.plain.weight + (self.reported.by_count.weight if self.reported else 0)
+
+    @classmethod
+    def of(cls, data: Observations, domain: Domain, options: Options) -> Pool:
+        return cls._rows(data, domain, options)._merged()
+
+    def plus(self, data: Observations, domain: Domain, options: Options) -> Pool:
+        """A pool with more data, at a cost that grows with the distinct x only."""
+        old, new = self, self._rows(data, domain, options)
+        reported = None
+        if old.reported or new.reported:
+            first, second = old._reported_or_empty(), new._reported_or_empty()
+            reported = Reported(
+                first.by_count.followed_by(second.by_count),
+                first.by_precision.followed_by(second.by_precision),
+                np.concatenate([first.variance_sum, second.variance_sum]),
+            )
+        return Pool(
+            np.concatenate([old.x, new.x]),
+            np.concatenate([old.position, new.position]),
+            old.plain.followed_by(new.plain),
+            reported,
+            np.concatenate([old.scatter_known, new.scatter_known]),
+        )._merged()
+
+    @classmethod
+    def _rows(cls, data: Observations, domain: Domain, options: Options) -> Pool:
+        """One row for each observation, neither sorted nor merged."""
+        y, size = options.sign * data.y, data.replicates
+        missing = np.isnan(data.sem)
+        variance = np.where(missing, 0, data.sem**2)
+        plain, reported = Tally(size, y, variance * size * (size - 1)), None
+        if options.noise is None and (uses_sem := (variance > 0) & (size == 1)).any():
+            plain = replace(plain, weight=size * ~uses_sem)
+            zero = np.zeros(len(y))
+            reported = Reported(
+                Tally(uses_sem.astype(float), y, zero),
+                Tally(uses_sem / np.where(uses_sem, variance, 1), y, zero),
+                variance * uses_sem,
+            )
+        return cls(data.x + 0.0, domain.to_unit(data.x), plain, reported, ~missing | (size == 1))
+
+    def _reported_or_empty(self) -> Reported:
+        zero = np.zeros(len(self))
+        empty = Tally(zero, self.plain.mean, zero)
+        return self.reported or Reported(empty, empty, zero)
+
+    def _merged(self) -> Pool:
+        position, first, group = np.unique(self.position, return_index=True, return_inverse=True)
+        check_size(len(position), MAX_DISTINCT, "distinct x")
+        reported = self.reported and Reported(
+            self.reported.by_count.grouped(group, first),
+            self.reported.by_precision.grouped(group, first),
+            sum_by(group, self.reported.variance_sum, len(first)),
+        )
+        known = sum_by(group, ~self.scatter_known, len(first)) == 0
+        return Pool(self.x[first], position, self.plain.grouped(group, first), reported, known)
