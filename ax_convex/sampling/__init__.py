@@ -1,0 +1,1 @@
+"""Where to measure next: the policies, and the sampler that runs them."""

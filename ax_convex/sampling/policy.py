@@ -1,0 +1,49 @@
+"""What the sampler needs from a policy."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ax_convex.estimation.domain import Domain
+from ax_convex.estimation.inputs import Floats
+from ax_convex.estimation.observations import Observations, Pool
+from ax_convex.estimation.options import Options
+
+
+class Policy:
+    """Chooses points. Asking never changes it: only observations do.
+
+    Args:
+        resolution: How far storage may have rounded each y.
+    """
+
+    def __init__(self, domain: Domain, options: Options, resolution: float = 0.0) -> None:
+        self.domain, self.options, self.resolution = domain, options, resolution
+
+    def observe(self, data: Observations) -> None:
+        """Take in results in order. A policy that needs only the pool ignores them."""
+
+    def choose(self, pool: Pool | None, pending: Floats, count: int, size: int) -> list[float]:
+        """The next ``count`` points.
+
+        Args:
+            pending: The x of each result that is asked for and not yet told.
+            size: The number of evaluations in each such result.
+        """
+        raise NotImplementedError
+
+    def estimate(self) -> tuple[Floats, Floats, float] | None:
+        """The x and values of the paper's secant estimator with its bound, if there is one."""
+        return None
+
+
+def first_best(scores: Floats | Sequence[float]) -> int:
+    """The first index with the top score. Scores that differ by rounding alone are tied.
+
+    So the choice survives a change of units, or Ax's rounding of y on a save.
+    """
+    values = np.asarray(scores)
+    top = values.max()
+    return int((values >= (top if np.isinf(top) else top - 1e-6 * abs(top))).argmax())
