@@ -1,0 +1,243 @@
+"""The curve as an Ax ``Adapter`` and ``Generator``, for predictions and Ax's analyses.
+
+Ax's best point needs a ``TorchAdapter``, and its sensitivity analysis a
+``BoTorchGenerator``. So these derive from those, and replace all the modelling.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas
+from ax.adapter.base import GenResults
+from ax.adapter.data_utils import ExperimentData
+from ax.adapter.registry import GeneratorRegistryBase, GeneratorSetup
+from ax.adapter.torch import TorchAdapter
+from ax.adapter.transforms.remove_fixed import RemoveFixed
+from ax.core.arm import Arm
+from ax.core.data import Data
+from ax.core.experiment import Experiment
+from ax.core.observation import ObservationData, ObservationFeatures
+from ax.core.search_space import SearchSpace, SearchSpaceDigest
+from ax.exceptions.core import DataRequiredError, UserInputError
+from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
+from ax.generators.torch.botorch_modular.surrogate import Surrogate
+
+from ax_convex.estimation.curve import Curve, estimate_of
+from ax_convex.estimation.estimate import Estimate
+from ax_convex.estimation.inputs import Floats, is_number
+from ax_convex.estimation.observations import Pool
+from ax_convex.estimation.options import Options
+from ax_convex.integration.model import ConvexModel
+from ax_convex.integration.tracker import Snapshot, Tracker
+
+
+def choose_arms(
+    snapshot: Snapshot, count: int, unlisted: Sequence[float], fixed: ObservationFeatures | None
+) -> Counter[float]:
+    """The next settings, each with how often it is wanted.
+
+    Args:
+        unlisted: Settings that are pending but not yet in a trial.
+    """
+    problem, reading = snapshot.problem, snapshot.reading
+    asked = dict(fixed.parameters) if fixed else {}
+    x = asked.pop(problem.parameter, None)
+    if any(problem.fixed.get(name) != value for name, value in asked.items()):
+        raise UserInputError(
+            f"fixed_parameters {asked} disagree with the search space's {problem.fixed}."
+        )
+    if x is not None:
+        setting = problem.domain.settle(np.array([x if is_number(x) else np.nan], dtype=float))
+        if not problem.domain.allows(setting)[0]:
+            raise UserInputError(
+                f"{x!r} is not an allowed value of {problem.parameter!r}. Fix it at one that is."
+            )
+        return Counter({float(setting[0]): count})
+    extra = np.array(unlisted, dtype=float)
+    pending = np.append(reading.pending, extra[problem.domain.allows(extra)])
+    return Counter(snapshot.study.choose(pending, count, reading.size).tolist())
+
+
+def unlisted_features(
+    pending: Mapping[str, list[ObservationFeatures]] | None, metric: str
+) -> list[ObservationFeatures]:
+    """The points that Ax has just generated. Those in trials are counted from the trials."""
+    return [point for point in (pending or {}).get(metric, []) if point.trial_index is None]
+
+
+class _ConvexSurrogate(Surrogate):
+    def __init__(self, curve: Curve, outcome: str) -> None:
+        super().__init__()
+        self.curve, self._outcomes = curve, [outcome]
+
+    @cached_property
+    def model(self) -> ConvexModel:
+        return ConvexModel(self.curve)
+
+
+class ConvexGenerator(BoTorchGenerator):
+    """Holds the options, and the fitted curve where Ax looks for a BoTorch model."""
+
+    def __init__(self, options: dict[str, Any] | None = None) -> None:
+        super().__init__(refit_on_cv=True)
+        self.options = Options.parse(options or {})
+        self.tracker = Tracker()
+
+    def adopt(self, snapshot: Snapshot) -> None:
+        problem = snapshot.problem
+        # NumPy floats keep Ax from making single-precision bounds of these.
+        bounds = np.float64(problem.domain.lower), np.float64(problem.domain.upper)
+        self._surrogate = _ConvexSurrogate(snapshot.curve, problem.signature)
+        self._surrogate._last_search_space_digest = SearchSpaceDigest([problem.parameter], [bounds])
+
+    def feature_importances(self) -> Floats:
+        return np.ones((1, 1, 1))
+
+
+class ConvexAdapter(TorchAdapter):
+    """Predicts the objective from the trials that count. Tracking metrics are not modelled."""
+
+    generator: ConvexGenerator
+
+    def __init__(
+        self,
+        *,
+        experiment: Experiment,
+        generator: ConvexGenerator,
+        search_space: SearchSpace | None = None,
+        data: Data | None = None,
+    ) -> None:
+        counted = self._read(experiment, generator, data)
+        super().__init__(
+            experiment=experiment,
+            generator=generator,
+            search_space=search_space,
+            data=counted,
+            transforms=[RemoveFixed],
+            expand_model_space=False,
+            fit_tracking_metrics=False,
+        )
+
+    def _read(self, experiment: Experiment, generator: ConvexGenerator, data: Data | None) -> Data:
+        """Take a snapshot, and return just its observations for Ax to keep as training data."""
+        self._source = data
+        self._snapshot = snapshot = generator.tracker.read(experiment, generator.options, data)
+        self.curve = snapshot.curve
+        self._folds: dict[bytes, Curve] = {}
+        frame = pandas.DataFrame(snapshot.reading.keys, columns=["trial_index", "arm_name"])
+        return Data(
+            df=frame.assign(
+                metric_name=snapshot.problem.metric,
+                metric_signature=snapshot.problem.signature,
+                mean=snapshot.reading.data.y,
+                sem=snapshot.reading.data.sem,
+            )
+        )
+
+    def is_current(self, snapshot: Snapshot) -> bool:
+        same_data = estimate_of(snapshot.curve).pool is estimate_of(self.curve).pool
+        return same_data and self._experiment.status_quo == self._status_quo_arm
+
+    def _process_and_transform_data(
+        self, experiment: Experiment, data: Data | None = None
+    ) -> tuple[ExperimentData, SearchSpace]:
+        counted = self._read(experiment, self.generator, data)
+        return super()._process_and_transform_data(experiment, counted)
+
+    def _fit(
+        self, search_space: SearchSpace, experiment_data: ExperimentData, **kwargs: Any
+    ) -> None:
+        problem = self._snapshot.problem
+        self.parameters, self.outcomes = [problem.parameter], [problem.signature]
+        self._status_quo_arm = self._experiment.status_quo
+        self.generator.adopt(self._snapshot)
+
+    def _predict(
+        self,
+        observation_features: list[ObservationFeatures],
+        use_posterior_predictive: bool = False,
+    ) -> list[ObservationData]:
+        return self._predictions(self.curve, observation_features, use_posterior_predictive)
+
+    def _cross_validate(
+        self,
+        search_space: SearchSpace,
+        cv_training_data: ExperimentData,
+        cv_test_points: list[ObservationFeatures],
+        use_posterior_predictive: bool = False,
+    ) -> list[ObservationData]:
+        training, reading = set(cv_training_data.arm_data.index), self._snapshot.reading
+        rows = np.array([key in training for key in reading.keys])
+        if (fold := np.packbits(rows).tobytes()) not in self._folds:
+            domain, options = self._snapshot.problem.domain, self.generator.options
+            pool = Pool.of(reading.data[rows], domain, options)
+            self._folds[fold] = Curve(
+                Estimate(pool, domain, options, reading.resolution, quick=True)
+            )
+        return self._predictions(self._folds[fold], cv_test_points, use_posterior_predictive)
+
+    def _predictions(
+        self, curve: Curve, points: list[ObservationFeatures], with_noise: bool
+    ) -> list[ObservationData]:
+        estimate = estimate_of(curve)
+        if estimate.pool is None:
+            raise DataRequiredError("There is no estimate yet. Complete at least one trial first.")
+        x = np.array([point.parameters[self.parameters[0]] for point in points], dtype=float)
+        variance = curve.sem(x) ** 2
+        if with_noise:
+            at, measured = estimate.domain.to_unit(x), estimate.measured
+            variance += (
+                np.interp(at, measured.position, measured.unit_variance)
+                / self._snapshot.reading.size
+            )
+        return [
+            ObservationData(list(self.outcomes), np.array([mean]), np.array([[spread]]))
+            for mean, spread in zip(curve(x), variance, strict=True)
+        ]
+
+    def _gen(  # type: ignore[override]  # Ax's two base classes order the arguments differently
+        self,
+        n: int,
+        search_space: SearchSpace,
+        pending_observations: dict[str, list[ObservationFeatures]],
+        fixed_features: ObservationFeatures | None,
+        model_gen_options: Any = None,
+        optimization_config: Any = None,
+    ) -> GenResults:
+        snapshot = self.generator.tracker.read(
+            self._experiment, self.generator.options, self._source
+        )
+        problem = snapshot.problem
+        unlisted = [
+            problem.x_of(p.parameters)
+            for p in unlisted_features(pending_observations, problem.metric)
+        ]
+        chosen = choose_arms(snapshot, n, unlisted, fixed_features)
+        points = [ObservationFeatures(problem.parameters_at(x)) for x in chosen]
+        return GenResults(points, [float(weight) for weight in chosen.values()])
+
+    def model_best_point(self, *args: Any, **kwargs: Any) -> tuple[Arm, Any] | None:
+        """The observed arm with the best estimate. Ax accepts only an arm that was run."""
+        problem, reading = self._snapshot.problem, self._snapshot.reading
+        if not reading.keys:
+            return None
+        estimates = self.curve(reading.data.x)
+        row = int(estimates.argmin() if problem.minimize else estimates.argmax())
+        name, variance = problem.signature, self.curve.sem(reading.data.x[row]) ** 2
+        prediction = {name: float(estimates[row])}, {name: {name: variance}}
+        return self._experiment.arms_by_name[reading.keys[row][1]], prediction
+
+
+class ConvexGenerators(GeneratorRegistryBase):
+    """Our entry in the manner of Ax's ``Generators``."""
+
+    CONVEX = "Convex"
+
+    @property
+    def GENERATOR_KEY_TO_GENERATOR_SETUP(self) -> dict[str, GeneratorSetup]:
+        return {self.value: GeneratorSetup(ConvexAdapter, ConvexGenerator, transforms=[])}

@@ -1,0 +1,60 @@
+"""Past data into an experiment, in bulk."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import pandas
+from ax.core.arm import Arm
+from ax.core.data import Data
+
+from ax_convex.estimation.observations import Observations, check_size
+from ax_convex.integration.access import save_trials, take_snapshot, unwrap
+from ax_convex.integration.trials import REPLICATES_KEY
+
+MAX_TRIALS = 100_000
+
+
+def attach_observations(
+    client: Any, x: Any, y: Any, sem: Any = None, *, replicates: Any = None
+) -> list[int]:
+    """Add each observation to the experiment as a completed trial.
+
+    Everything is checked before anything is attached.
+
+    Args:
+        client: An Ax ``Client``, ``AxClient`` or ``Experiment``, with its objective set.
+        x, y: Lists, arrays, tensors or pandas columns of one length.
+        sem: The standard error of each y, or one for all; NaN or None where unknown.
+        replicates: How many evaluations each y is the mean of. Above 1, ``sem`` is
+            their sample SD over the root of their number.
+
+    Returns:
+        The indices of the new trials.
+    """
+    experiment, strategy = unwrap(client)
+    snapshot = take_snapshot(experiment, strategy)
+    problem, options = snapshot.problem, snapshot.study.options
+    data = Observations.parse(x, y, sem, options.replicates if replicates is None else replicates)
+    check_size(len(experiment.trials) + len(data), MAX_TRIALS, "trials in an experiment")
+    data = replace(data, x=problem.domain.settle(data.x))
+    data.check(problem.domain, options)
+    arms = [Arm(problem.parameters_at(setting)) for setting in data.x.tolist()]
+
+    trials = []
+    for arm, size in zip(arms, data.replicates.tolist(), strict=True):
+        trial = experiment.new_trial().add_arm(arm).mark_running(no_runner_required=True)
+        trial.update_run_metadata({REPLICATES_KEY: int(size)})
+        trials.append(trial.mark_completed())
+    frame = {
+        "trial_index": [trial.index for trial in trials],
+        "arm_name": [trial.arm.name for trial in trials],
+        "metric_name": problem.metric,
+        "metric_signature": problem.signature,
+        "mean": data.y,
+        "sem": data.sem,
+    }
+    experiment.attach_data(Data(df=pandas.DataFrame(frame)))
+    save_trials(client, trials)
+    return [trial.index for trial in trials]

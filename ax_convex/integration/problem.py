@@ -1,0 +1,129 @@
+"""What an Ax experiment asks of us: one setting, one metric."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+from ax.core.experiment import Experiment
+from ax.core.parameter import (
+    ChoiceParameter,
+    DerivedParameter,
+    FixedParameter,
+    Parameter,
+    ParameterType,
+    RangeParameter,
+)
+from ax.exceptions.core import UnsupportedError
+
+from ax_convex.estimation.domain import Domain
+from ax_convex.estimation.options import Options
+
+
+class UnsupportedExperimentError(UnsupportedError, ValueError):
+    """The experiment is not about one metric's response to one numeric setting."""
+
+
+def _refuse(found: str, fix: str) -> NoReturn:
+    raise UnsupportedExperimentError(
+        f"{found} {fix} ax_convex supports exactly one tunable parameter (a range, or an ordered "
+        "choice of numbers) beside any fixed ones, and one objective metric with no constraints."
+    )
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The tunable parameter with its domain, the other parameters, and the objective."""
+
+    parameter: str
+    domain: Domain
+    integer: bool
+    log_scale: bool
+    fixed: Mapping[str, Any]
+    derived: tuple[DerivedParameter, ...]
+    metric: str
+    signature: str
+    minimize: bool
+
+    @classmethod
+    def of(cls, experiment: Experiment, options: Options) -> Problem:
+        parameter = _tunable_parameter(experiment)
+        metric, minimize = _objective(experiment)
+        others = [p for p in experiment.search_space.parameters.values() if p is not parameter]
+        return cls(
+            parameter=parameter.name,
+            domain=_domain(parameter, log=options.convex_in == "log_x"),
+            integer=parameter.parameter_type is ParameterType.INT,
+            log_scale=isinstance(parameter, RangeParameter) and parameter.log_scale,
+            fixed={
+                p.name: p.value if isinstance(p, FixedParameter) else p.default_value
+                for p in others
+                if not isinstance(p, DerivedParameter)
+            },
+            derived=tuple(p for p in others if isinstance(p, DerivedParameter)),
+            metric=metric,
+            signature=experiment.metrics[metric].signature,
+            minimize=minimize,
+        )
+
+    def parameters_at(self, x: float) -> dict[str, Any]:
+        """The whole parameterization for an allowed x."""
+        parameters = {self.parameter: round(x) if self.integer else float(x) + 0.0, **self.fixed}
+        for derived in self.derived:
+            parameters[derived.name] = derived.compute(parameters=parameters)
+        return parameters
+
+    def x_of(self, parameters: Mapping[str, Any]) -> float:
+        """The setting of a parameterization; NaN if it is not on our curve."""
+        x = parameters.get(self.parameter)
+        for name, value in self.fixed.items():
+            if parameters.get(name, value) != value:
+                return float("nan")
+        return float("nan") if x is None or isinstance(x, str) else float(x)
+
+
+def _tunable_parameter(experiment: Experiment) -> Parameter:
+    space = experiment.search_space
+    tunable = [p for p in space.tunable_parameters.values() if not p.is_disabled]
+    if len(tunable) != 1:
+        _refuse(
+            f"The search space has {len(tunable)} tunable parameters: {[p.name for p in tunable]}.",
+            "Leave one free, and fix the rest with a choice of one value.",
+        )
+    if space.parameter_constraints:
+        _refuse("The search space has parameter constraints.", "Narrow the bounds instead.")
+    if space.is_hierarchical:
+        _refuse("The search space is hierarchical.", "Remove the dependent parameters.")
+    return tunable[0]
+
+
+def _domain(parameter: Parameter, log: bool) -> Domain:
+    if isinstance(parameter, RangeParameter):
+        digits = 0 if parameter.parameter_type is ParameterType.INT else parameter.digits
+        return Domain(float(parameter.lower), float(parameter.upper), log, digits)
+    if not (isinstance(parameter, ChoiceParameter) and parameter.is_numeric):
+        _refuse(f"Parameter {parameter.name!r} is not numeric.", "Give its values as numbers.")
+    if not parameter.is_ordered:
+        _refuse(f"Parameter {parameter.name!r} is an unordered choice.", "Set is_ordered=True.")
+    values = tuple(np.sort(np.array(parameter.values, dtype=float)).tolist())
+    return Domain(values[0], values[-1], log, values=values)
+
+
+def _objective(experiment: Experiment) -> tuple[str, bool]:
+    config = experiment.optimization_config
+    if config is None:
+        _refuse("The experiment has no objective.", "Call configure_optimization first.")
+    names = config.objective.metric_names
+    if len(names) != 1:
+        _refuse(
+            f"The objective has several metrics: {list(names)}.",
+            "Keep one, and make the others tracking metrics.",
+        )
+    if config.outcome_constraints:
+        _refuse(
+            "The experiment has outcome constraints, which the sampler would ignore.",
+            "Make their metrics tracking metrics.",
+        )
+    return names[0], config.objective.minimize
