@@ -1,0 +1,54 @@
+"""The paper's expressions for the number of samples."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import log
+
+from ax_convex.estimation.inputs import check_positive
+from ax_convex.theory.guess import Bounds, Function, Guess
+from ax_convex.theory.moduli import Profile
+from ax_convex.theory.packing import check_noise, packing
+
+
+@dataclass(frozen=True)
+class SampleComplexity:
+    """How the samples for an error of epsilon scale. Each lacks an unknown constant factor.
+
+    So compare one of them across curves or tolerances, and not with another or with a
+    budget. For a number of trials, use ``plan_trials``.
+
+    Attributes:
+        upper: What Algorithm 2 (``policy="paper"``) needs at most.
+        lower: What any method needs at least.
+        passive: What an even design needs at least.
+    """
+
+    upper: float
+    lower: float
+    passive: float
+
+
+def sample_complexity(
+    curve: Function,
+    epsilon: float,
+    *,
+    noise: float | str,
+    delta: float = 0.05,
+    beta: float = 0.5,
+    bounds: Bounds = None,
+    shape: str | None = None,
+) -> SampleComplexity:
+    """The expressions of the paper's upper, lower and passive theorems, with constants of 1."""
+    guess = Guess.of(curve, bounds, shape)
+    ratio = check_noise(noise, delta) / check_positive(epsilon, "epsilon")
+    boosted = (1 + check_positive(beta, "beta")) * ratio
+    average = Profile.of(guess, epsilon * beta / (2 * (2 + beta))).average
+    # As printed, the inner logarithm tends to 0 with the noise; it is held at 1.
+    confidence = log(average * max(log(1 + boosted), 1) / delta)
+    pieces = max(len(packing(curve, 2 * epsilon, bounds=bounds, shape=shape).intervals), 1)
+    return SampleComplexity(
+        upper=average * max(boosted**2, 1) * confidence,
+        lower=pieces * max(ratio**2 / 2 * log(1 / delta), 1),
+        passive=Profile.of(guess, 2 * epsilon).maximum * (1 + ratio**2) * log(1 / delta),
+    )

@@ -1,0 +1,165 @@
+"""How many trials a tolerance will take, by simulation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ax_convex.estimation.curve import Curve, estimate_of
+from ax_convex.estimation.estimate import Estimate, Secant
+from ax_convex.estimation.inputs import Floats, check_count, check_positive
+from ax_convex.estimation.observations import Observations, Pool
+from ax_convex.estimation.options import Options
+from ax_convex.sampling.sampler import Study
+from ax_convex.theory.guess import Bounds, Function, Guess
+from ax_convex.theory.packing import check_noise
+
+_GROWTH = 1.12
+_MOST_ASKED = 200
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Simulated numbers of evaluations until ``error_bound`` reaches the tolerance.
+
+    Each is a median over the runs, good to about 12%, and ``inf`` if it is past the limit.
+
+    Attributes:
+        trials: With the sampler.
+        trials_range: The fewest and the most among its runs.
+        passive_trials: With an even grid of the best size, and the same fit and band.
+    """
+
+    tolerance: float
+    trials: float
+    trials_range: tuple[float, float]
+    passive_trials: float
+
+    @property
+    def adapting_pays(self) -> bool:
+        """Whether the even grid needs at least a fifth more evaluations."""
+        return bool(np.isfinite(self.trials) and self.passive_trials >= 1.2 * self.trials)
+
+    def __str__(self) -> str:
+        if np.isinf(self.trials):
+            return f"Simulated: a bound of {self.tolerance:g} is out of reach within max_trials."
+        grid = (
+            f"about {self.passive_trials:,.0f}"
+            if np.isfinite(self.passive_trials)
+            else "more than max_trials"
+        )
+        return (
+            f"Simulated: a bound of {self.tolerance:g} takes about "
+            f"{self.trials:,.0f} evaluations "
+            f"({self.trials_range[0]:,.0f} to {self.trials_range[1]:,.0f}). The best even grid takes "
+            f"{grid}, so adapting {'pays' if self.adapting_pays else 'gains little'}."
+        )
+
+
+def plan_trials(
+    curve: Function,
+    tolerance: float,
+    *,
+    noise: float | str,
+    bounds: Bounds = None,
+    runs: int = 5,
+    max_trials: int = 10_000_000,
+    seed: int = 0,
+    **options: Any,
+) -> Plan:
+    """How many evaluations will certify this tolerance, and does adapting pay?
+
+    It runs the sampler on the curve with simulated noise, and even grids likewise. The
+    answer is approximate, and only as good as the guess. It takes a few seconds.
+
+    Args:
+        noise: The SD of Gaussian noise, or ``"binary"`` for yes/no answers.
+        max_trials: Where a simulated run gives up.
+        **options: The sampler's. A ``Curve`` supplies its own shape and ``monotone``.
+    """
+    if isinstance(curve, Curve):
+        fitted = estimate_of(curve).options
+        options = {
+            "shape": fitted.shape,
+            "monotone": fitted.monotone,
+            "convex_in": fitted.convex_in,
+            **options,
+        }
+    parsed = Options.parse({**options, "noise": noise})
+    guess = Guess.of(curve, bounds, parsed.shape, parsed.convex_in)
+    check_noise(noise, parsed.delta)
+    values = guess(np.linspace(0, 1, 257))
+    if values.min() < parsed.limits[0] - 1e-9 or values.max() > parsed.limits[1] + 1e-9:
+        raise ValueError(
+            "With noise='binary' the curve is a chance, so it must stay within [0, 1]."
+        )
+    if (parsed.direction * np.diff(values)).min() < -1e-9 * np.ptp(values):
+        raise ValueError(f"The curve is not {parsed.monotone}. Check `monotone`.")
+    simulation = _Simulation(
+        guess,
+        parsed,
+        check_positive(tolerance, "tolerance"),
+        check_count(max_trials, "max_trials"),
+        np.random.default_rng(seed),
+    )
+    adaptive = sorted(simulation.adaptive() for _ in range(check_count(runs, "runs")))
+    passive = sorted(simulation.passive() for _ in range(runs))
+    return Plan(tolerance, adaptive[runs // 2], (adaptive[0], adaptive[-1]), passive[runs // 2])
+
+
+@dataclass
+class _Simulation:
+    guess: Guess
+    options: Options
+    tolerance: float
+    limit: int
+    random: np.random.Generator
+
+    def adaptive(self) -> float:
+        study, spent = Study(self.guess.domain, self.options), 0
+        while spent < self.limit:
+            batch = min(int(spent * (_GROWTH - 1)) + 1, self.limit - spent)
+            size = 1 if self.options.noise == 0 else -(-batch // _MOST_ASKED)
+            study.observe(self._measure(study.choose(np.empty(0), batch // size, size), size))
+            spent += batch // size * size
+            if self._reached(study.pool, study.policy.estimate()):
+                return float(spent)
+        return np.inf
+
+    def passive(self) -> float:
+        """The least budget, found by bisection, at which some even grid is enough."""
+
+        def enough(budget: int) -> bool:
+            sizes = [2**power + 1 for power in range(1, 13) if 2**power < budget]
+            for points in [min(budget, 100_000)] if self.options.noise == 0 else sizes:
+                x = self.guess.domain.from_unit(np.linspace(0, 1, points))
+                pool = Pool.of(self._measure(x, budget // points), self.guess.domain, self.options)
+                if self._reached(pool):
+                    return True
+            return False
+
+        low, high = 2, self.limit
+        if not enough(high):
+            return np.inf
+        while high > _GROWTH * low + 1:
+            middle = round((low * high) ** 0.5)
+            low, high = (low, middle) if enough(middle) else (middle, high)
+        return float(high)
+
+    def _reached(self, pool: Pool | None, secant: Secant | None = None) -> bool:
+        return Estimate(pool, self.guess.domain, self.options, secant=secant, quick=True).is_within(
+            self.tolerance
+        )
+
+    def _measure(self, x: Floats, size: int) -> Observations:
+        truth, noise = (
+            self.guess.sign * self.guess(self.guess.domain.to_unit(x)),
+            self.options.noise,
+        )
+        if isinstance(noise, float):
+            y = truth + noise / np.sqrt(size) * self.random.standard_normal(len(x))
+        else:
+            y = self.random.binomial(size, truth.clip(0, 1)) / size
+        return Observations(x, y, np.full(len(x), np.nan), np.full(len(x), float(size)))
