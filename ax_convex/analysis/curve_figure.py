@@ -1,0 +1,139 @@
+"""The curve with its band, the observations, and the number of samples at each x."""
+
+from __future__ import annotations
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from ax_convex.analysis.style import BLUE, GREY, LAYOUT, ORANGE, PALE_BLUE, as_text
+from ax_convex.estimation.curve import Curve, estimate_of
+from ax_convex.estimation.estimate import Estimate
+from ax_convex.estimation.inputs import Floats
+from ax_convex.estimation.observations import Observations
+
+_MOST_MARKERS = 2000
+
+
+def plot_curve(
+    curve: Curve, *, x_label: str = "x", y_label: str = "y", log_x: bool | None = None
+) -> go.Figure:
+    """A Plotly figure of the curve, its band, and the mean and the count at each x.
+
+    Args:
+        log_x: Whether the x axis is logarithmic; by default, if the curve is convex in log x.
+    """
+    if not isinstance(curve, Curve):
+        raise TypeError(f"Expected a Curve, as from get_curve(client); got {type(curve).__name__}.")
+    return curve_figure(curve, x_label, y_label, log_x)
+
+
+def curve_figure(
+    curve: Curve,
+    x_label: str,
+    y_label: str,
+    log_x: bool | None,
+    singles: Observations | None = None,
+) -> go.Figure:
+    estimate = estimate_of(curve)
+    log_x = estimate.domain.log if log_x is None else log_x
+    if log_x and estimate.domain.lower <= 0:
+        raise ValueError("A log axis needs positive bounds. Pass log_x=False.")
+    pool, x = estimate.data, _drawing_points(estimate, log_x)
+    means, (lower, upper) = estimate.options.sign * estimate.measured.mean, curve.band(x)
+    shown = [curve(x), means]
+    figure = make_subplots(
+        rows=2, cols=1, shared_xaxes=True, row_heights=[0.78, 0.22], vertical_spacing=0.04
+    )
+    if singles is not None and len(singles) > len(pool):
+        singles = singles[:: 1 + len(singles) // _MOST_MARKERS]
+        shown.append(singles.y)
+    low, high = _view(np.concatenate(shown), np.append(lower, upper))
+
+    if not curve.shape_violated:
+        kind = f"{100 * (1 - estimate.options.delta):g}% band" + (
+            "" if curve.certified else ", approximate"
+        )
+        far = 3 * (high - low)  # infinite edges are drawn well outside the view
+        figure.add_scatter(
+            x=np.append(x, x[::-1]),
+            y=np.append(lower, upper[::-1]).clip(low - far, high + far),
+            name=kind + (" (infinite in places)" if np.isinf(upper - lower).any() else ""),
+            mode="none",
+            fill="toself",
+            fillcolor=PALE_BLUE,
+            hoverinfo="skip",
+        )
+    if singles is not None and len(shown) > 2:
+        marker = {"color": GREY, "size": 4, "opacity": 0.3}
+        figure.add_scatter(x=singles.x, y=singles.y, name="Trials", mode="markers", marker=marker)
+    crowded = len(pool) > 150
+    step = slice(None, None, 1 + len(pool) // _MOST_MARKERS)
+    figure.add_scatter(
+        x=pool.x[step],
+        y=means[step],
+        name="Mean at each setting",
+        mode="markers",
+        marker={"color": ORANGE, "size": 3 if crowded else 7, "opacity": 0.6 if crowded else 1},
+    )
+    figure.add_scatter(
+        x=x,
+        y=shown[0],
+        name="Estimate" + " (shape refuted)" * curve.shape_violated,
+        mode="lines",
+        line={"color": BLUE, "width": 2.5},
+        customdata=np.column_stack([[f"{edge:.4g}" for edge in side] for side in (lower, upper)]),
+        hovertemplate="%{x:.5g}: %{y:.4g}<br>"
+        "band %{customdata[0]} to %{customdata[1]}<extra></extra>",
+    )
+    _add_counts(figure, pool.x, pool.count, log_x)
+    figure.update_layout(**LAYOUT, legend_traceorder="normal")
+    figure.update_xaxes(type="log" if log_x else "linear")
+    figure.update_xaxes(title_text=as_text(x_label), row=2)
+    figure.update_yaxes(
+        title_text=as_text(y_label), range=[low, high], exponentformat="power", row=1
+    )
+    figure.update_yaxes(title_text="Samples", rangemode="tozero", row=2)
+    return figure
+
+
+def _drawing_points(estimate: Estimate, log_x: bool) -> Floats:
+    domain = estimate.domain
+    even = (np.geomspace if log_x else np.linspace)(domain.lower, domain.upper, 401)
+    corners = np.union1d(estimate.band.lower.knots, estimate.band.upper.knots)
+    corners = corners[:: 1 + len(corners) // 600]
+    # An edge may jump at a corner, so both sides of each are drawn too.
+    near = domain.from_unit(np.concatenate([corners - 1e-9, corners, corners + 1e-9]))
+    return np.unique(domain.snap(np.append(even, near)))
+
+
+def _view(values: Floats, edges: Floats) -> tuple[float, float]:
+    """Show all the values, and the band as far as it does not dwarf them."""
+    spread = np.ptp(values) or abs(values[0]) or 1.0
+    edges = edges.clip(values.min() - 0.4 * spread, values.max() + 0.4 * spread)
+    low, high = min(values.min(), edges.min()), max(values.max(), edges.max())
+    return float(low - 0.04 * spread), float(high + 0.04 * spread)
+
+
+def _add_counts(figure: go.Figure, x: Floats, count: Floats, log_x: bool) -> None:
+    """A stem at each x, or at each of 100 bins if there are too many to tell apart."""
+    if len(x) > 200:
+        borders = (np.geomspace if log_x else np.linspace)(x[0], x[-1], 101)
+        count, x = np.histogram(x, borders, weights=count)[0], (borders[1:] + borders[:-1]) / 2
+    figure.add_scatter(
+        x=x,
+        y=count,
+        mode="markers",
+        marker={"color": ORANGE, "size": 4},
+        error_y={
+            "array": 0 * count,
+            "arrayminus": count,
+            "width": 0,
+            "thickness": 1.5,
+            "color": ORANGE,
+        },
+        hovertemplate="%{x:.5g}: %{y} samples<extra></extra>",
+        showlegend=False,
+        row=2,
+        col=1,
+    )
