@@ -1,0 +1,68 @@
+"""Running jobs over all cores, and writing down what they found."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
+from tqdm.auto import tqdm
+
+from ax_convex.estimation.inputs import ConvexWarning
+
+Job = tuple[str | int | float, ...]
+
+
+def use_one_thread() -> None:
+    threadpool_limits(1)
+    torch.set_num_threads(1)
+    warnings.simplefilter("ignore", ConvexWarning)  # false alarms are counted, not printed
+
+
+@dataclass(frozen=True)
+class Harness:
+    """The settings that all benchmarks share.
+
+    Attributes:
+        resume: Reuse the results of jobs that an earlier run left in ``out``.
+    """
+
+    out: Path
+    workers: int
+    quick: bool
+    resume: bool
+
+    def run(self, name: str, function: Callable[..., Any], jobs: Sequence[Job]) -> dict[Job, Any]:
+        """``function(*job)`` for each job. Each seeds itself, so the order does not matter."""
+        log = self.out / f"{name}{'-quick' * self.quick}.jsonl"
+        lines = log.read_text().splitlines() if self.resume and log.exists() else []
+        results = {tuple(job): result for job, result in map(json.loads, lines)}
+        with log.open("a" if self.resume else "w") as file:
+            pool = ProcessPoolExecutor(self.workers, initializer=use_one_thread)
+            try:
+                futures = {pool.submit(function, *job): job for job in jobs if job not in results}
+                for future in tqdm(as_completed(futures), desc=name, total=len(futures)):
+                    results[job := futures[future]] = future.result()
+                    print(json.dumps([job, results[job]]), file=file, flush=True)
+            finally:
+                pool.shutdown(cancel_futures=True)
+        return {job: results[job] for job in jobs}
+
+    def save(self, figure: Figure, name: str) -> None:
+        figure.savefig(self.out / f"{name}.png", dpi=100)
+        print(f"Wrote {self.out / name}.png")
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print a Markdown table."""
+    print(f"\n{title}\n")
+    for row in [header, ["---"] * len(header), *rows]:
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print("| " + " | ".join(cells) + " |")
