@@ -72,7 +72,8 @@ def _noise(estimate: Estimate) -> tuple[Status, str]:
         statistic, stated = squares / noise**2, f"noise={noise:g}"
     if freedom < 1:
         return Status.INFO, f"There are no replicates against which to check {stated}."
-    seen = f"Replicates scatter {np.sqrt(statistic / freedom):.2g} times as much as {stated} would give."
+    ratio = np.sqrt(statistic / freedom)
+    seen = f"Replicates scatter {ratio:.2g} times as much as {stated} would give."
     if chi2.sf(statistic, freedom) < _SIGNIFICANCE:
         return (
             Status.FAIL,

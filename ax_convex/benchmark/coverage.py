@@ -73,7 +73,8 @@ def run_once(model_name: str, policy: str, seed: int, budget: int) -> dict[str, 
     convex, concave = curve_named(_NAMES[seed % len(_NAMES)]), seed // len(_NAMES) % 2
 
     def truth(x: Floats) -> Floats:
-        return 1 - convex(x) if concave else convex(x)
+        chance = np.maximum(convex(x), 0)  # within [0, 1], as the binary model needs
+        return 1 - chance if concave else chance
 
     values = truth(SCORE_POINTS)
     way = (

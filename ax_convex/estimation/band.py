@@ -69,8 +69,8 @@ def _upper_hull(
     intervals: Sequence[Intervals], direction: int, ceiling: float
 ) -> tuple[Floats, Floats] | None:
     """By Jensen's inequality, each upper bound holds for the curve at its window's centre."""
-    x = np.concatenate([part.centre for part in intervals])
-    y = np.concatenate([part.upper for part in intervals])
+    x = np.concatenate([[], *(part.centre for part in intervals)])
+    y = np.concatenate([[], *(part.upper for part in intervals)])
     if np.isfinite(ceiling):
         x, y = np.append(x, [0, 1]), np.append(y, [ceiling, ceiling])
     if not len(x):

@@ -25,7 +25,10 @@ from ax_convex.estimation.options import Options
 from ax_convex.estimation.piecewise import convex_minorant
 
 Secant = tuple[Floats, Floats, float]
-"""The x and the values of the paper's secant estimator, and its epsilon_t."""
+"""The x and the values of the paper's secant estimator, and its epsilon_t.
+
+The arrays are empty while epsilon_t is infinite.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +86,7 @@ class Estimate:
             return least_squares_line(pool, options)
         if options.chosen_estimator == "auto":
             return self._within_band(*completed(self.belief.knots, self.belief.mean, options))
-        if self.secant:
+        if self.secant and len(self.secant[0]):
             return projection_line(self.domain.to_unit(self.secant[0]), self.secant[1], options)
         return projection_line(pool.position, least_squares_data(pool)[0], options)
 

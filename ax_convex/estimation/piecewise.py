@@ -109,12 +109,11 @@ class Edge:
         share = before[cross] / (before[cross] - after[cross])
         knots = np.union1d(knots, knots[:-1][cross] + share * np.diff(knots)[cross])
         first, second = self.on(knots), other.on(knots)
-        return Edge(
-            knots,
-            np.maximum(first.values, second.values),
-            np.maximum(first.starts, second.starts),
-            np.maximum(first.ends, second.ends),
-        )
+        # One function wins a whole piece, so rounding at a crossing stays at that point.
+        wins = first.starts + first.ends > second.starts + second.ends
+        starts = np.where(wins, first.starts, second.starts)
+        ends = np.where(wins, first.ends, second.ends)
+        return Edge(knots, np.maximum(first.values, second.values), starts, ends)
 
     def outline(self) -> tuple[Floats, Floats]:
         """The graph as a path from left to right, with each jump as a vertical step."""

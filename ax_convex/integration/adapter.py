@@ -13,8 +13,9 @@ from typing import Any
 
 import numpy as np
 import pandas
-from ax.adapter.base import GenResults
+from ax.adapter.base import Adapter, GenResults
 from ax.adapter.data_utils import ExperimentData
+from ax.adapter.random import RandomAdapter
 from ax.adapter.registry import GeneratorRegistryBase, GeneratorSetup
 from ax.adapter.torch import TorchAdapter
 from ax.adapter.transforms.remove_fixed import RemoveFixed
@@ -23,7 +24,7 @@ from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.observation import ObservationData, ObservationFeatures
 from ax.core.search_space import SearchSpace, SearchSpaceDigest
-from ax.exceptions.core import DataRequiredError, UserInputError
+from ax.exceptions.core import UnsupportedError, UserInputError
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from ax.generators.torch.botorch_modular.surrogate import Surrogate
 
@@ -99,29 +100,10 @@ class ConvexGenerator(BoTorchGenerator):
         return np.ones((1, 1, 1))
 
 
-class ConvexAdapter(TorchAdapter):
+class CurveAdapter(Adapter):
     """Predicts the objective from the trials that count. Tracking metrics are not modelled."""
 
     generator: ConvexGenerator
-
-    def __init__(
-        self,
-        *,
-        experiment: Experiment,
-        generator: ConvexGenerator,
-        search_space: SearchSpace | None = None,
-        data: Data | None = None,
-    ) -> None:
-        counted = self._read(experiment, generator, data)
-        super().__init__(
-            experiment=experiment,
-            generator=generator,
-            search_space=search_space,
-            data=counted,
-            transforms=[RemoveFixed],
-            expand_model_space=False,
-            fit_tracking_metrics=False,
-        )
 
     def _read(self, experiment: Experiment, generator: ConvexGenerator, data: Data | None) -> Data:
         """Take a snapshot, and return just its observations for Ax to keep as training data."""
@@ -164,6 +146,91 @@ class ConvexAdapter(TorchAdapter):
     ) -> list[ObservationData]:
         return self._predictions(self.curve, observation_features, use_posterior_predictive)
 
+    def _predictions(
+        self, curve: Curve, points: list[ObservationFeatures], with_noise: bool
+    ) -> list[ObservationData]:
+        estimate = estimate_of(curve)
+        if estimate.pool is None:
+            raise UnsupportedError("There is no estimate yet. Complete at least one trial first.")
+        x = np.array([point.parameters[self.parameters[0]] for point in points], dtype=float)
+        variance = curve.sem(x) ** 2
+        if with_noise:
+            at, measured = estimate.domain.to_unit(x), estimate.measured
+            variance += (
+                np.interp(at, measured.position, measured.unit_variance)
+                / self._snapshot.reading.size
+            )
+        return [
+            ObservationData(list(self.outcomes), np.array([mean]), np.array([[spread]]))
+            for mean, spread in zip(curve(x), variance, strict=True)
+        ]
+
+    def _gen(
+        self,
+        n: int,
+        search_space: SearchSpace,
+        optimization_config: Any,
+        pending_observations: dict[str, list[ObservationFeatures]],
+        fixed_features: ObservationFeatures | None,
+        model_gen_options: Any,
+    ) -> GenResults:
+        snapshot = self.generator.tracker.read(
+            self._experiment, self.generator.options, self._source
+        )
+        problem = snapshot.problem
+        unlisted = [
+            problem.x_of(p.parameters)
+            for p in unlisted_features(pending_observations, problem.metric)
+        ]
+        chosen = choose_arms(snapshot, n, unlisted, fixed_features)
+        points = [ObservationFeatures(problem.parameters_at(x)) for x in chosen]
+        return GenResults(points, [float(weight) for weight in chosen.values()])
+
+
+class OpeningAdapter(CurveAdapter, RandomAdapter):  # type: ignore[misc]
+    """Stands in until two arms have results.
+
+    Ax cross-validates a model before it shows or uses it, which takes two arms. It skips
+    that for a ``RandomAdapter``, its own sign that there is no model yet.
+    """
+
+    def __init__(self, *, experiment: Experiment, generator: Any, data: Data | None) -> None:
+        counted = self._read(experiment, generator, data)
+        super().__init__(
+            experiment=experiment,
+            generator=generator,
+            data=counted,
+            transforms=[RemoveFixed],
+            fit_tracking_metrics=False,
+        )
+
+    @property
+    def can_predict(self) -> bool:
+        return False
+
+
+class ConvexAdapter(CurveAdapter, TorchAdapter):  # type: ignore[misc]
+    """The model, with cross-validation and a best point."""
+
+    def __init__(
+        self,
+        *,
+        experiment: Experiment,
+        generator: ConvexGenerator,
+        search_space: SearchSpace | None = None,
+        data: Data | None = None,
+    ) -> None:
+        counted = self._read(experiment, generator, data)
+        super().__init__(
+            experiment=experiment,
+            generator=generator,
+            search_space=search_space,
+            data=counted,
+            transforms=[RemoveFixed],
+            expand_model_space=False,
+            fit_tracking_metrics=False,
+        )
+
     def _cross_validate(
         self,
         search_space: SearchSpace,
@@ -180,46 +247,6 @@ class ConvexAdapter(TorchAdapter):
                 Estimate(pool, domain, options, reading.resolution, quick=True)
             )
         return self._predictions(self._folds[fold], cv_test_points, use_posterior_predictive)
-
-    def _predictions(
-        self, curve: Curve, points: list[ObservationFeatures], with_noise: bool
-    ) -> list[ObservationData]:
-        estimate = estimate_of(curve)
-        if estimate.pool is None:
-            raise DataRequiredError("There is no estimate yet. Complete at least one trial first.")
-        x = np.array([point.parameters[self.parameters[0]] for point in points], dtype=float)
-        variance = curve.sem(x) ** 2
-        if with_noise:
-            at, measured = estimate.domain.to_unit(x), estimate.measured
-            variance += (
-                np.interp(at, measured.position, measured.unit_variance)
-                / self._snapshot.reading.size
-            )
-        return [
-            ObservationData(list(self.outcomes), np.array([mean]), np.array([[spread]]))
-            for mean, spread in zip(curve(x), variance, strict=True)
-        ]
-
-    def _gen(  # type: ignore[override]  # Ax's two base classes order the arguments differently
-        self,
-        n: int,
-        search_space: SearchSpace,
-        pending_observations: dict[str, list[ObservationFeatures]],
-        fixed_features: ObservationFeatures | None,
-        model_gen_options: Any = None,
-        optimization_config: Any = None,
-    ) -> GenResults:
-        snapshot = self.generator.tracker.read(
-            self._experiment, self.generator.options, self._source
-        )
-        problem = snapshot.problem
-        unlisted = [
-            problem.x_of(p.parameters)
-            for p in unlisted_features(pending_observations, problem.metric)
-        ]
-        chosen = choose_arms(snapshot, n, unlisted, fixed_features)
-        points = [ObservationFeatures(problem.parameters_at(x)) for x in chosen]
-        return GenResults(points, [float(weight) for weight in chosen.values()])
 
     def model_best_point(self, *args: Any, **kwargs: Any) -> tuple[Arm, Any] | None:
         """The observed arm with the best estimate. Ax accepts only an arm that was run."""

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import torch
 from botorch.acquisition.objective import PosteriorTransform
 from botorch.models.model import Model
 from botorch.posteriors import GPyTorchPosterior, Posterior
 from gpytorch.distributions import MultivariateNormal
-from gpytorch.kernels import Kernel
-from linear_operator.operators import DiagLinearOperator
+from linear_operator.operators import DiagLinearOperator, KernelLinearOperator
 from torch import Tensor
 
 from ax_convex.estimation.curve import Curve, estimate_of
@@ -37,14 +34,11 @@ class _BrokenLine(torch.nn.Module):
         return torch.lerp(self.values[piece], self.values[piece + 1], share)
 
 
-class _ErrorKernel(Kernel):
-    """On pairs (SD, phase): the two SDs times a Matérn 3/2 correlation in the phase."""
-
-    def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **params: Any) -> Tensor:
-        if not diag:
-            x1, x2 = x1.unsqueeze(-2), x2.unsqueeze(-3)
-        distance = 1.5 * (x1[..., 1] - x2[..., 1]).abs()
-        return x1[..., 0] * x2[..., 0] * (1 + distance) * torch.exp(-distance)
+def _error_covariance(first: Tensor, second: Tensor) -> Tensor:
+    """Between rows (SD, phase): the two SDs times a Matérn 3/2 correlation in the phase."""
+    first, second = first.unsqueeze(-2), second.unsqueeze(-3)
+    distance = 1.5 * (first[..., 1] - second[..., 1]).abs()
+    return first[..., 0] * second[..., 0] * (1 + distance) * torch.exp(-distance)
 
 
 class ConvexModel(Model):
@@ -67,7 +61,6 @@ class ConvexModel(Model):
         self._noise = _BrokenLine(
             knots, np.interp(knots, measured.position, measured.unit_variance)
         )
-        self._kernel = _ErrorKernel()
 
     @property
     def num_outputs(self) -> int:
@@ -107,7 +100,9 @@ class ConvexModel(Model):
         elif observation_noise:
             variance = variance + self._noise(inside)
         features = torch.stack([deviation * (1 - _NUGGET) ** 0.5, self._phase(at)], dim=-1)
-        covariance = self._kernel(features.to(X.dtype)) + DiagLinearOperator(variance.to(X.dtype))
+        features = features.to(X.dtype)
+        shared = KernelLinearOperator(features, features, covar_func=_error_covariance)
+        covariance = shared + DiagLinearOperator(variance.to(X.dtype))
         mean = self._sign * self._mean(at).clamp(*self._limits)
         posterior = GPyTorchPosterior(MultivariateNormal(mean.to(X.dtype), covariance))
         return (

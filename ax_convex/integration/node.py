@@ -25,6 +25,8 @@ from ax_convex.integration.adapter import (
     ConvexAdapter,
     ConvexGenerator,
     ConvexGenerators,
+    CurveAdapter,
+    OpeningAdapter,
     choose_arms,
     unlisted_features,
 )
@@ -39,7 +41,7 @@ _MISSES_TO_WARN = 5
 class _Cache(Transient):
     def __init__(self) -> None:
         self.tracker = Tracker()
-        self.adapter: ConvexAdapter | None = None
+        self.adapter: CurveAdapter | None = None
         self.data: tuple[Data, Data] | None = None  # given to `_fit`, and what it stood in for
         self.weights: list[int] = []  # of the arms generated since `_fit`
 
@@ -94,8 +96,6 @@ class ConvexNode(GenerationNode):
             snapshot = self._snapshot(experiment, data)
         except UnsupportedExperimentError:
             return None
-        if not snapshot.reading.keys:
-            return None
         adapter = cache.adapter
         if (
             adapter is None
@@ -104,7 +104,9 @@ class ConvexNode(GenerationNode):
         ):
             generator = ConvexGenerator(asdict(self._options))
             generator.tracker = cache.tracker
-            cache.adapter = ConvexAdapter(experiment=experiment, generator=generator, data=data)
+            arms = {name for _, name in snapshot.reading.keys}
+            kind = ConvexAdapter if len(arms) > 1 else OpeningAdapter
+            cache.adapter = kind(experiment=experiment, generator=generator, data=data)
             cache.adapter._generator_key = ConvexGenerators.CONVEX.value
         return cache.adapter
 

@@ -51,7 +51,7 @@ class NoisySecant(Policy):
         self.leaves = [Leaf.spanning(domain.lower, domain.upper, domain)]
         self.points = dict.fromkeys(self.leaves[0].points, Point(options.delta * share_of_delta(1)))
         self.epsilon = inf
-        self._secant: tuple[list[float], list[float | None]] | None = None
+        self._secant: tuple[list[float], list[float | None]] = [], []
         self._squares = self._freedom = 0.0
         self._terms = [self._leaf_terms(self.leaves[0])]
 
@@ -87,7 +87,7 @@ class NoisySecant(Policy):
         return chosen
 
     def estimate(self) -> tuple[Floats, Floats, float] | None:
-        if self._secant is None:
+        if self.options.noise is None:
             return None
         return np.array(self._secant[0]), np.array(self._secant[1], dtype=float), self.epsilon
 

@@ -50,11 +50,11 @@ class Plan:
             if np.isfinite(self.passive_trials)
             else "more than max_trials"
         )
+        fewest, most = self.trials_range
         return (
             f"Simulated: a bound of {self.tolerance:g} takes about "
-            f"{self.trials:,.0f} evaluations "
-            f"({self.trials_range[0]:,.0f} to {self.trials_range[1]:,.0f}). The best even grid takes "
-            f"{grid}, so adapting {'pays' if self.adapting_pays else 'gains little'}."
+            f"{self.trials:,.0f} evaluations ({fewest:,.0f} to {most:,.0f}). The best even grid "
+            f"takes {grid}, so adapting {'pays' if self.adapting_pays else 'gains little'}."
         )
 
 

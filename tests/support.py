@@ -1,0 +1,89 @@
+"""What several test files share."""
+
+from pathlib import Path
+
+import cvxpy
+import numpy as np
+import pandas
+import pytest
+from ax.api.client import Client
+from ax.api.configs import RangeParameterConfig
+from hypothesis import strategies
+
+from ax_convex import convex_strategy
+
+ROOT = Path(__file__).parent.parent
+GRID = np.linspace(0, 1, 401)
+POLICIES = ["auto", "paper", "paper_practical"]
+UNIT = RangeParameterConfig("x", (0.0, 1.0), "float")
+seeds = strategies.integers(0, 10_000)
+
+
+def decay(x):
+    return np.exp(-5 * np.asarray(x, dtype=float))
+
+
+def noisy(truth, sd, seed=0):
+    random = np.random.default_rng(seed)
+    return lambda x: random.normal(truth(x), sd)
+
+
+def drive(sampler, measure, total, batch=1):
+    """Run a sampler, and return where it asked."""
+    asked = []
+    while len(asked) < total:
+        x = sampler.ask(min(batch, total - len(asked)))
+        sampler.tell(x, measure(x))
+        asked += x.tolist()
+    return np.array(asked)
+
+
+def make_client(parameters=(UNIT,), objective="-y", strategy=None, storage=None, **options):
+    client = Client(storage_config=storage, random_seed=0)
+    client.configure_experiment(list(parameters), name="study")
+    client.configure_optimization(objective)
+    client.set_generation_strategy(strategy or convex_strategy(**options))
+    return client
+
+
+def run_trials(client, measure, total, batch=1):
+    """The plain Ax loop. Returns where it asked."""
+    asked = []
+    while len(asked) < total:
+        for index, parameters in client.get_next_trials(batch).items():
+            client.complete_trial(index, {"y": measure(parameters["x"])})
+            asked.append(parameters["x"])
+    return asked
+
+
+def next_x(client, count=1):
+    return [parameters["x"] for parameters in client.get_next_trials(count).values()]
+
+
+def statuses(client):
+    return [trial.status.name for trial in client._experiment.trials.values()]
+
+
+def real_data(name):
+    path = ROOT.parent / "shared" / "data" / f"{name}.csv"
+    if not path.exists():
+        pytest.skip(f"{path.name} belongs to others, and is not in ../shared/data")
+    return pandas.read_csv(path)
+
+
+def convex_variable(x, direction=0):
+    """CVXPY values at sorted x, and the constraints that make them convex."""
+    values = cvxpy.Variable(len(x))
+    slopes = cvxpy.multiply(cvxpy.diff(values), 1 / np.diff(x))
+    return values, [cvxpy.diff(slopes) >= 0, direction * slopes >= 0]
+
+
+def assert_convex(curve, x=GRID):
+    values = curve(x)
+    assert np.diff(values, 2).min() >= -1e-9 * np.ptp(values) - 1e-13 * np.abs(values).max()
+
+
+def assert_covers(curve, truth, x=GRID):
+    lower, upper = curve.band(x)
+    assert np.all((lower <= truth(x)) & (truth(x) <= upper))
+    assert np.max(np.abs(curve(x) - truth(x))) <= curve.error_bound
