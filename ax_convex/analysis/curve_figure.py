@@ -6,7 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from ax_convex.analysis.style import BLUE, GREY, LAYOUT, ORANGE, PALE_BLUE, as_text
+from ax_convex.analysis.style import BLUE, GREY, LAYOUT, LOG_AXIS, ORANGE, PALE_BLUE, as_text
 from ax_convex.estimation.curve import Curve, estimate_of
 from ax_convex.estimation.estimate import Estimate
 from ax_convex.estimation.inputs import Floats
@@ -88,7 +88,8 @@ def curve_figure(
     )
     _add_counts(figure, pool.x, pool.count, log_x)
     figure.update_layout(**LAYOUT, legend_traceorder="normal")
-    figure.update_xaxes(type="log" if log_x else "linear")
+    if log_x:
+        figure.update_xaxes(LOG_AXIS if x[-1] < 2000 * x[0] else {"type": "log"})
     figure.update_xaxes(title_text=as_text(x_label), row=2)
     figure.update_yaxes(
         title_text=as_text(y_label), range=[low, high], exponentformat="power", row=1

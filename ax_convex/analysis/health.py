@@ -73,7 +73,7 @@ def _noise(estimate: Estimate) -> tuple[Status, str]:
     if freedom < 1:
         return Status.INFO, f"There are no replicates against which to check {stated}."
     ratio = np.sqrt(statistic / freedom)
-    seen = f"Replicates scatter {ratio:.2g} times as much as {stated} would give."
+    seen = f"Replicates scatter {ratio:.2f} times as much as {stated} would give."
     if chi2.sf(statistic, freedom) < _SIGNIFICANCE:
         return (
             Status.FAIL,

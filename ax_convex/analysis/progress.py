@@ -9,7 +9,7 @@ import numpy as np
 import pandas
 import plotly.graph_objects as go
 
-from ax_convex.analysis.style import BLUE, GREY, LAYOUT, ORANGE, as_text
+from ax_convex.analysis.style import BLUE, GREY, LAYOUT, LOG_AXIS, ORANGE, as_text
 from ax_convex.estimation.estimate import Estimate
 from ax_convex.integration.tracker import Snapshot
 from ax_convex.sampling.sampler import Study
@@ -95,7 +95,6 @@ def progress_figure(
             text="No finite bound so far", xref="paper", yref="paper", x=0.5, y=0.8, showarrow=False
         )
     figure.update_layout(**LAYOUT, showlegend=True)
-    ticks = {"type": "log", "dtick": "D2", "tickformat": ",~g"}
-    figure.update_xaxes(title_text="Observed trials", **ticks)
-    figure.update_yaxes(title_text=f"Bound on the error in {as_text(metric)}", **ticks)
+    figure.update_xaxes(title_text="Observed trials", **LOG_AXIS)
+    figure.update_yaxes(title_text=f"Bound on the error in {as_text(metric)}", **LOG_AXIS)
     return figure

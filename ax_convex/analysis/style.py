@@ -10,6 +10,7 @@ import numpy as np
 from ax_convex.estimation.curve import Curve
 
 BLUE, PALE_BLUE, ORANGE, GREY = "#1f5fbf", "rgba(31, 95, 191, 0.18)", "#d9730d", "#555555"
+LOG_AXIS: dict[str, Any] = {"type": "log", "dtick": "D2", "tickformat": ",~g"}
 LAYOUT: dict[str, Any] = {
     "template": "plotly_white",
     "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},

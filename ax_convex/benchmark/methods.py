@@ -53,7 +53,6 @@ RIVALS: dict[str, Method] = {
     "gp_matern": partial(gp_design, "matern"),
     "average_learner": average_learner,
     "paper": partial(sequential, policy="paper"),
-    "paper_least_squares": partial(sequential, policy="paper", estimator="least_squares"),
     "paper_practical": partial(sequential, policy="paper_practical"),
 }
 OURS: dict[str, Method] = {

@@ -126,15 +126,25 @@ class _Gibbs:
         chance = np.exp(score - score.max())
         running = np.cumsum(chance)
         pick = int(np.searchsorted(running, self.random.random() * running[-1]))
+        chosen = [*kept, pick] if pick < self.size else kept
         mean, draw = np.zeros((2, len(self.basis)))
         if record:
             chance[chance < 1e-3] = 0  # so that few atoms need evaluating afterwards
             mean[:-2] = added * chance[:-1] / chance.sum()
             mean[rows] += weights - lean @ mean[:-2]
-            noise = self.random.standard_normal(count + 3)
-            spread, axes = np.linalg.eigh(covariance)
-            draw[rows] = weights + (axes * np.sqrt(np.abs(spread))) @ (axes.T @ noise[1:])
+            draw[rows] = weights
             if pick < self.size:
-                draw[pick] = added[pick] + noise[0] / np.sqrt(precision[pick])
-                draw[rows] -= lean[:, pick] * draw[pick]
-        return [*kept, pick] if pick < self.size else kept, mean, draw
+                draw[pick] = added[pick]
+                draw[rows] -= lean[:, pick] * added[pick]
+            self._scatter(draw, [*chosen, self.size, self.size + 1])
+        return chosen, mean, draw
+
+    def _scatter(self, weights: Floats, rows: list[int]) -> None:
+        """Add posterior noise to one model's mean weights, in place.
+
+        A weight cannot be negative, so its SD is held to about its own size.
+        """
+        prior = np.append(1 + (weights[rows[:-2]] + self.floor) ** -2, [1, 1])
+        precision, axes = np.linalg.eigh(self.basis[rows] @ self.basis[rows].T + np.diag(prior))
+        noise = axes.T @ self.random.standard_normal(len(rows))
+        weights[rows] += axes @ (noise / np.sqrt(np.maximum(precision, 1)))

@@ -23,6 +23,8 @@ Line = tuple[Floats, Floats]
 
 _MOST_POINTS = 150
 _MOST_KINKS = 100
+# The models cannot be exactly right. This brings two SEM to 95% on the development curves.
+_CALIBRATION = 1.12
 _TOWARD_END = 2.0 ** -np.arange(5, 30, 0.125)
 _GRID = np.unique(np.concatenate([np.linspace(0, 1, 513), _TOWARD_END, 1 - _TOWARD_END]))
 
@@ -92,7 +94,12 @@ def believe(data: Measured, options: Options, quick: bool = False) -> Belief:
     errors = (average.draws - average.mean) @ basis
     deviation = np.sqrt(np.mean(errors**2, axis=0))
     turns = np.sqrt(np.mean(np.diff(errors / deviation, axis=1) ** 2, axis=0))
-    return Belief(knots, centre + average.mean @ basis, deviation, np.append(0, np.cumsum(turns)))
+    return Belief(
+        knots,
+        centre + average.mean @ basis,
+        _CALIBRATION * deviation,
+        np.append(0, np.cumsum(turns)),
+    )
 
 
 def _binned(data: Measured, kinks: np.ndarray) -> tuple[Floats, Floats, Floats]:

@@ -131,7 +131,7 @@ def test_ax_benchmark():
     result = benchmark_replication(
         problem, BenchmarkMethod(name="convex", generation_strategy=convex_strategy()), seed=0
     )
-    assert result.optimization_trace.tolist() == [0.0] * 6
+    assert result.optimization_trace == [0.0] * 6
 
 
 def test_a_cloned_strategy_starts_afresh():
