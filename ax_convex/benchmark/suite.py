@@ -7,7 +7,7 @@ ratio is the geometric mean over cells. Its interval comes from resampling the s
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -48,8 +48,12 @@ def _mean_ratio(top: Floats, bottom: Floats | float = 1.0) -> float:
     return float(np.exp(np.mean(np.log(top / bottom))))
 
 
-def _best(error: Scores, methods: Sequence[str]) -> Floats:
+def _best(error: Scores, methods: Iterable[str]) -> Floats:
     return np.min([error[method] for method in methods], axis=0)
+
+
+def _worst_cell(error: Scores, rivals: Iterable[str]) -> float:
+    return float(np.max(error["ours"] / _best(error, rivals)))
 
 
 RATIOS: dict[str, Callable[[Scores, Scores], float]] = {
@@ -60,9 +64,8 @@ RATIOS: dict[str, Callable[[Scores, Scores], float]] = {
         e["ours"], _best(e, ["gp_rbf", "gp_matern"])
     ),
     "AverageLearner1D": lambda e, _: _mean_ratio(e["ours"], e["average_learner"]),
-    "the best rival, in our worst cell": lambda e, _: float(
-        np.max(e["ours"] / _best(e, list(RIVALS)))
-    ),
+    "the best rival, in our worst cell": lambda e, _: _worst_cell(e, set(RIVALS) - {"paper"}),
+    "the same, with Algorithm 2 as a rival too": lambda e, _: _worst_cell(e, RIVALS),
     "noise=None, over noise known": lambda e, _: _mean_ratio(e["ours_unknown_noise"], e["ours"]),
     "ten batches, over one at a time": lambda e, _: _mean_ratio(e["ours_in_batches"], e["ours"]),
     "error_bound, over epsilon_t": lambda _, b: _mean_ratio(b["ours"], b["paper"]),

@@ -22,7 +22,8 @@ from ax_convex.sampling.policy import Policy, first_best
 
 # The part of the possible sag that counts as error. At the ends it is less, since only
 # one neighbour limits the sag there.
-_SAG, _END_SAG = 1.0, 0.6
+_SAG, _END_SAG = 0.7, 0.6
+_DOUBT = 0.5  # standard errors of a slope that are added to a bend
 # How much the variance of a point counts, against 1 for an inner one. An end has no
 # neighbour beyond it to correct it, and the band beside an end rests on the next point.
 _END_WEIGHT, _NEAR_END_WEIGHT = 1.8, 1.6
@@ -39,6 +40,27 @@ class TunedSecant(Policy):
             plan.add(chosen[-1], size)
             chosen.append(plan.next_point())
         return chosen
+
+
+def _doubtful_sag(position: Floats, fit: Floats, variance: Floats, sag: Floats) -> Floats:
+    """The sag of the inner intervals, allowing for noise in the slopes beside them.
+
+    A short neighbour has a noisy slope, which can hide the sag of a long interval. So
+    add that noise, up to the sag that neighbours as long as the interval would show.
+    """
+    width = np.diff(position)
+    left, right, span = position[1:-2], position[2:-1], width[1:-1]
+    slope, before, after = (
+        np.diff(fit)[1:-1] / span,
+        np.maximum(left - span, 0),
+        np.minimum(right + span, 1),
+    )
+    first = slope - (fit[1:-2] - np.interp(before, position, fit)) / (left - before)
+    second = (np.interp(after, position, fit) - fit[2:-1]) / (after - right) - slope
+    broad = span / (1 / np.maximum(first, 1e-300) + 1 / np.maximum(second, 1e-300))
+    slope_noise = np.sqrt(variance[1:] + variance[:-1]) / width
+    doubt = _DOUBT * span * np.maximum(slope_noise[:-2], slope_noise[2:])
+    return np.clip(broad, sag[1:-1], sag[1:-1] + doubt)
 
 
 class _Plan:
@@ -78,7 +100,7 @@ class _Plan:
         sag = possible_sag(data.position, fit)
         sag[sag < 10 * rounding_slack(pool, resolution)] = 0
         if not self.exact:
-            sag[1:-1] *= _SAG
+            sag[1:-1] = _SAG * _doubtful_sag(data.position, fit, data.variance, sag)
             sag[[0, -1]] *= _END_SAG
             if len(pool) > 20 + 2 * np.sqrt(self.evaluations):
                 self._thin_out(data.position, fit)

@@ -45,16 +45,14 @@ class Plan:
     def __str__(self) -> str:
         if np.isinf(self.trials):
             return f"Simulated: a bound of {self.tolerance:g} is out of reach within max_trials."
-        grid = (
-            f"about {self.passive_trials:,.0f}"
-            if np.isfinite(self.passive_trials)
-            else "more than max_trials"
+        trials, fewest, most, grid = (
+            f"{float(f'{count:.2g}'):,.0f}" if np.isfinite(count) else "over max_trials"
+            for count in (self.trials, *self.trials_range, self.passive_trials)
         )
-        fewest, most = self.trials_range
         return (
-            f"Simulated: a bound of {self.tolerance:g} takes about "
-            f"{self.trials:,.0f} evaluations ({fewest:,.0f} to {most:,.0f}). The best even grid "
-            f"takes {grid}, so adapting {'pays' if self.adapting_pays else 'gains little'}."
+            f"Simulated: a bound of {self.tolerance:g} takes about {trials} evaluations "
+            f"({fewest} to {most}). The best even grid takes {grid}, so adapting "
+            f"{'pays' if self.adapting_pays else 'gains little'}."
         )
 
 
