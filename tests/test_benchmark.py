@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from support import GRID, assert_convex, decay, seeds
+
+from ax_convex.benchmark import clients, paper, suite
+from ax_convex.benchmark.__main__ import main
+from ax_convex.benchmark.curves import CURVE_SETS, NAMED, random_convex, sup_error
+from ax_convex.benchmark.harness import Harness
+from ax_convex.benchmark.methods import METHODS
+from ax_convex.benchmark.rivals import anchored_design
+
+
+@given(seeds)
+def test_random_curves_are_convex_with_unit_range(seed):
+    assert_convex(curve := random_convex(seed))
+    assert np.ptp(curve(GRID)) == pytest.approx(1, abs=0.02)
+
+
+def test_the_held_out_curves_are_not_the_development_curves():
+    assert not set(CURVE_SETS["held-out"]) & set(CURVE_SETS["development"])
+
+
+def test_the_anchored_design():
+    x = anchored_design(1000)
+    assert len(x) == 1000 and np.sum(x == 0) == np.sum(x == 1) == 63
+
+
+@pytest.mark.parametrize("method", list(METHODS))
+def test_each_method_spends_its_budget_exactly_and_learns_the_curve(random, method):
+    spent = []
+
+    def counting(x):
+        spent.append(len(x))
+        return decay(x)
+
+    (estimate,) = METHODS[method](counting, 0.01, [40], random)
+    assert sum(spent) == 40 and sup_error(estimate, decay) < 0.1
+
+
+def test_the_suite_prints_ratios_that_follow_from_its_runs(tmp_path, capsys, monkeypatch):
+    monkeypatch.setitem(CURVE_SETS, "named", ["vee"])
+    main(["suite", "--quick", "--seeds", "1", "--workers", "1", "--out", str(tmp_path)])
+    ours, rival = (
+        np.array(suite.score(method, "vee", 0, True))[:, 0] for method in ("ours", "anchored")
+    )
+    assert (
+        f"| the anchored passive design | {np.prod(ours / rival) ** 0.5:.2f} |"
+        in capsys.readouterr().out
+    )
+    assert (tmp_path / "suite-named.png").exists()
+
+
+def test_the_papers_experiment_runs_on_any_data(tmp_path, capsys):
+    path = tmp_path / "mine.csv"
+    path.write_text("x,y\n10,0\n20,5\n40,6\n")
+    assert paper.source_curve(str(path), "concave")(np.array([1 / 3])) == pytest.approx(-5)
+    paper.run_rates(Harness(tmp_path, 1, quick=True, resume=False), str(path), "concave", 1)
+    assert (
+        "not the paper's data" in capsys.readouterr().out and (tmp_path / "rates-mine.png").exists()
+    )
+
+
+def test_the_client_run_scores_the_same_curve_as_the_sampler():
+    alone = next(METHODS["ours"](NAMED["vee"], clients.SD, [10], np.random.default_rng(0)))
+    assert clients.run_once("ours", "vee", 0, 10)[0] == pytest.approx(
+        sup_error(alone, NAMED["vee"])
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["suit"], "unknown benchmark"), (["--data", "absent.csv"], "cannot use")],
+)
+def test_bad_arguments(arguments, message, capsys):
+    with pytest.raises(SystemExit):
+        main(arguments)
+    assert message in capsys.readouterr().err
