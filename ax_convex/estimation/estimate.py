@@ -20,9 +20,9 @@ from ax_convex.estimation.estimators import (
 from ax_convex.estimation.inputs import Floats
 from ax_convex.estimation.intervals import Intervals, confidence_intervals, is_certified
 from ax_convex.estimation.noise import Measured, least_squares_data, measure, rounding_slack
-from ax_convex.estimation.observations import Pool
 from ax_convex.estimation.options import Options
 from ax_convex.estimation.piecewise import convex_minorant
+from ax_convex.estimation.pool import Pool
 
 Secant = tuple[Floats, Floats, float]
 """The x and the values of the paper's secant estimator, and its epsilon_t.

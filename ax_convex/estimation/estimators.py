@@ -14,9 +14,9 @@ from ax_convex.estimation.least_squares import (
     kinks_of,
 )
 from ax_convex.estimation.noise import Measured, least_squares_data
-from ax_convex.estimation.observations import Pool
 from ax_convex.estimation.options import Options
 from ax_convex.estimation.piecewise import convex_minorant, extrapolate, project
+from ax_convex.estimation.pool import Pool
 
 Line = tuple[Floats, Floats]
 """A broken line over [0, 1]: its knots, and its values there."""

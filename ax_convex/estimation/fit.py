@@ -12,8 +12,9 @@ from ax_convex.estimation.curve import Curve
 from ax_convex.estimation.domain import Domain
 from ax_convex.estimation.estimate import Estimate, Secant
 from ax_convex.estimation.inputs import warn_once
-from ax_convex.estimation.observations import Observations, Pool
+from ax_convex.estimation.observations import Observations
 from ax_convex.estimation.options import Options
+from ax_convex.estimation.pool import Pool
 
 
 def fit_convex(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 import warnings
 from numbers import Integral, Real
 from typing import Any, TypeAlias
@@ -14,6 +15,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 
+_NOT_THE_USER = ("ax_convex", "ax", "functools")
+
 
 class ConvexWarning(UserWarning):
     """Something in the data needs attention. The work goes on."""
@@ -21,9 +24,13 @@ class ConvexWarning(UserWarning):
 
 def warn_once(seen: set[str], topic: str, message: str) -> None:
     """Warn, unless the owner of ``seen`` has already warned about ``topic``."""
-    if topic not in seen:
-        seen.add(topic)
-        warnings.warn(message, ConvexWarning, stacklevel=3)
+    if topic in seen:
+        return
+    seen.add(topic)
+    frame, level = sys._getframe(), 1  # point at the user's own line
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _NOT_THE_USER:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ConvexWarning, stacklevel=level)
 
 
 def as_floats(values: Any, name: str) -> Floats:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ax_convex.estimation.inputs import Floats, sum_by
 from ax_convex.estimation.noise import reported_means, rounding_slack
-from ax_convex.estimation.observations import Pool
 from ax_convex.estimation.options import Options
+from ax_convex.estimation.pool import Pool
 from ax_convex.estimation.sequences import bernoulli_lower, normal_radius, student_radius
 from ax_convex.estimation.windows import Windows, occupied_windows
 

@@ -12,8 +12,8 @@ from scipy.optimize import nnls
 
 from ax_convex.estimation.inputs import Floats, Mask
 from ax_convex.estimation.least_squares import convex_least_squares, kinks_of, secant_gaps
-from ax_convex.estimation.observations import Pool, Reported
 from ax_convex.estimation.options import Options
+from ax_convex.estimation.pool import Pool, Reported
 
 # With this many degrees of freedom from replicates, residuals are left out: a wrong
 # shape would inflate them.

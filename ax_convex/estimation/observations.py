@@ -1,4 +1,4 @@
-"""Observations as told, and their summary at each distinct x."""
+"""Observations as told, and the checks on them."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ax_convex.estimation.domain import Domain
-from ax_convex.estimation.inputs import Floats, Indices, Mask, as_floats, sum_by, warn_once
+from ax_convex.estimation.inputs import Floats, Mask, as_floats, warn_once
 from ax_convex.estimation.options import Options
 
 MAX_OBSERVATIONS = 10_000_000
@@ -144,120 +144,3 @@ class Observations:
                 "mean of k evaluations, pass replicates=k. To rely on the SEMs, pass noise=None.",
             )
         return replace(self, replicates=np.where(exact, implied, self.replicates))
-
-
-@dataclass(frozen=True)
-class Tally:
-    """Weighted means at a list of points, and the sums of squares about them."""
-
-    weight: Floats
-    mean: Floats
-    squares: Floats
-
-    def grouped(self, group: Indices, first: Indices) -> Tally:
-        """Merge the rows of each group. ``first`` holds one row of each group."""
-        size = len(first)
-        weight = sum_by(group, self.weight, size)
-        # Centring on a member keeps the squares of equal replicates exactly zero.
-        centre = self.mean[first]
-        offset = self.mean - centre[group]
-        shift = sum_by(group, self.weight * offset, size) / np.where(weight, weight, 1)
-        squares = self.squares + self.weight * (offset - shift[group]) ** 2
-        return Tally(weight, centre + shift, sum_by(group, squares, size))
-
-    def followed_by(self, other: Tally) -> Tally:
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Tally(*map(np.concatenate, pairs))
-
-
-@dataclass(frozen=True)
-class Reported:
-    """At each point, the observations whose noise is known only by a reported SEM."""
-
-    by_count: Tally
-    by_precision: Tally
-    variance_sum: Floats
-
-
-@dataclass(frozen=True)
-class Pool:
-    """All that the data say at each distinct x, for the convex form of the curve.
-
-    Attributes:
-        x: The distinct settings, sorted, in the user's units.
-        position: The same on [0, 1].
-        plain: The observations that count as evaluations, weighted by their number.
-        reported: The others, or None if there are none.
-        scatter_known: Whether ``plain.squares`` covers every evaluation at the point.
-            It does not if a mean of replicates came without its SEM.
-    """
-
-    x: Floats
-    position: Floats
-    plain: Tally
-    reported: Reported | None
-    scatter_known: Mask
-
-    def __len__(self) -> int:
-        return len(self.x)
-
-    @property
-    def count(self) -> Floats:
-        """The number of evaluations at each point."""
-        return self.plain.weight + (self.reported.by_count.weight if self.reported else 0)
-
-    @classmethod
-    def of(cls, data: Observations, domain: Domain, options: Options) -> Pool:
-        return cls._rows(data, domain, options)._merged()
-
-    def plus(self, data: Observations, domain: Domain, options: Options) -> Pool:
-        """A pool with more data, at a cost that grows with the distinct x only."""
-        old, new = self, self._rows(data, domain, options)
-        reported = None
-        if old.reported or new.reported:
-            first, second = old._reported_or_empty(), new._reported_or_empty()
-            reported = Reported(
-                first.by_count.followed_by(second.by_count),
-                first.by_precision.followed_by(second.by_precision),
-                np.concatenate([first.variance_sum, second.variance_sum]),
-            )
-        return Pool(
-            np.concatenate([old.x, new.x]),
-            np.concatenate([old.position, new.position]),
-            old.plain.followed_by(new.plain),
-            reported,
-            np.concatenate([old.scatter_known, new.scatter_known]),
-        )._merged()
-
-    @classmethod
-    def _rows(cls, data: Observations, domain: Domain, options: Options) -> Pool:
-        """One row for each observation, neither sorted nor merged."""
-        y, size = options.sign * data.y, data.replicates
-        missing = np.isnan(data.sem)
-        variance = np.where(missing, 0, data.sem**2)
-        plain, reported = Tally(size, y, variance * size * (size - 1)), None
-        if options.noise is None and (uses_sem := (variance > 0) & (size == 1)).any():
-            plain = replace(plain, weight=size * ~uses_sem)
-            zero = np.zeros(len(y))
-            reported = Reported(
-                Tally(uses_sem.astype(float), y, zero),
-                Tally(uses_sem / np.where(uses_sem, variance, 1), y, zero),
-                variance * uses_sem,
-            )
-        return cls(data.x + 0.0, domain.to_unit(data.x), plain, reported, ~missing | (size == 1))
-
-    def _reported_or_empty(self) -> Reported:
-        zero = np.zeros(len(self))
-        empty = Tally(zero, self.plain.mean, zero)
-        return self.reported or Reported(empty, empty, zero)
-
-    def _merged(self) -> Pool:
-        position, first, group = np.unique(self.position, return_index=True, return_inverse=True)
-        check_size(len(position), MAX_DISTINCT, "distinct x")
-        reported = self.reported and Reported(
-            self.reported.by_count.grouped(group, first),
-            self.reported.by_precision.grouped(group, first),
-            sum_by(group, self.reported.variance_sum, len(first)),
-        )
-        known = sum_by(group, ~self.scatter_known, len(first)) == 0
-        return Pool(self.x[first], position, self.plain.grouped(group, first), reported, known)

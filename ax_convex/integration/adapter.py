@@ -1,14 +1,11 @@
-"""The curve as an Ax ``Adapter`` and ``Generator``, for predictions and Ax's analyses.
+"""The curve as an Ax ``Adapter``, for predictions and Ax's analyses.
 
-Ax's best point needs a ``TorchAdapter``, and its sensitivity analysis a
-``BoTorchGenerator``. So these derive from those, and replace all the modelling.
+Ax finds a best point only through a ``TorchAdapter``. So the model derives from that,
+and replaces all its modelling.
 """
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,81 +20,15 @@ from ax.core.arm import Arm
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.observation import ObservationData, ObservationFeatures
-from ax.core.search_space import SearchSpace, SearchSpaceDigest
-from ax.exceptions.core import UnsupportedError, UserInputError
-from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
-from ax.generators.torch.botorch_modular.surrogate import Surrogate
+from ax.core.search_space import SearchSpace
+from ax.exceptions.core import UnsupportedError
 
 from ax_convex.estimation.curve import Curve, estimate_of
 from ax_convex.estimation.estimate import Estimate
-from ax_convex.estimation.inputs import Floats, is_number
-from ax_convex.estimation.observations import Pool
-from ax_convex.estimation.options import Options
-from ax_convex.integration.model import ConvexModel
-from ax_convex.integration.tracker import Snapshot, Tracker
-
-
-def choose_arms(
-    snapshot: Snapshot, count: int, unlisted: Sequence[float], fixed: ObservationFeatures | None
-) -> Counter[float]:
-    """The next settings, each with how often it is wanted.
-
-    Args:
-        unlisted: Settings that are pending but not yet in a trial.
-    """
-    problem, reading = snapshot.problem, snapshot.reading
-    asked = dict(fixed.parameters) if fixed else {}
-    x = asked.pop(problem.parameter, None)
-    if any(problem.fixed.get(name) != value for name, value in asked.items()):
-        raise UserInputError(
-            f"fixed_parameters {asked} disagree with the search space's {problem.fixed}."
-        )
-    if x is not None:
-        setting = problem.domain.settle(np.array([x if is_number(x) else np.nan], dtype=float))
-        if not problem.domain.allows(setting)[0]:
-            raise UserInputError(
-                f"{x!r} is not an allowed value of {problem.parameter!r}. Fix it at one that is."
-            )
-        return Counter({float(setting[0]): count})
-    extra = np.array(unlisted, dtype=float)
-    pending = np.append(reading.pending, extra[problem.domain.allows(extra)])
-    return Counter(snapshot.study.choose(pending, count, reading.size).tolist())
-
-
-def unlisted_features(
-    pending: Mapping[str, list[ObservationFeatures]] | None, metric: str
-) -> list[ObservationFeatures]:
-    """The points that Ax has just generated. Those in trials are counted from the trials."""
-    return [point for point in (pending or {}).get(metric, []) if point.trial_index is None]
-
-
-class _ConvexSurrogate(Surrogate):
-    def __init__(self, curve: Curve, outcome: str) -> None:
-        super().__init__()
-        self.curve, self._outcomes = curve, [outcome]
-
-    @cached_property
-    def model(self) -> ConvexModel:
-        return ConvexModel(self.curve)
-
-
-class ConvexGenerator(BoTorchGenerator):
-    """Holds the options, and the fitted curve where Ax looks for a BoTorch model."""
-
-    def __init__(self, options: dict[str, Any] | None = None) -> None:
-        super().__init__(refit_on_cv=True)
-        self.options = Options.parse(options or {})
-        self.tracker = Tracker()
-
-    def adopt(self, snapshot: Snapshot) -> None:
-        problem = snapshot.problem
-        # NumPy floats keep Ax from making single-precision bounds of these.
-        bounds = np.float64(problem.domain.lower), np.float64(problem.domain.upper)
-        self._surrogate = _ConvexSurrogate(snapshot.curve, problem.signature)
-        self._surrogate._last_search_space_digest = SearchSpaceDigest([problem.parameter], [bounds])
-
-    def feature_importances(self) -> Floats:
-        return np.ones((1, 1, 1))
+from ax_convex.estimation.pool import Pool
+from ax_convex.integration.asking import choose_arms, unlisted_settings
+from ax_convex.integration.generator import ConvexGenerator
+from ax_convex.integration.tracker import Snapshot
 
 
 class CurveAdapter(Adapter):
@@ -178,10 +109,7 @@ class CurveAdapter(Adapter):
             self._experiment, self.generator.options, self._source
         )
         problem = snapshot.problem
-        unlisted = [
-            problem.x_of(p.parameters)
-            for p in unlisted_features(pending_observations, problem.metric)
-        ]
+        unlisted = unlisted_settings(pending_observations, problem)
         chosen = choose_arms(snapshot, n, unlisted, fixed_features)
         points = [ObservationFeatures(problem.parameters_at(x)) for x in chosen]
         return GenResults(points, [float(weight) for weight in chosen.values()])

@@ -23,13 +23,12 @@ from ax_convex.estimation.inputs import warn_once
 from ax_convex.estimation.options import Options
 from ax_convex.integration.adapter import (
     ConvexAdapter,
-    ConvexGenerator,
     ConvexGenerators,
     CurveAdapter,
     OpeningAdapter,
-    choose_arms,
-    unlisted_features,
 )
+from ax_convex.integration.asking import choose_arms, unlisted_settings
+from ax_convex.integration.generator import ConvexGenerator
 from ax_convex.integration.problem import UnsupportedExperimentError
 from ax_convex.integration.saved_options import METADATA_KEY, save_options
 from ax_convex.integration.tracker import Snapshot, Tracker, Transient
@@ -122,10 +121,7 @@ class ConvexNode(GenerationNode):
             raise UserInputError(f"The number of points must be at least 1; got {n}.")
         start, snapshot = time.monotonic(), self._snapshot(experiment, data)
         problem, weights = snapshot.problem, self._cache.weights
-        unlisted = [
-            problem.x_of(p.parameters)
-            for p in unlisted_features(pending_observations, problem.metric)
-        ]
+        unlisted = unlisted_settings(pending_observations, problem)
         # Ax's list of pending points drops the weights of the arms that we just made.
         for x, weight in zip(unlisted[::-1], weights[::-1], strict=False):
             unlisted += [x] * (weight - 1)

@@ -8,8 +8,9 @@ import numpy as np
 
 from ax_convex.estimation.domain import Domain
 from ax_convex.estimation.inputs import Floats
-from ax_convex.estimation.observations import Observations, Pool
+from ax_convex.estimation.observations import Observations
 from ax_convex.estimation.options import Options
+from ax_convex.estimation.pool import Pool
 
 
 class Policy:

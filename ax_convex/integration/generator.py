@@ -1,0 +1,46 @@
+"""The curve as an Ax ``Generator``. Ax's sensitivity analysis needs a ``BoTorchGenerator``."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from ax.core.search_space import SearchSpaceDigest
+from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
+from ax.generators.torch.botorch_modular.surrogate import Surrogate
+
+from ax_convex.estimation.curve import Curve
+from ax_convex.estimation.inputs import Floats
+from ax_convex.estimation.options import Options
+from ax_convex.integration.model import ConvexModel
+from ax_convex.integration.tracker import Snapshot, Tracker
+
+
+class _ConvexSurrogate(Surrogate):
+    def __init__(self, curve: Curve, outcome: str) -> None:
+        super().__init__()
+        self.curve, self._outcomes = curve, [outcome]
+
+    @cached_property
+    def model(self) -> ConvexModel:
+        return ConvexModel(self.curve)
+
+
+class ConvexGenerator(BoTorchGenerator):
+    """Holds the options, and the fitted curve where Ax looks for a BoTorch model."""
+
+    def __init__(self, options: dict[str, Any] | None = None) -> None:
+        super().__init__(refit_on_cv=True)
+        self.options = Options.parse(options or {})
+        self.tracker = Tracker()
+
+    def adopt(self, snapshot: Snapshot) -> None:
+        problem = snapshot.problem
+        # NumPy floats keep Ax from making single-precision bounds of these.
+        bounds = np.float64(problem.domain.lower), np.float64(problem.domain.upper)
+        self._surrogate = _ConvexSurrogate(snapshot.curve, problem.signature)
+        self._surrogate._last_search_space_digest = SearchSpaceDigest([problem.parameter], [bounds])
+
+    def feature_importances(self) -> Floats:
+        return np.ones((1, 1, 1))
