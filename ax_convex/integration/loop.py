@@ -264,5 +264,5 @@ class _Run:
                 "copied",
                 "Repeats at one x gave identical values. If evaluate holds a random generator, "
                 "each worker gets a copy of it, and the band is void. "
-                "Make the generator inside evaluate.",
+                "Make the generator inside evaluate. If the values are exact, pass noise=0.",
             )

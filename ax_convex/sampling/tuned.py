@@ -50,11 +50,9 @@ def _doubtful_sag(position: Floats, fit: Floats, variance: Floats, sag: Floats) 
     """
     width = np.diff(position)
     left, right, span = position[1:-2], position[2:-1], width[1:-1]
-    slope, before, after = (
-        np.diff(fit)[1:-1] / span,
-        np.maximum(left - span, 0),
-        np.minimum(right + span, 1),
-    )
+    slope = np.diff(fit)[1:-1] / span
+    before = np.maximum(left - span, position[0])
+    after = np.minimum(right + span, position[-1])
     first = slope - (fit[1:-2] - np.interp(before, position, fit)) / (left - before)
     second = (np.interp(after, position, fit) - fit[2:-1]) / (after - right) - slope
     broad = span / (1 / np.maximum(first, 1e-300) + 1 / np.maximum(second, 1e-300))
