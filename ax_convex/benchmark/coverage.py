@@ -127,7 +127,7 @@ def run_coverage(harness: Harness, runs: int | None) -> None:
     header = [
         "noise",
         "policy",
-        "certified",
+        "in the theorem",
         "ever missed (95% interval)",
         "false alarm",
         "half-width",

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ax_convex.estimation.inputs import Floats, sum_by
 from ax_convex.estimation.noise import reported_means, rounding_slack
@@ -66,7 +67,12 @@ def confidence_intervals(pool: Pool, options: Options, resolution: float) -> lis
         return [_from_replicates(pool, options.delta, slack)]
     delta = options.delta / 2 if plain.weight.any() else options.delta
     has_sem, mean, variance = reported_means(pool.reported)
-    scale = np.sqrt(np.median(variance * pool.reported.by_count.weight[has_sem]))
+    results = pool.reported.by_count.weight[has_sem]
+    # A SEM that is small by luck would make the band far too narrow. So each is raised to
+    # the level of its neighbours, unless it is so much smaller that luck cannot explain it.
+    usual = median_filter(variance * results, size=7, mode="mirror") / results
+    variance = np.where(90 * variance < usual, variance, np.maximum(variance, usual))
+    scale = np.sqrt(np.median(variance * results))
     return [
         _known(pool.position[has_sem], mean, scale**2 / variance, scale, delta, slack),
         _from_replicates(pool, delta, slack),

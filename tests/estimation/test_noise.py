@@ -125,6 +125,13 @@ def test_one_lucky_sem_does_not_outvote_its_replicates(random):
     assert np.ptp(fit_convex(X, y, sem).band(0.5)) < 0.01
 
 
+def test_a_lucky_sem_does_not_pinch_the_band_among_its_neighbours():
+    x, sem = np.linspace(0, 1, 17), np.full(17, 0.1)
+    even = fit_convex(x, decay(x), sem).band(0.5)
+    sem[8] = 0.02
+    assert fit_convex(x, decay(x), sem).band(0.5) == pytest.approx(even)
+
+
 def test_mixed_sems_use_both_kinds_of_data(random):
     curve = fit_convex(X, random.normal(decay(X), 0.1), [0.1 if x < 0.5 else None for x in X])
     assert np.isfinite(curve.error_bound) and not curve.certified
