@@ -31,7 +31,7 @@ DESIGNS: dict[str, Method] = {
     "active (paper_practical)": METHODS["paper_practical"],
     "passive": METHODS["passive"],
     "anchored passive": METHODS["anchored"],
-    "our default": METHODS["ours_in_batches"],
+    "ours, in ten batches": METHODS["ours_in_batches"],
     "oracle": _hinge_oracle,
 }
 

@@ -1,0 +1,57 @@
+"""The code in the README and the docs runs as written, and their links lead somewhere."""
+
+import re
+
+import nbformat
+import pytest
+from support import ROOT
+
+import ax_convex
+from ax_convex import analysis, theory
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = {
+    page.name: re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL) for page in PAGES
+}
+
+
+def run_examples(name):
+    names = {}
+    for example in EXAMPLES[name]:
+        exec(example, names)
+    return names
+
+
+def test_the_readme_example():
+    curve = run_examples("README.md")["curve"]
+    assert curve.certified and abs(curve(10) - 1 / (1 + 10 / 8)) < curve.error_bound < 0.5
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in EXAMPLES if EXAMPLES[name] and name != "README.md"]
+)
+def test_the_examples_in_the_docs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run_examples(name).keys() & set(ax_convex.__all__)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_interface_page_lists_every_export():
+    text = (ROOT / "docs" / "interface.md").read_text()
+    exports = [*ax_convex.__all__, *analysis.__all__, *theory.__all__]
+    assert [name for name in exports if f"`{name}" not in text] == []
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tutorials").glob("*.ipynb")), ids=lambda path: path.name
+)
+def test_tutorials_show_their_figures_without_being_run(path):
+    outputs = [
+        output for cell in nbformat.read(path, 4).cells for output in cell.get("outputs", [])
+    ]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) >= 2
