@@ -100,6 +100,7 @@ def test_the_packing_bound_is_not_vacuous():
 def test_oracle_test_accepts_the_curve_and_rejects_a_distant_one(random):
     truth = NAMED["hinge"]
     oracle = theory.oracle_allocation(truth, 0.01, noise=0.1, delta=0.1)
+    assert oracle.total_samples == 5 * oracle.samples_per_point
     assert oracle.samples_per_point == math.ceil(800 * math.log(40 * len(oracle.points)))
     assert (
         gaps(truth, np.column_stack([oracle.points[:-1:2], oracle.points[2::2]])).max()

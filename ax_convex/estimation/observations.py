@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -66,11 +66,6 @@ class Observations:
         if len(columns["x"]) == 0:
             raise ValueError("x and y are empty. Give at least one observation.")
         return cls(**columns)
-
-    @classmethod
-    def join(cls, parts: Sequence[Observations]) -> Observations:
-        columns = zip(*(vars(part).values() for part in parts), strict=True)
-        return cls(*map(np.concatenate, columns))
 
     def faults(self, domain: Domain, options: Options) -> Iterator[tuple[str, Mask, str]]:
         """For each rule: the column it is about, the rows that break it, and the rule."""
