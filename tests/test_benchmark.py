@@ -51,6 +51,13 @@ def test_the_suite_prints_ratios_that_follow_from_its_runs(tmp_path, capsys, mon
     assert (tmp_path / "suite-named.png").exists()
 
 
+def test_resuming_reuses_whole_results_and_reruns_one_that_was_cut_short(tmp_path):
+    (tmp_path / "sizes.jsonl").write_text('[[-1], "saved"]\n[[-2], "sa')
+    for resume, first in [(True, "saved"), (True, "saved"), (False, 1), (True, 1)]:
+        harness = Harness(tmp_path, 1, quick=False, resume=resume)
+        assert harness.run("sizes", abs, [(-1,), (-2,)]) == {(-1,): first, (-2,): 2}
+
+
 def test_the_papers_experiment_runs_on_any_data(tmp_path, capsys):
     path = tmp_path / "mine.csv"
     path.write_text("x,y\n10,0\n20,5\n40,6\n")

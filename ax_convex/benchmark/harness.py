@@ -42,9 +42,11 @@ class Harness:
     def run(self, name: str, function: Callable[..., Any], jobs: Sequence[Job]) -> dict[Job, Any]:
         """``function(*job)`` for each job. Each seeds itself, so the order does not matter."""
         log = self.out / f"{name}{'-quick' * self.quick}.jsonl"
-        lines = log.read_text().splitlines() if self.resume and log.exists() else []
-        results = {tuple(job): result for job, result in map(json.loads, lines)}
-        with log.open("a" if self.resume else "w") as file:
+        kept = log.read_bytes() if self.resume and log.exists() else b""
+        kept = kept[: kept.rfind(b"\n") + 1]  # a killed run can leave half a line
+        results = {tuple(job): result for job, result in map(json.loads, kept.splitlines())}
+        with log.open("a") as file:
+            file.truncate(len(kept))
             pool = ProcessPoolExecutor(self.workers, initializer=use_one_thread)
             try:
                 futures = {pool.submit(function, *job): job for job in jobs if job not in results}
