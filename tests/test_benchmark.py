@@ -68,6 +68,15 @@ def test_the_papers_experiment_runs_on_any_data(tmp_path, capsys):
     )
 
 
+@pytest.mark.parametrize(
+    ("separator", "encoding"), [(",", "utf-8-sig"), (";", "utf-8"), ("\t", "utf-16")]
+)
+def test_data_as_spreadsheets_save_them(tmp_path, separator, encoding):
+    path = tmp_path / "sheet.csv"
+    path.write_text("X,Y\n0,4\n,\n1,1.5\n2,0\n".replace(",", separator), encoding=encoding)
+    assert paper.source_curve(str(path), "convex")(np.array([0.5])) == pytest.approx(1.5)
+
+
 def test_the_client_run_scores_the_same_curve_as_the_sampler():
     alone = next(METHODS["ours"](NAMED["vee"], clients.SD, [10], np.random.default_rng(0)))
     assert clients.run_once("ours", "vee", 0, 10)[0] == pytest.approx(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import io
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
@@ -36,16 +38,24 @@ DESIGNS: dict[str, Method] = {
 }
 
 
+def _read_table(path: Path) -> pandas.DataFrame:
+    """Columns x and y, from a file as a spreadsheet might save it."""
+    raw = path.read_bytes()
+    text = raw.decode("utf-16" if raw[:2] in (BOM_UTF16_LE, BOM_UTF16_BE) else "utf-8-sig")
+    separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    table = pandas.read_csv(io.StringIO(text), sep=separator)
+    table = table.dropna(how="all").rename(columns=lambda name: name.strip().lower())
+    if not {"x", "y"} <= set(table.columns):
+        raise ValueError(f"Its first row must name columns x and y; it has {list(table.columns)}.")
+    return table
+
+
 @cache
 def source_curve(source: str, shape: str) -> Function:
     """The hinge, or the least-squares fit to a file, made convex on [0, 1]."""
     if source == "hinge":
         return NAMED["hinge"]
-    table = pandas.read_csv(source, encoding="utf-8-sig").rename(columns=str.strip)
-    if not {"x", "y"} <= set(table.columns):
-        raise ValueError(
-            f"{source} needs comma-separated columns named x and y; it has {list(table.columns)}."
-        )
+    table = _read_table(Path(source))
     curve = fit_convex(table["x"], table["y"], shape=shape, estimator="least_squares")
     (lower, upper), sign = curve.bounds, 1 if shape == "convex" else -1
     return lambda at: sign * curve(lower + at * (upper - lower))

@@ -49,17 +49,35 @@ def as_floats(values: Any, name: str) -> Floats:
     except (ValueError, RuntimeError) as error:
         raise ValueError(f"{name} must be a number or a flat sequence of numbers.") from error
     if array.dtype.kind not in "biuf":
-        for item in np.asarray(values, dtype=object).ravel():
-            if item is not None and (
+        bad = [
+            item
+            for item in np.asarray(values, dtype=object).ravel()
+            if item is not None
+            and (
                 array.dtype.kind in "cmM"
                 or isinstance(item, str | bytes)
                 or not hasattr(item, "__float__")
-            ):
-                raise ValueError(
-                    f"{name} must hold real numbers, but holds {item!r} "
-                    f"({type(item).__name__}). Convert it first, for example with float()."
-                )
+            )
+        ]
+        if bad:
+            # One stray cell turns a whole column of a table into text, so name that one.
+            item = next((item for item in bad if not _converts(item)), bad[0])
+            fix = "Convert it first, with float()." if _converts(item) else "Replace or remove it."
+            raise ValueError(
+                f"{name} must hold real numbers, but holds {item!r} ({type(item).__name__}). {fix}"
+            )
     return array.astype(np.float64)
+
+
+def _converts(item: Any) -> bool:
+    """Whether ``item`` is text that spells a number."""
+    if not isinstance(item, str | bytes):
+        return False
+    try:
+        float(item)
+    except ValueError:
+        return False
+    return True
 
 
 def sum_by(group: Indices, values: NDArray[Any], size: int) -> Floats:

@@ -119,6 +119,7 @@ def test_columns_of_any_kind(kind):
         ({"y": [1, 0, np.inf]}, r"y\[2\] is inf"),
         ({"x": [0, np.nan, 2]}, r"x\[1\] is nan"),
         ({"y": [1, "0", 1]}, "real numbers.*'0'"),
+        ({"y": ["1", "1,000", "1"]}, "real numbers.*'1,000'"),
         ({"y": [1, 1j, 1]}, "real numbers"),
         ({"y": [1, 0]}, "same length"),
         ({"y": [[1, 0], [1, 0], [1, 0]]}, "one column"),
