@@ -4,9 +4,9 @@ The names in ``__all__``, and those in ``ax_convex.analysis`` and ``ax_convex.th
 are the public interface. Importing this package lets Ax save and load its classes.
 """
 
-from ax_convex.estimation.curve import Curve
-from ax_convex.estimation.fit import fit_convex
-from ax_convex.estimation.inputs import ConvexWarning
+from ax_convex.curve.curve import Curve
+from ax_convex.curve.fit import fit_convex
+from ax_convex.data.inputs import ConvexWarning
 from ax_convex.integration import storage as _storage
 from ax_convex.integration.access import get_curve
 from ax_convex.integration.attach import attach_observations

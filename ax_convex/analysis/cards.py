@@ -21,9 +21,9 @@ from ax_convex.analysis.curve_figure import curve_figure
 from ax_convex.analysis.health import findings
 from ax_convex.analysis.progress import Forecast, bound_history, progress_figure
 from ax_convex.analysis.style import as_text, describe_bound
-from ax_convex.estimation.curve import estimate_of
-from ax_convex.estimation.inputs import check_positive
-from ax_convex.estimation.options import Options
+from ax_convex.curve.curve import estimate_of
+from ax_convex.data.inputs import check_positive
+from ax_convex.data.options import Options
 from ax_convex.integration.access import find_node, take_snapshot
 from ax_convex.integration.problem import UnsupportedExperimentError
 from ax_convex.integration.stopping import ToleranceCriterion

@@ -7,10 +7,10 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from ax_convex.analysis.style import BLUE, GREY, LAYOUT, LOG_AXIS, ORANGE, PALE_BLUE, as_text
-from ax_convex.estimation.curve import Curve, estimate_of
-from ax_convex.estimation.estimate import Estimate
-from ax_convex.estimation.inputs import Floats
-from ax_convex.estimation.observations import Observations
+from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.estimate import Estimate
+from ax_convex.data.inputs import Floats
+from ax_convex.data.observations import Observations
 
 _MOST_MARKERS = 2000
 

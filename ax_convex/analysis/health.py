@@ -8,10 +8,10 @@ import numpy as np
 from ax.analysis.healthcheck.healthcheck_analysis import HealthcheckStatus as Status
 from scipy.stats import chi2
 
-from ax_convex.estimation.estimate import Estimate
-from ax_convex.estimation.fit import describe_conflict
-from ax_convex.estimation.intervals import looks_discrete
-from ax_convex.estimation.noise import replicate_freedom
+from ax_convex.certificate.intervals import looks_discrete
+from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.fit import describe_conflict
+from ax_convex.fitting.noise import replicate_freedom
 
 _SIGNIFICANCE = 0.001
 

@@ -10,7 +10,7 @@ import pandas
 import plotly.graph_objects as go
 
 from ax_convex.analysis.style import BLUE, GREY, LAYOUT, LOG_AXIS, ORANGE, as_text
-from ax_convex.estimation.estimate import Estimate
+from ax_convex.curve.estimate import Estimate
 from ax_convex.integration.tracker import Snapshot
 from ax_convex.sampling.sampler import Study
 

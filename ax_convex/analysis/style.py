@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.estimation.curve import Curve
+from ax_convex.curve.curve import Curve
 
 BLUE, PALE_BLUE, ORANGE, GREY = "#1f5fbf", "rgba(31, 95, 191, 0.18)", "#d9730d", "#555555"
 LOG_AXIS: dict[str, Any] = {"type": "log", "dtick": "D2", "tickformat": ",~g"}

@@ -25,7 +25,7 @@ from botorch.acquisition.input_constructors import (
 from ax_convex.benchmark.curves import NAMED, SCORE_POINTS, sup_error
 from ax_convex.benchmark.harness import Harness, print_table
 from ax_convex.benchmark.methods import METHODS
-from ax_convex.estimation.inputs import Floats
+from ax_convex.data.inputs import Floats
 from ax_convex.integration.node import convex_strategy
 
 SD = 0.03

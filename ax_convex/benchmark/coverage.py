@@ -11,7 +11,7 @@ from scipy.stats import binomtest
 from ax_convex.benchmark.curves import NAMED, SCORE_POINTS, curve_named, sup_error
 from ax_convex.benchmark.harness import Harness, print_table
 from ax_convex.benchmark.rivals import Random
-from ax_convex.estimation.inputs import Floats
+from ax_convex.data.inputs import Floats
 from ax_convex.sampling.sampler import SecantSampler
 
 SD = 0.1

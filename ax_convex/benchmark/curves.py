@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc
 
-from ax_convex.estimation.inputs import Floats
+from ax_convex.data.inputs import Floats
 
 Function = Callable[[Any], Any]
 

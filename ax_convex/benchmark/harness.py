@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
-from ax_convex.estimation.inputs import ConvexWarning
+from ax_convex.data.inputs import ConvexWarning
 
 Job = tuple[str | int | float, ...]
 

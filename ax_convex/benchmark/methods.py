@@ -17,7 +17,7 @@ from ax_convex.benchmark.rivals import (
     gp_design,
     noisy,
 )
-from ax_convex.estimation.curve import Curve
+from ax_convex.curve.curve import Curve
 from ax_convex.sampling.sampler import SecantSampler
 
 

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ax_convex.benchmark.curves import Function
-from ax_convex.estimation.fit import fit_convex
-from ax_convex.estimation.inputs import Floats
+from ax_convex.curve.fit import fit_convex
+from ax_convex.data.inputs import Floats
 from ax_convex.sampling.paper_noisy import dyadic
 
 Random = np.random.Generator

@@ -20,7 +20,7 @@ from ax_convex.benchmark.clients import new_client
 from ax_convex.benchmark.curves import NAMED
 from ax_convex.benchmark.harness import Harness, print_table, use_one_thread
 from ax_convex.benchmark.rivals import noisy
-from ax_convex.estimation.fit import fit_convex
+from ax_convex.curve.fit import fit_convex
 from ax_convex.integration.attach import attach_observations
 from ax_convex.integration.node import ConvexNode, convex_strategy
 from ax_convex.sampling.sampler import SecantSampler

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from ax_convex.benchmark.curves import CURVE_SETS, curve_named, sup_error
 from ax_convex.benchmark.harness import Harness, print_table
 from ax_convex.benchmark.methods import METHODS, OURS, RIVALS
-from ax_convex.estimation.curve import Curve
-from ax_convex.estimation.inputs import Floats
+from ax_convex.curve.curve import Curve
+from ax_convex.data.inputs import Floats
 
 BUDGETS = {0.03: [30], 0.1: [100, 1000], 0.01: [1000, 10_000]}
 QUICK_BUDGETS = {0.03: [30], 0.1: [100]}

@@ -11,8 +11,8 @@ from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
-from ax_convex.estimation.curve import Curve
-from ax_convex.estimation.options import Options
+from ax_convex.curve.curve import Curve
+from ax_convex.data.options import Options
 from ax_convex.integration.node import ConvexNode
 from ax_convex.integration.problem import UnsupportedExperimentError
 from ax_convex.integration.saved_options import METADATA_KEY, load_options

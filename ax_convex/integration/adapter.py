@@ -23,9 +23,9 @@ from ax.core.observation import ObservationData, ObservationFeatures
 from ax.core.search_space import SearchSpace
 from ax.exceptions.core import UnsupportedError
 
-from ax_convex.estimation.curve import Curve, estimate_of
-from ax_convex.estimation.estimate import Estimate
-from ax_convex.estimation.pool import Pool
+from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.estimate import Estimate
+from ax_convex.data.pool import Pool
 from ax_convex.integration.asking import choose_arms, unlisted_settings
 from ax_convex.integration.generator import ConvexGenerator
 from ax_convex.integration.tracker import Snapshot

@@ -9,7 +9,7 @@ import numpy as np
 from ax.core.observation import ObservationFeatures
 from ax.exceptions.core import UserInputError
 
-from ax_convex.estimation.inputs import is_number
+from ax_convex.data.inputs import is_number
 from ax_convex.integration.problem import Problem
 from ax_convex.integration.tracker import Snapshot
 

@@ -9,7 +9,7 @@ import pandas
 from ax.core.arm import Arm
 from ax.core.data import Data
 
-from ax_convex.estimation.observations import Observations, check_size
+from ax_convex.data.observations import Observations, check_size
 from ax_convex.integration.access import save_trials, take_snapshot, unwrap
 from ax_convex.integration.trials import REPLICATES_KEY
 

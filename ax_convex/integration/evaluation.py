@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.estimation.inputs import as_floats
+from ax_convex.data.inputs import as_floats
 
 Result = tuple[float, float | None]
 """A mean, and its SEM if there is one."""

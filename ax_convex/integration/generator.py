@@ -10,9 +10,9 @@ from ax.core.search_space import SearchSpaceDigest
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from ax.generators.torch.botorch_modular.surrogate import Surrogate
 
-from ax_convex.estimation.curve import Curve
-from ax_convex.estimation.inputs import Floats
-from ax_convex.estimation.options import Options
+from ax_convex.curve.curve import Curve
+from ax_convex.data.inputs import Floats
+from ax_convex.data.options import Options
 from ax_convex.integration.model import ConvexModel
 from ax_convex.integration.tracker import Snapshot, Tracker
 

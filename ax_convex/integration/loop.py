@@ -17,10 +17,10 @@ from ax.exceptions.core import DataRequiredError, OptimizationComplete
 from ax.exceptions.generation_strategy import MaxParallelismReachedException
 from tqdm.auto import tqdm
 
-from ax_convex.estimation.curve import Curve, estimate_of
-from ax_convex.estimation.inputs import check_count, check_positive, warn_once
-from ax_convex.estimation.intervals import has_identical_replicates
-from ax_convex.estimation.options import Options
+from ax_convex.certificate.intervals import has_identical_replicates
+from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.data.inputs import check_count, check_positive, warn_once
+from ax_convex.data.options import Options
 from ax_convex.integration.access import find_node, save_trials, take_snapshot, unwrap
 from ax_convex.integration.attach import MAX_TRIALS
 from ax_convex.integration.evaluation import (

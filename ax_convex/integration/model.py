@@ -11,8 +11,8 @@ from gpytorch.distributions import MultivariateNormal
 from linear_operator.operators import DiagLinearOperator, KernelLinearOperator
 from torch import Tensor
 
-from ax_convex.estimation.curve import Curve, estimate_of
-from ax_convex.estimation.inputs import Floats
+from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.data.inputs import Floats
 
 # The part of the variance that is independent between points. It keeps repeated
 # points from making the covariance singular.

@@ -19,8 +19,8 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generation_strategy.transition_criterion import PausingCriterion, TransitionCriterion
 
-from ax_convex.estimation.inputs import warn_once
-from ax_convex.estimation.options import Options
+from ax_convex.data.inputs import warn_once
+from ax_convex.data.options import Options
 from ax_convex.integration.adapter import (
     ConvexAdapter,
     ConvexGenerators,

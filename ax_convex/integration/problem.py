@@ -18,8 +18,8 @@ from ax.core.parameter import (
 )
 from ax.exceptions.core import UnsupportedError
 
-from ax_convex.estimation.domain import Domain
-from ax_convex.estimation.options import Options
+from ax_convex.data.domain import Domain
+from ax_convex.data.options import Options
 
 
 class UnsupportedExperimentError(UnsupportedError, ValueError):

@@ -11,7 +11,7 @@ from typing import Any
 
 from ax.exceptions.storage import JSONDecodeError
 
-from ax_convex.estimation.options import Options
+from ax_convex.data.options import Options
 
 FORMAT_VERSION = 1
 METADATA_KEY = "ax_convex"

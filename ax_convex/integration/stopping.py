@@ -10,9 +10,9 @@ from ax.generation_strategy.transition_criterion import TransitionCriterion
 from ax.global_stopping.strategies.base import BaseGlobalStoppingStrategy
 from ax.utils.common.logger import get_logger
 
-from ax_convex.estimation.curve import Curve, estimate_of
-from ax_convex.estimation.inputs import check_count, check_positive
-from ax_convex.estimation.options import Options
+from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.data.inputs import check_count, check_positive
+from ax_convex.data.options import Options
 from ax_convex.integration.access import take_snapshot
 from ax_convex.integration.tracker import Tracker, Transient
 

@@ -10,9 +10,9 @@ import numpy as np
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 
-from ax_convex.estimation.curve import Curve, estimate_of
-from ax_convex.estimation.observations import Observations
-from ax_convex.estimation.options import Options
+from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.data.observations import Observations
+from ax_convex.data.options import Options
 from ax_convex.integration.problem import Problem
 from ax_convex.integration.trials import ArmTable, Reading, read_trials
 from ax_convex.sampling.sampler import Study

@@ -17,9 +17,9 @@ from ax.core.data import MAP_KEY, Data
 from ax.core.experiment import Experiment
 from ax.core.trial_status import TrialStatus
 
-from ax_convex.estimation.inputs import Floats, is_number, warn_once
-from ax_convex.estimation.observations import Observations
-from ax_convex.estimation.options import Options
+from ax_convex.data.inputs import Floats, is_number, warn_once
+from ax_convex.data.observations import Observations
+from ax_convex.data.options import Options
 from ax_convex.integration.problem import Problem
 
 REPLICATES_KEY = "ax_convex_replicates"

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ax_convex.estimation.domain import Domain
-from ax_convex.estimation.inputs import Floats
-from ax_convex.estimation.observations import Observations
-from ax_convex.estimation.options import Options
-from ax_convex.estimation.pool import Pool
+from ax_convex.data.domain import Domain
+from ax_convex.data.inputs import Floats
+from ax_convex.data.observations import Observations
+from ax_convex.data.options import Options
+from ax_convex.data.pool import Pool
 
 
 class Policy:

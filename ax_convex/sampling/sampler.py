@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.estimation.curve import Curve
-from ax_convex.estimation.domain import Domain
-from ax_convex.estimation.fit import build_curve
-from ax_convex.estimation.inputs import Floats, as_floats, check_count
-from ax_convex.estimation.observations import MAX_DISTINCT, Observations
-from ax_convex.estimation.options import Options
-from ax_convex.estimation.pool import Pool
+from ax_convex.curve.curve import Curve
+from ax_convex.curve.fit import build_curve
+from ax_convex.data.domain import Domain
+from ax_convex.data.inputs import Floats, as_floats, check_count
+from ax_convex.data.observations import MAX_DISTINCT, Observations
+from ax_convex.data.options import Options
+from ax_convex.data.pool import Pool
 from ax_convex.sampling.paper_noiseless import NoiselessSecant
 from ax_convex.sampling.paper_noisy import NoisySecant, PracticalSecant
 from ax_convex.sampling.policy import Policy

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ax_convex.estimation.domain import Domain
+from ax_convex.data.domain import Domain
 
 
 class Leaf(NamedTuple):

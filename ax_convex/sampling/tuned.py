@@ -11,13 +11,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ax_convex.estimation.domain import Domain
-from ax_convex.estimation.estimators import possible_sag
-from ax_convex.estimation.inputs import Floats
-from ax_convex.estimation.least_squares import kinks_of
-from ax_convex.estimation.noise import measure, quick_fit, rounding_slack
-from ax_convex.estimation.options import Options
-from ax_convex.estimation.pool import Pool
+from ax_convex.data.domain import Domain
+from ax_convex.data.inputs import Floats
+from ax_convex.data.options import Options
+from ax_convex.data.pool import Pool, rounding_slack
+from ax_convex.fitting.estimators import possible_sag
+from ax_convex.fitting.least_squares import kinks_of
+from ax_convex.fitting.noise import measure, quick_fit
 from ax_convex.sampling.policy import Policy, first_best
 
 # The part of the possible sag that counts as error. At the ends it is less, since only

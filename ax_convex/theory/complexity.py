@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from math import log
 
-from ax_convex.estimation.inputs import check_positive
+from ax_convex.data.inputs import check_positive
 from ax_convex.theory.guess import Bounds, Function, Guess
 from ax_convex.theory.moduli import Profile
 from ax_convex.theory.packing import check_noise, packing

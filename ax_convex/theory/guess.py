@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.estimation.curve import Curve, estimate_of
-from ax_convex.estimation.domain import Domain
-from ax_convex.estimation.inputs import Floats, as_floats
-from ax_convex.estimation.least_squares import secant_gaps
-from ax_convex.estimation.options import Options
+from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.data.domain import Domain
+from ax_convex.data.inputs import Floats, as_floats
+from ax_convex.data.options import Options
+from ax_convex.fitting.least_squares import secant_gaps
 
 Function = Callable[[Any], Any]
 Bounds = tuple[float, float] | None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.estimation.inputs import Floats, as_floats, check_positive
+from ax_convex.data.inputs import Floats, as_floats, check_positive
 from ax_convex.theory.guess import Bounds, Function, Guess, least_reaching
 
 

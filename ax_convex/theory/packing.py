@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from ax_convex.estimation.inputs import Floats, as_floats, check_positive
-from ax_convex.estimation.options import Options
+from ax_convex.data.inputs import Floats, as_floats, check_positive
+from ax_convex.data.options import Options
 from ax_convex.theory.guess import Bounds, Function, Guess
 from ax_convex.theory.moduli import Profile, unit_margins
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.estimation.curve import Curve, estimate_of
-from ax_convex.estimation.estimate import Estimate, Secant
-from ax_convex.estimation.inputs import Floats, check_count, check_positive
-from ax_convex.estimation.observations import Observations
-from ax_convex.estimation.options import Options
-from ax_convex.estimation.pool import Pool
+from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.estimate import Estimate, Secant
+from ax_convex.data.inputs import Floats, check_count, check_positive
+from ax_convex.data.observations import Observations
+from ax_convex.data.options import Options
+from ax_convex.data.pool import Pool
 from ax_convex.sampling.sampler import Study
 from ax_convex.theory.guess import Bounds, Function, Guess
 from ax_convex.theory.packing import check_noise

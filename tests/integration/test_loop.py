@@ -11,7 +11,7 @@ from distributed import LocalCluster
 from support import UNIT, assert_covers, decay, make_client, noisy, statuses
 
 from ax_convex import ConvexWarning, get_curve, learn_curve
-from ax_convex.estimation.curve import estimate_of
+from ax_convex.curve.curve import estimate_of
 
 
 def test_it_stops_at_the_tolerance_and_says_so(capsys):

@@ -19,7 +19,7 @@ from support import (
 )
 
 from ax_convex import ConvexWarning, attach_observations, fit_convex, get_curve
-from ax_convex.estimation.curve import estimate_of
+from ax_convex.curve.curve import estimate_of
 
 
 def counted(client):

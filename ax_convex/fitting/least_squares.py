@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import solve_banded
 from scipy.sparse import diags_array
 
-from ax_convex.estimation.inputs import Floats, Indices, Mask, sum_by
-from ax_convex.estimation.piecewise import convex_minorant
+from ax_convex.data.inputs import Floats, Indices, Mask, sum_by
+from ax_convex.data.piecewise import convex_minorant
 
 # CVXPY's solvers lose accuracy on more knots than this.
 _MOST_BOUNDED_KNOTS = 1000

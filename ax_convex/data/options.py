@@ -6,7 +6,7 @@ import difflib
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-from ax_convex.estimation.inputs import check_count, check_positive, is_number
+from ax_convex.data.inputs import check_count, check_positive, is_number
 
 _CHOICES: dict[str, tuple[str | None, ...]] = {
     "shape": ("convex", "concave"),

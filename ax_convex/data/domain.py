@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.estimation.inputs import Floats, Mask, as_floats
+from ax_convex.data.inputs import Floats, Mask, as_floats
 
 # Floats near 1 are 2^-53 apart, so narrower intervals have no usable midpoint.
 _NARROWEST = 2.0**-50

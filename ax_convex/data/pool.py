@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ax_convex.estimation.domain import Domain
-from ax_convex.estimation.inputs import Floats, Indices, Mask, sum_by
-from ax_convex.estimation.observations import MAX_DISTINCT, Observations, check_size
-from ax_convex.estimation.options import Options
+from ax_convex.data.domain import Domain
+from ax_convex.data.inputs import Floats, Indices, Mask, sum_by
+from ax_convex.data.observations import MAX_DISTINCT, Observations, check_size
+from ax_convex.data.options import Options
 
 
 @dataclass(frozen=True)
@@ -127,3 +127,23 @@ class Pool:
         )
         known = sum_by(group, ~self.scatter_known, len(first)) == 0
         return Pool(self.x[first], position, self.plain.grouped(group, first), reported, known)
+
+
+def rounding_slack(pool: Pool, resolution: float = 0.0) -> float:
+    """How far rounding may have moved a value: in arithmetic, and by ``resolution``."""
+    mean = pool.plain.mean
+    return float(1e-14 * np.abs(mean).max() + 1e-12 * np.ptp(mean) + resolution + 1e-150)
+
+
+def reported_means(reported: Reported) -> tuple[Mask, Floats, Floats]:
+    """Which points have reported SEMs, and there the combined mean and its variance.
+
+    Weights of 1 / SEM^2 would let one SEM that is small by luck outvote the rest. So
+    results at one point count equally, unless weighting would cut the variance 20-fold.
+    """
+    has_sem = reported.by_count.weight > 0
+    equal = reported.variance_sum[has_sem] / reported.by_count.weight[has_sem] ** 2
+    weighted = 1 / reported.by_precision.weight[has_sem]
+    weigh = 20 * weighted < equal
+    mean = np.where(weigh, reported.by_precision.mean[has_sem], reported.by_count.mean[has_sem])
+    return has_sem, mean, np.where(weigh, weighted, equal)

@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 from scipy.special import digamma
 
-from ax_convex.estimation.inputs import Floats, Indices, sum_by
+from ax_convex.data.inputs import Floats, Indices, sum_by
 
 DEPTH = 40
 _DEPTH_SHARES = 1 / (1 + ((np.arange(DEPTH + 1) - 3.5) / 2.5) ** 2)

@@ -18,9 +18,9 @@ from support import (
 from ax_convex import ConvexWarning, SecantSampler, fit_convex
 from ax_convex.benchmark import coverage
 from ax_convex.benchmark.curves import NAMED, random_convex
-from ax_convex.estimation.band import build_band
-from ax_convex.estimation.curve import estimate_of
-from ax_convex.estimation.intervals import Intervals
+from ax_convex.certificate.band import build_band
+from ax_convex.certificate.intervals import Intervals
+from ax_convex.curve.curve import estimate_of
 
 directions = st.sampled_from([0, 1, -1])
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from ax_convex.estimation.inputs import Floats, Mask
-from ax_convex.estimation.least_squares import convex_least_squares, kinks_of, secant_gaps
-from ax_convex.estimation.options import Options
-from ax_convex.estimation.pool import Pool, Reported
+from ax_convex.data.inputs import Floats
+from ax_convex.data.options import Options
+from ax_convex.data.pool import Pool, Reported, reported_means, rounding_slack
+from ax_convex.fitting.least_squares import convex_least_squares, kinks_of, secant_gaps
 
 # With this many degrees of freedom from replicates, residuals are left out: a wrong
 # shape would inflate them.
@@ -34,26 +34,6 @@ class Measured:
     mean: Floats
     variance: Floats
     unit_variance: Floats
-
-
-def rounding_slack(pool: Pool, resolution: float = 0.0) -> float:
-    """How far rounding may have moved a value: in arithmetic, and by ``resolution``."""
-    mean = pool.plain.mean
-    return float(1e-14 * np.abs(mean).max() + 1e-12 * np.ptp(mean) + resolution + 1e-150)
-
-
-def reported_means(reported: Reported) -> tuple[Mask, Floats, Floats]:
-    """Which points have reported SEMs, and there the combined mean and its variance.
-
-    Weights of 1 / SEM^2 would let one SEM that is small by luck outvote the rest. So
-    results at one point count equally, unless weighting would cut the variance 20-fold.
-    """
-    has_sem = reported.by_count.weight > 0
-    equal = reported.variance_sum[has_sem] / reported.by_count.weight[has_sem] ** 2
-    weighted = 1 / reported.by_precision.weight[has_sem]
-    weigh = 20 * weighted < equal
-    mean = np.where(weigh, reported.by_precision.mean[has_sem], reported.by_count.mean[has_sem])
-    return has_sem, mean, np.where(weigh, weighted, equal)
 
 
 def least_squares_data(pool: Pool) -> tuple[Floats, Floats]:

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ax_convex.estimation.domain import Domain
-from ax_convex.estimation.inputs import Floats
-from ax_convex.estimation.intervals import Intervals
-from ax_convex.estimation.piecewise import Edge, convex_minorant, ray_envelope
+from ax_convex.certificate.intervals import Intervals
+from ax_convex.data.domain import Domain
+from ax_convex.data.inputs import Floats
+from ax_convex.data.piecewise import Edge, convex_minorant, ray_envelope
 
 Limits = tuple[float, float]
 UNLIMITED = (-np.inf, np.inf)

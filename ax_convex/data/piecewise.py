@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ax_convex.estimation.inputs import Floats
+from ax_convex.data.inputs import Floats
 
 
 def convex_minorant(x: Floats, y: Floats, direction: int = 0) -> tuple[Floats, Floats]:

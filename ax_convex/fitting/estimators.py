@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ax_convex.estimation.averaging import average_models
-from ax_convex.estimation.inputs import Floats
-from ax_convex.estimation.least_squares import (
+from ax_convex.data.inputs import Floats
+from ax_convex.data.options import Options
+from ax_convex.data.piecewise import convex_minorant, extrapolate, project
+from ax_convex.data.pool import Pool
+from ax_convex.fitting.averaging import average_models
+from ax_convex.fitting.least_squares import (
     bounded_least_squares,
     convex_least_squares,
     kinks_of,
 )
-from ax_convex.estimation.noise import Measured, least_squares_data
-from ax_convex.estimation.options import Options
-from ax_convex.estimation.piecewise import convex_minorant, extrapolate, project
-from ax_convex.estimation.pool import Pool
+from ax_convex.fitting.noise import Measured, least_squares_data
 
 Line = tuple[Floats, Floats]
 """A broken line over [0, 1]: its knots, and its values there."""

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import logsumexp
 
-from ax_convex.estimation.inputs import Floats
+from ax_convex.data.inputs import Floats
 
 # Robbins' rho, in observations. It favours a few to a few hundred of them.
 _NORMAL_PRIOR = 0.7

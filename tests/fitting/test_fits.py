@@ -7,8 +7,8 @@ from support import GRID, assert_convex, convex_variable, decay, real_data, seed
 
 from ax_convex import fit_convex
 from ax_convex.benchmark.curves import NAMED, random_convex
-from ax_convex.estimation.least_squares import convex_least_squares
-from ax_convex.estimation.noise import quick_fit
+from ax_convex.fitting.least_squares import convex_least_squares
+from ax_convex.fitting.noise import quick_fit
 
 DIRECTIONS = {None: 0, "increasing": 1, "decreasing": -1}
 ESTIMATORS = ["auto", "least_squares", "projection"]

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ax_convex.estimation.inputs import Floats, sum_by
-from ax_convex.estimation.noise import reported_means, rounding_slack
-from ax_convex.estimation.options import Options
-from ax_convex.estimation.pool import Pool
-from ax_convex.estimation.sequences import bernoulli_lower, normal_radius, student_radius
-from ax_convex.estimation.windows import Windows, occupied_windows
+from ax_convex.certificate.sequences import bernoulli_lower, normal_radius, student_radius
+from ax_convex.certificate.windows import Windows, occupied_windows
+from ax_convex.data.inputs import Floats, sum_by
+from ax_convex.data.options import Options
+from ax_convex.data.pool import Pool, reported_means, rounding_slack
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from ax_convex.estimation.inputs import Floats, Indices
+from ax_convex.data.inputs import Floats, Indices
 
 _KINK, _BEND, _LEFT_DECAY, _RIGHT_DECAY, _PARABOLA, _LINE = range(6)
 _KINK_PRIOR, _BEND_PRIOR, _DECAY_PRIOR, _PARABOLA_PRIOR = 0.33, 0.4, 0.22, 0.05

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ax_convex.estimation.band import Band
-from ax_convex.estimation.inputs import Floats
+from ax_convex.certificate.band import Band
+from ax_convex.data.inputs import Floats
 
 Path = tuple[Floats, Floats]
 Span = tuple[float, float]

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ax_convex.estimation.answers import Crossing, Optimum, Path, falling_crossing, minimiser_span
-from ax_convex.estimation.estimate import Estimate
-from ax_convex.estimation.inputs import Floats, as_floats, check_count, is_number
-from ax_convex.estimation.piecewise import extrapolate
+from ax_convex.curve.answers import Crossing, Optimum, Path, falling_crossing, minimiser_span
+from ax_convex.curve.estimate import Estimate
+from ax_convex.data.inputs import Floats, as_floats, check_count, is_number
+from ax_convex.data.piecewise import extrapolate
 
 if TYPE_CHECKING:
     import pandas

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.estimation.band import build_band
-from ax_convex.estimation.curve import Curve
-from ax_convex.estimation.domain import Domain
-from ax_convex.estimation.estimate import Estimate, Secant
-from ax_convex.estimation.inputs import warn_once
-from ax_convex.estimation.observations import Observations
-from ax_convex.estimation.options import Options
-from ax_convex.estimation.pool import Pool
+from ax_convex.certificate.band import build_band
+from ax_convex.curve.curve import Curve
+from ax_convex.curve.estimate import Estimate, Secant
+from ax_convex.data.domain import Domain
+from ax_convex.data.inputs import warn_once
+from ax_convex.data.observations import Observations
+from ax_convex.data.options import Options
+from ax_convex.data.pool import Pool
 
 
 def fit_convex(

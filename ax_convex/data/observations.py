@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.estimation.domain import Domain
-from ax_convex.estimation.inputs import Floats, Mask, as_floats, warn_once
-from ax_convex.estimation.options import Options
+from ax_convex.data.domain import Domain
+from ax_convex.data.inputs import Floats, Mask, as_floats, warn_once
+from ax_convex.data.options import Options
 
 MAX_OBSERVATIONS = 10_000_000
 MAX_DISTINCT = 1_000_000

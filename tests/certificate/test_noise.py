@@ -4,7 +4,7 @@ from scipy import integrate, stats
 from support import GRID, assert_covers, decay
 
 from ax_convex import ConvexWarning, fit_convex
-from ax_convex.estimation import sequences, windows
+from ax_convex.certificate import sequences, windows
 
 X = np.repeat(np.linspace(0, 1, 5), 20)
 COUNTS = np.arange(1.0, 501)

@@ -7,9 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ax_convex.estimation.band import Band, build_band
-from ax_convex.estimation.domain import Domain
-from ax_convex.estimation.estimators import (
+from ax_convex.certificate.band import Band, build_band
+from ax_convex.certificate.intervals import Intervals, confidence_intervals, is_certified
+from ax_convex.data.domain import Domain
+from ax_convex.data.inputs import Floats
+from ax_convex.data.options import Options
+from ax_convex.data.piecewise import convex_minorant
+from ax_convex.data.pool import Pool, rounding_slack
+from ax_convex.fitting.estimators import (
     Belief,
     Line,
     believe,
@@ -17,12 +22,7 @@ from ax_convex.estimation.estimators import (
     least_squares_line,
     projection_line,
 )
-from ax_convex.estimation.inputs import Floats
-from ax_convex.estimation.intervals import Intervals, confidence_intervals, is_certified
-from ax_convex.estimation.noise import Measured, least_squares_data, measure, rounding_slack
-from ax_convex.estimation.options import Options
-from ax_convex.estimation.piecewise import convex_minorant
-from ax_convex.estimation.pool import Pool
+from ax_convex.fitting.noise import Measured, least_squares_data, measure
 
 Secant = tuple[Floats, Floats, float]
 """The x and the values of the paper's secant estimator, and its epsilon_t.

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ax_convex.estimation.atoms import Atoms, atoms_for
-from ax_convex.estimation.inputs import Floats, Indices
+from ax_convex.data.inputs import Floats, Indices
+from ax_convex.fitting.atoms import Atoms, atoms_for
 
 _MOST_ATOMS = 24
 _ATOMS_EXPECTED = 1.5

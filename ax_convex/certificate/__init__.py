@@ -1,0 +1,1 @@
+"""The certified band, which ``docs/guarantee.md`` proves. It never relies on a fit."""

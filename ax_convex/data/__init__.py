@@ -1,0 +1,1 @@
+"""What users hand over: checks, options, the domain, observations, and broken lines."""

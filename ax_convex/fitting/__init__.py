@@ -1,0 +1,1 @@
+"""Estimates of the curve and of the noise. Nothing here carries a guarantee."""
