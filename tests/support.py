@@ -7,15 +7,18 @@ import numpy as np
 import pandas
 import pytest
 from ax.api.client import Client
-from ax.api.configs import RangeParameterConfig
+from ax.api.configs import RangeParameterConfig, StorageConfig
+from ax.core.analysis_card import ErrorAnalysisCard
+from ax.storage.sqa_store.db import create_all_tables, get_engine, init_engine_and_session_factory
 from hypothesis import strategies
 
-from ax_convex import convex_strategy
+from ax_convex import ConvexWarning, convex_strategy
 
 ROOT = Path(__file__).parent.parent
 GRID = np.linspace(0, 1, 401)
 POLICIES = ["auto", "paper", "paper_practical"]
 UNIT = RangeParameterConfig("x", (0.0, 1.0), "float")
+ignoring_findings = pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")
 seeds = strategies.integers(0, 10_000)
 
 
@@ -87,3 +90,29 @@ def assert_covers(curve, truth, x=GRID):
     lower, upper = curve.band(x)
     assert np.all((lower <= truth(x)) & (truth(x) <= upper))
     assert np.max(np.abs(curve(x) - truth(x))) <= curve.error_bound
+
+
+def holds(interval, value):
+    return interval[0] <= value <= interval[1]
+
+
+def alarms(curve):
+    return [found.name for found in curve.findings if found.severity in ("warning", "error")]
+
+
+def count_of(caught):
+    return sum(warning.category is ConvexWarning for warning in caught)
+
+
+def database(path):
+    url = f"sqlite:///{path}"
+    init_engine_and_session_factory(url=url, force_init=True)
+    create_all_tables(get_engine())
+    return StorageConfig(url=url)
+
+
+def error_cards(client, analyses=None):
+    groups = client.compute_analyses(analyses, display=False)
+    cards = [card for group in groups for card in group.flatten()]
+    assert cards
+    return [(card.name, card.blob) for card in cards if isinstance(card, ErrorAnalysisCard)]

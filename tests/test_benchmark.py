@@ -3,12 +3,14 @@ import pytest
 from hypothesis import given
 from support import GRID, assert_convex, decay, seeds
 
-from ax_convex.benchmark import clients, paper, suite
+from ax_convex.benchmark import calibration, clients, crossing, learning, paper, suite, tuning
 from ax_convex.benchmark.__main__ import main
+from ax_convex.benchmark.bowls import BOWL_SETS
 from ax_convex.benchmark.curves import CURVE_SETS, NAMED, random_convex, sup_error
 from ax_convex.benchmark.harness import Harness
 from ax_convex.benchmark.methods import METHODS
 from ax_convex.benchmark.rivals import anchored_design
+from ax_convex.benchmark.spreadsheet import read_table
 
 
 @given(seeds)
@@ -75,6 +77,63 @@ def test_data_as_spreadsheets_save_them(tmp_path, separator, encoding):
     path = tmp_path / "sheet.csv"
     path.write_text("X,Y\n0,4\n,\n1,1.5\n2,0\n".replace(",", separator), encoding=encoding)
     assert paper.source_curve(str(path), "convex")(np.array([0.5])) == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Results of Monday\n\nx,y\n0,4\n1,1.5\n2,0\n",
+        "sep=;\nx;y\n0;4\n1;1.5\n2;0\n",
+        "x,y\ndays,kg\n0,4\n1,1.5\n2,0\n",
+        "x;y\n0;4\n1;1,5\n2;0\n",
+        'x,y\n0,4\n1,"1,5"\n2,0\n',
+    ],
+)
+def test_titles_units_and_decimal_commas_are_read(tmp_path, text):
+    (path := tmp_path / "sheet.csv").write_text(text)
+    assert read_table(path, ["x", "y"]).to_numpy().tolist() == [[0, 4], [1, 1.5], [2, 0]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x,y\n0,4\n1,1,5\n", "Line 3 has more cells"),
+        ('x,y\n0,4.5\n1,"1,500"\n', "Line 3 has '1,500'"),
+        ("a,b\n0,4\n", "must name the columns"),
+        ("x,y\n", "no rows"),
+    ],
+)
+def test_an_unreadable_file_gets_one_line(tmp_path, capsys, text, cause):
+    (path := tmp_path / "sheet.csv").write_text(text)
+    with pytest.raises(SystemExit):
+        main(["paper", "--data", str(path)])
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+
+
+def test_a_replay_has_the_convex_truth_and_the_real_errors(tmp_path, random):
+    rows = [f"a,{x},{1 / x + error}" for x in (1, 2, 4, 8) for error in (-0.01, 0.01)]
+    (path := tmp_path / "runs.csv").write_text("\n".join(["curve,x,y", *rows]))
+    replay = learning.replays(str(path))["a"]
+    assert replay.values == pytest.approx(1 / replay.sizes)
+    assert set(replay.measure(random)(np.full(30, 2.0)).round(9)) == {0.49, 0.51}
+    assert max(learning.accuracy(str(path), "a", 12, 0)) < 0.05
+
+
+@pytest.mark.parametrize("method", list(crossing.METHODS)[1:])
+def test_each_rival_finds_a_crossing(method):
+    assert abs(crossing.run_once(method, False, 3)[0]) < 6
+
+
+def test_the_calibration_judges_ours_and_the_gps_band():
+    found = calibration.run_once("Gaussian, 30 trials", "", 0, True)
+    for band in (found, found["gp"]):
+        assert band["holds"] and band["error"] < band["width"] < 0.3
+
+
+def test_the_stored_rival_has_every_held_out_run(tmp_path):
+    regret = tuning._rival_regret(Harness(tmp_path, 1, False, False), BOWL_SETS["held-out"], 8)
+    assert regret.shape == (8, 2) and (tmp_path / "ax_default.jsonl").read_text() == ""
 
 
 def test_the_client_run_scores_the_same_curve_as_the_sampler():

@@ -18,15 +18,16 @@ from ax.exceptions.core import UserInputError
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from ax_convex.analysis.curve_figure import curve_figure
-from ax_convex.analysis.health import findings
-from ax_convex.analysis.progress import Forecast, bound_history, progress_figure
-from ax_convex.analysis.style import as_text, describe_bound
+from ax_convex.analysis.health import BY_URGENCY, health_rows
+from ax_convex.analysis.progress import Forecast, History, progress_figure
+from ax_convex.analysis.style import as_text, describe_answer
 from ax_convex.curve.curve import estimate_of
-from ax_convex.data.inputs import check_positive
+from ax_convex.curve.goals import FIGURES
+from ax_convex.data.inputs import check_flag, check_number, check_positive
 from ax_convex.data.options import Options
 from ax_convex.integration.access import find_node, take_snapshot
 from ax_convex.integration.problem import UnsupportedExperimentError
-from ax_convex.integration.stopping import ToleranceCriterion
+from ax_convex.integration.stopping import ToleranceCriterion, describe_figure
 from ax_convex.integration.tracker import Snapshot
 
 
@@ -67,71 +68,89 @@ class _CurveAnalysis(Analysis):
 
 
 class CurvePlot(_CurveAnalysis):
-    """The curve with its band, the observations, and the number of samples at each x.
+    """The curve with its bands and its optimum, the observations, and the samples at each x.
 
     The card's ``df`` is ``curve.to_frame()``.
+
+    Args:
+        level: A level to mark, with its crossings; by default that of ``goal="crossing"``.
     """
+
+    def __init__(self, *, level: float | None = None, **options: Any) -> None:
+        self._level = None if level is None else check_number(level, "level")
+        if options.get("goal") == "crossing" and level is not None:
+            options["level"] = level
+        super().__init__(**options)
 
     def _card(self, snapshot: Snapshot, strategy: GenerationStrategy | None) -> AnalysisCard:
         problem, curve, data = snapshot.problem, snapshot.curve, snapshot.reading.data
+        labels, log_x = (problem.parameter, problem.metric), problem.log_scale or None
         return create_plotly_analysis_card(
             name=type(self).__name__,
             title=f"{as_text(problem.metric)} against {as_text(problem.parameter)}",
             subtitle=f"A {snapshot.study.options.shape} fit to {data.replicates.sum():,.0f} "
-            f"evaluations. {describe_bound(curve)}",
+            f"evaluations. {describe_answer(curve)}",
             df=curve.to_frame(),
-            fig=curve_figure(
-                curve, problem.parameter, problem.metric, problem.log_scale or None, data
-            ),
+            fig=curve_figure(curve, *labels, log_x, self._level, data),
         )
 
 
 class ErrorBoundPlot(_CurveAnalysis):
-    """The error bound against trials, with a forecast of the trials still needed.
+    """The goal's error against trials, credible and certified, with a forecast.
+
+    The card's ``df`` holds ``trials`` and the certified figure, as ``error_bound``.
 
     Args:
-        tolerance: The bound to reach; by default that of the node's ``ToleranceCriterion``.
+        tolerance: The error to reach; by default that of the node's ``ToleranceCriterion``.
+        certify: Whether the forecast is for the certified figure or the credible one; by
+            default as that criterion says, or else the certified.
     """
 
-    def __init__(self, *, tolerance: float | None = None, **options: Any) -> None:
+    def __init__(
+        self, *, tolerance: float | None = None, certify: bool | None = None, **options: Any
+    ) -> None:
         super().__init__(**options)
         self._tolerance = None if tolerance is None else check_positive(tolerance, "tolerance")
+        self._certify = None if certify is None else check_flag(certify, "certify")
 
     def _card(self, snapshot: Snapshot, strategy: GenerationStrategy | None) -> AnalysisCard:
         criteria = node.transition_criteria if (node := find_node(strategy)) else []
-        tolerance = self._tolerance or next(
-            (c.tolerance for c in criteria if isinstance(c, ToleranceCriterion)), None
-        )
-        history, metric = bound_history(snapshot), snapshot.problem.metric
-        forecast = (
-            Forecast.of(history, tolerance, snapshot.study.options.noise == 0)
-            if tolerance
-            else None
-        )
+        criterion = next((c for c in criteria if isinstance(c, ToleranceCriterion)), None)
+        tolerance = self._tolerance or (criterion.tolerance if criterion else None)
+        certify = self._certify
+        if certify is None:
+            certify = criterion.certify if criterion else True
+        history, options = History.of(snapshot), snapshot.study.options
+        forecasts = []
+        if tolerance:
+            forecasts.append(Forecast.of(history, certify, tolerance, options.noise == 0))
+            if certify and forecasts[0].total is None:
+                forecasts.append(Forecast.of(history, False, tolerance, options.noise == 0))
         return create_plotly_analysis_card(
             name=type(self).__name__,
-            title=f"Error bound for {as_text(metric)}",
-            subtitle=f"{describe_bound(snapshot.curve)} {forecast or ''}".strip(),
-            df=history,
-            fig=progress_figure(history, metric, tolerance, forecast),
+            title=f"{FIGURES[options.goal].capitalize()} against trials, for "
+            f"{as_text(snapshot.problem.metric)}",
+            subtitle=" ".join([describe_answer(snapshot.curve), *map(str, forecasts)]),
+            df=pandas.DataFrame({"trials": history.trials, "error_bound": history.certified}),
+            fig=progress_figure(snapshot, history, tolerance, forecasts[-1] if forecasts else None),
         )
 
 
 class ConvexHealthcheck(_CurveAnalysis):
-    """Is the shape plausible, does the noise match the replicates, is the result certified?"""
+    """``curve.findings``, sorted into those about the shape, the noise and the certificate."""
 
     def _card(self, snapshot: Snapshot, strategy: GenerationStrategy | None) -> AnalysisCard:
-        results, problem = findings(estimate_of(snapshot.curve)), snapshot.problem
-        by_urgency = [HealthcheckStatus[name] for name in ("FAIL", "WARNING", "INFO", "PASS")]
-        status = min((result.status for result in results), key=by_urgency.index)
-        table = pandas.DataFrame(
-            [{**result._asdict(), "status": result.status.name} for result in results]
-        )
+        curve, problem = snapshot.curve, snapshot.problem
+        rows = health_rows(curve)
+        status = min((row.status for row in rows), key=BY_URGENCY.index)
+        details = [row.detail for row in rows if row.status is status]
+        if status in (HealthcheckStatus.PASS, HealthcheckStatus.INFO):
+            details.insert(0, f"{describe_figure(estimate_of(curve), False).capitalize()}.")
         return create_healthcheck_analysis_card(
             name=type(self).__name__,
             title=f"Health of {as_text(problem.metric)} against {as_text(problem.parameter)}: "
             f"{status.name.lower()}",
-            subtitle=" ".join(result.detail for result in results if result.status is status),
-            df=table,
+            subtitle=" ".join(details),
+            df=pandas.DataFrame([{**row._asdict(), "status": row.status.name} for row in rows]),
             status=status,
         )

@@ -10,7 +10,15 @@ _BENCHMARKS = {
     "paper": "the paper's experiment on the hinge, and on each --data file",
     "suite": "sup error against every rival",
     "client": "Ax's own strategies and ours, through the Client",
-    "coverage": "how often the band ever misses",
+    "scattered": "the fit alone, against pyGAM",
+    "learning": "real learning curves, with and without their cost; needs --learning-curves",
+    "tables": "the bands and the warnings for R's data sets, and for each --data file",
+    "calibration": "how often the credible intervals hold",
+    "tuning": "goal='optimum' against Ax's default strategy",
+    "crossing": "goal='crossing' against its rivals",
+    "alarms": "false and missed warnings",
+    "coverage": "how often the certified band ever misses",
+    "bounds": "the size of the certified bound, and the trials that it takes",
     "speed": "time and memory",
 }
 
@@ -24,9 +32,9 @@ def _positive(text: str) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="python -m ax_convex.benchmark",
-        description="Measure ax_convex on simulated data. Plots go to --out.",
+        description="Measure ax_convex on simulated and real data. Plots go to --out.",
         epilog="benchmarks:\n"
-        + "\n".join(f"  {name:10}{what}" for name, what in _BENCHMARKS.items()),
+        + "\n".join(f"  {name:13}{what}" for name, what in _BENCHMARKS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
@@ -36,12 +44,12 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--curves",
         choices=["named", "development", "held-out"],
-        default="named",
-        help="for the suite",
+        help="by default, the named curves for suite and bounds, and otherwise the held-out",
     )
     add(
         "--data", type=Path, nargs="+", default=[], metavar="CSV", help="files with columns x and y"
     )
+    add("--learning-curves", type=Path, metavar="CSV", help="with columns curve, x and y")
     add("--shape", choices=["convex", "concave"], default="convex", help="of the --data files")
     add(
         "--workers",
@@ -59,30 +67,15 @@ def main(arguments: list[str] | None = None) -> None:
     given = parser.parse_args(arguments)
     if unknown := set(given.benchmarks) - set(_BENCHMARKS):
         parser.error(f"unknown benchmark {unknown.pop()!r}; choose from {', '.join(_BENCHMARKS)}")
+    if "learning" in given.benchmarks and not given.learning_curves:
+        parser.error("learning needs a file: pass --learning-curves CSV")
     try:
-        from ax_convex.benchmark import clients, coverage, harness, paper, speed, suite
+        from ax_convex.benchmark import commands
     except ModuleNotFoundError as error:
         parser.error(f'{error.name} is missing. In a clone, run: pip install ".[benchmark]"')
-    for path in given.data:
-        try:
-            paper.source_curve(str(path), given.shape)
-        except (OSError, ValueError) as error:
-            parser.error(f"cannot use {path}: {error}")
-    given.out.mkdir(parents=True, exist_ok=True)
-    settings = harness.Harness(given.out, given.workers, given.quick, given.resume)
-    chosen = given.benchmarks or list(_BENCHMARKS)
-    if "paper" in chosen:
-        paper.run_rates(settings, "hinge", "convex", given.seeds)
-        for path in given.data:
-            paper.run_rates(settings, str(path), given.shape, given.seeds)
-    if "suite" in chosen:
-        suite.run_suite(settings, given.curves, given.seeds)
-    if "client" in chosen:
-        clients.run_clients(settings, given.seeds)
-    if "coverage" in chosen:
-        coverage.run_coverage(settings, given.seeds)
-    if "speed" in chosen:
-        speed.run_speed(settings)
+    if problem := commands.unusable_file(given):
+        parser.exit(2, f"{parser.prog}: error: {problem}\n")
+    commands.run(given.benchmarks or list(_BENCHMARKS), given)
 
 
 if __name__ == "__main__":

@@ -60,4 +60,8 @@ OURS: dict[str, Method] = {
     "ours_unknown_noise": partial(sequential, noise=None),
     "ours_in_batches": in_ten_batches,
 }
-METHODS = RIVALS | OURS
+# Our estimator without our design, to part the two.
+HALF_OURS: dict[str, Method] = {
+    "anchored_our_estimator": partial(fixed_design, anchored_design, estimator="auto"),
+}
+METHODS = RIVALS | HALF_OURS | OURS

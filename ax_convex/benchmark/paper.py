@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import io
-from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-import pandas
 from matplotlib.figure import Figure
 
 from ax_convex.benchmark.curves import NAMED, SCORE_POINTS, Function, sup_error
 from ax_convex.benchmark.harness import Harness, print_table
 from ax_convex.benchmark.methods import METHODS
 from ax_convex.benchmark.rivals import Method, Random, fixed_design
+from ax_convex.benchmark.spreadsheet import read_table
 from ax_convex.curve.fit import fit_convex
 from ax_convex.theory import oracle_allocation
 
@@ -38,24 +36,12 @@ DESIGNS: dict[str, Method] = {
 }
 
 
-def _read_table(path: Path) -> pandas.DataFrame:
-    """Columns x and y, from a file as a spreadsheet might save it."""
-    raw = path.read_bytes()
-    text = raw.decode("utf-16" if raw[:2] in (BOM_UTF16_LE, BOM_UTF16_BE) else "utf-8-sig")
-    separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-    table = pandas.read_csv(io.StringIO(text), sep=separator)
-    table = table.dropna(how="all").rename(columns=lambda name: name.strip().lower())
-    if not {"x", "y"} <= set(table.columns):
-        raise ValueError(f"Its first row must name columns x and y; it has {list(table.columns)}.")
-    return table
-
-
 @cache
 def source_curve(source: str, shape: str) -> Function:
     """The hinge, or the least-squares fit to a file, made convex on [0, 1]."""
     if source == "hinge":
         return NAMED["hinge"]
-    table = _read_table(Path(source))
+    table = read_table(Path(source), ["x", "y"])
     curve = fit_convex(table["x"], table["y"], shape=shape, estimator="least_squares")
     (lower, upper), sign = curve.bounds, 1 if shape == "convex" else -1
     return lambda at: sign * curve(lower + at * (upper - lower))

@@ -41,17 +41,19 @@ def fixed_design(
     sd: float,
     budgets: Sequence[int],
     random: Random,
+    estimator: str = "least_squares",
 ) -> Iterator[Function]:
-    """A design that ignores the results, with convex least squares."""
+    """A design that ignores the results, by default with convex least squares."""
     for budget in budgets:
         x = design(budget)
-        yield fit_convex(x, noisy(truth, x, sd, random), bounds=(0, 1), estimator="least_squares")
+        y = noisy(truth, x, sd, random)
+        yield fit_convex(x, y, bounds=(0, 1), noise=sd, estimator=estimator)
 
 
-class _PooledGP:
-    """BoTorch's ``SingleTaskGP`` on the mean at each sampled candidate."""
+class PooledGP:
+    """BoTorch's ``SingleTaskGP`` on [0, 1]. With no variance given, it learns the noise."""
 
-    def __init__(self, kernel: str, x: Floats, mean: Floats, variance: Floats) -> None:
+    def __init__(self, kernel: str, x: Floats, mean: Floats, variance: Floats | None) -> None:
         import torch
         from botorch.fit import fit_gpytorch_mll
         from botorch.models import SingleTaskGP
@@ -69,8 +71,8 @@ class _PooledGP:
         ):
             warnings.simplefilter("ignore")
             torch.manual_seed(0)
-            inputs, outputs, noise = map(self.column, (x, mean, variance))
-            self.model = SingleTaskGP(inputs, outputs, noise, covar_module=covar)
+            noise = None if variance is None else self.column(variance)
+            self.model = SingleTaskGP(self.column(x), self.column(mean), noise, covar_module=covar)
             fit_gpytorch_mll(ExactMarginalLogLikelihood(self.model.likelihood, self.model))
         self.model.requires_grad_(False)
 
@@ -80,6 +82,10 @@ class _PooledGP:
 
     def covariance(self, at: Floats) -> Floats:
         return np.array(self._posterior(at).distribution.covariance_matrix.numpy())
+
+    @property
+    def noise_variance(self) -> float:
+        return float(self.model.likelihood.noise * self.model.outcome_transform.stdvs**2)
 
     def _posterior(self, at: Floats) -> Any:
         return self.model.posterior(self.column(at))
@@ -95,7 +101,7 @@ def gp_design(
         np.add.at(count, chosen, 1)
         np.add.at(total, chosen, noisy(truth, candidates[chosen], sd, random))
         seen, spent = count > 0, int(count.sum())
-        model = _PooledGP(kernel, candidates[seen], total[seen] / count[seen], sd**2 / count[seen])
+        model = PooledGP(kernel, candidates[seen], total[seen] / count[seen], sd**2 / count[seen])
         if spent in budgets:
             yield model
         if spent >= budgets[-1]:

@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import cvxpy
@@ -16,10 +17,11 @@ from ax.core.arm import Arm
 from ax.core.generator_run import GeneratorRun
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
-from ax_convex.benchmark.clients import new_client
-from ax_convex.benchmark.curves import NAMED
+from ax_convex.benchmark.clients import default_gp, new_client
+from ax_convex.benchmark.curves import NAMED, Function
 from ax_convex.benchmark.harness import Harness, print_table, use_one_thread
 from ax_convex.benchmark.rivals import noisy
+from ax_convex.benchmark.studies import gaussian, geometric_mean, spend
 from ax_convex.curve.fit import fit_convex
 from ax_convex.integration.attach import attach_observations
 from ax_convex.integration.node import ConvexNode, convex_strategy
@@ -59,26 +61,59 @@ def _ask_times(strategies: list[GenerationStrategy | None], trials: int, asks: i
     for client in clients:
         attach_observations(client, x, y)
 
-    def ask(client: Client) -> float:
-        start = time.perf_counter()
-        ((index, parameters),) = client.get_next_trials(1).items()
-        seconds = time.perf_counter() - start
-        client.complete_trial(index, {"y": float(random.normal(_TRUTH(parameters["x"]), SD))})
-        return seconds
+    times = [[_ask(client, _TRUTH, random) for client in clients] for _ in range(asks)]
+    return np.median(times, axis=0).tolist()
 
-    return np.median([[ask(client) for client in clients] for _ in range(asks)], axis=0).tolist()
+
+def _ask(client: Client, truth: Function, random: np.random.Generator) -> float:
+    """The seconds for an ask, whose trial is then completed."""
+    start = time.perf_counter()
+    ((index, parameters),) = client.get_next_trials(1).items()
+    seconds = time.perf_counter() - start
+    client.complete_trial(index, {"y": float(random.normal(truth(parameters["x"]), SD))})
+    return seconds
 
 
 def _least_squares_times(size: int) -> list[float]:
-    x = np.linspace(0, 1, size)
-    y, values = noisy(_TRUTH, x, SD, np.random.default_rng(0)), cvxpy.Variable(size)
-    problem = cvxpy.Problem(
-        cvxpy.Minimize(cvxpy.sum_squares(values - y)), [cvxpy.diff(values, 2) >= 0]
-    )
-    ours = np.median(
-        [_seconds(lambda: fit_convex(x, y, estimator="least_squares")(x)) for _ in range(3)]
-    )
-    return [float(ours), _seconds(lambda: problem.solve(solver="CLARABEL"))]
+    """Geometric means over the named curves.
+
+    They are for our whole call with no noise stated, with it stated, and with ``error_bound``
+    too, and then for CVXPY.
+    """
+    x, times = np.linspace(0, 1, size), []
+    for truth in NAMED.values():
+        y, values = noisy(truth, x, SD, np.random.default_rng(0)), cvxpy.Variable(size)
+        loss, convex = cvxpy.sum_squares(values - y), cvxpy.diff(values, 2) >= 0
+        fit = partial(fit_convex, x, y, estimator="least_squares")
+        calls = [lambda: fit()(x), lambda: fit(noise=SD)(x), lambda: fit(noise=SD).error_bound]  # noqa: B023
+        ours = [np.median([_seconds(call) for _ in range(3)]) for call in calls]
+        problem = cvxpy.Problem(cvxpy.Minimize(loss), [convex])
+        times.append([*ours, _seconds(partial(problem.solve, solver="CLARABEL"))])
+    return list(map(geometric_mean, np.transpose(times)))
+
+
+def _first_band_times(trials: int) -> list[float]:
+    """Geometric means over the named curves, for ``credible_band`` and for fitting Ax's GP."""
+    times = []
+    for truth in NAMED.values():
+        sampler = SecantSampler()
+        data = spend(sampler, gaussian(truth, SD / 2, np.random.default_rng(0)), trials)
+        default_gp(*data)()  # the first fit also loads libraries
+        ours = _seconds(lambda: sampler.curve().credible_band(0.5))  # noqa: B023
+        times.append([ours, _seconds(default_gp(*data))])
+    return list(map(geometric_mean, np.transpose(times)))
+
+
+def _goal_times(trials: int, **goal: Any) -> list[float]:
+    """An ask of ours and of Ax's default, after so many trials under the goal."""
+    truth, random = NAMED["quadratic"], np.random.default_rng(0)
+    clients, times = [new_client(convex_strategy(**goal)), new_client(None)], []
+    data = spend(SecantSampler(**goal), gaussian(truth, SD / 2, random), trials)
+    for client in clients:
+        attach_observations(client, *data)
+    for _ in range(7):
+        times.append([_ask(client, truth, random) for client in clients])
+    return np.median(times, axis=0).tolist()
 
 
 def _observation_times(sizes: list[int]) -> list[float]:
@@ -92,7 +127,7 @@ def _observation_times(sizes: list[int]) -> list[float]:
 
 
 def _fit_cost(distinct: int, size: int) -> tuple[float, float]:
-    """The seconds, and the growth of peak memory in MB, for a fit with its band."""
+    """The seconds, and the growth of peak memory in MB, for the default fit with both bands."""
     import resource  # Unix only
 
     use_one_thread()
@@ -100,11 +135,8 @@ def _fit_cost(distinct: int, size: int) -> tuple[float, float]:
     x = np.resize(random.random(distinct), size)
     y = noisy(_TRUTH, x, SD, random)
 
-    def fit() -> None:
-        for estimator in ("auto", "least_squares"):
-            fit_convex(x, y, noise=SD, estimator=estimator).error_bound  # noqa: B018
-
-    return _seconds(fit) / 2, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
+    seconds = _seconds(lambda: fit_convex(x, y, noise=SD).to_frame())
+    return seconds, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
 
 
 def run_speed(harness: Harness) -> None:
@@ -125,14 +157,27 @@ def run_speed(harness: Harness) -> None:
             _ask_times([convex_strategy(noise=SD), None], 200 // shrink, 7),
         ),
         (
-            f"Least squares on {10_000 // shrink:,} points, against CVXPY with Clarabel",
-            _least_squares_times(10_000 // shrink),
+            "An ask for the optimum at 50 trials, against Ax's default GP",
+            _goal_times(50, goal="optimum"),
         ),
+        (
+            "An ask for a crossing at 50 trials, likewise",
+            _goal_times(50, goal="crossing", level=0.5),
+        ),
+        ("The first credible_band at 60 trials, against fitting Ax's GP", _first_band_times(60)),
         (
             f"Ask and tell at {100_000 // shrink:,} observations, against a tenth as many",
             _observation_times([100_000 // shrink, 10_000 // shrink]),
         ),
     ]
+    *calls, solver = _least_squares_times(10_000 // shrink)
+    for words, seconds in zip(
+        ("no noise stated", "noise stated", "with error_bound"), calls, strict=True
+    ):
+        label = (
+            f"Least squares on {10_000 // shrink:,} points, {words}, against CVXPY with Clarabel"
+        )
+        timings.append((label, [seconds, solver]))
     rows = [
         [label, f"{1000 * ours:.1f}", f"{1000 * other:.1f}", ours / other]
         for label, (ours, other) in timings
@@ -140,7 +185,8 @@ def run_speed(harness: Harness) -> None:
     print_table("Time", ["what", "ours (ms)", "other (ms)", "ratio"], rows)
 
     rows = []
-    for distinct, size in ((100_000 // shrink, 100_000 // shrink), (100, 1_000_000 // shrink)):
+    sizes = [(1000, 1000), (100_000 // shrink, 100_000 // shrink), (100, 1_000_000 // shrink)]
+    for distinct, size in sizes:
         with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as fresh:
             rows.append(
                 [
@@ -148,4 +194,6 @@ def run_speed(harness: Harness) -> None:
                     *fresh.submit(_fit_cost, distinct, size).result(),
                 ]
             )
-    print_table("A fit with its band", ["data", "seconds", "peak MB beyond the imports"], rows)
+    print_table(
+        "The default fit with both bands", ["data", "seconds", "peak MB beyond the imports"], rows
+    )

@@ -6,7 +6,6 @@ ratio is the geometric mean over cells. Its interval comes from resampling the s
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -15,12 +14,14 @@ from matplotlib.figure import Figure
 from ax_convex.benchmark.curves import CURVE_SETS, curve_named, sup_error
 from ax_convex.benchmark.harness import Harness, print_table
 from ax_convex.benchmark.methods import METHODS, OURS, RIVALS
+from ax_convex.benchmark.studies import random_for
 from ax_convex.curve.curve import Curve
 from ax_convex.data.inputs import Floats
 
 BUDGETS = {0.03: [30], 0.1: [100, 1000], 0.01: [1000, 10_000]}
 QUICK_BUDGETS = {0.03: [30], 0.1: [100]}
-_SLOW = ("gp_rbf", "gp_matern", "average_learner", "ours_unknown_noise")
+# These take part in no cell's "best rival", so fewer seeds are enough for them.
+_SIDE_SHOWS = ("ours_unknown_noise", "ours_in_batches")
 _ERROR, _BOUND, _WITHIN_TWO_SEM = range(3)
 
 Scores = dict[str, Floats]
@@ -30,7 +31,7 @@ Scores = dict[str, Floats]
 def score(method: str, curve: str, seed: int, quick: bool) -> list[list[float]]:
     """For each cell: the sup error, the bound, and the share of x within two SEM."""
     truth, grid, rows = curve_named(curve), np.linspace(0, 1, 201), []
-    random = np.random.default_rng([seed, zlib.crc32(curve.encode())])
+    random = random_for(curve, seed)
     for sd, budgets in (QUICK_BUDGETS if quick else BUDGETS).items():
         for estimate in METHODS[method](truth, sd, budgets, random):
             row = [sup_error(estimate, truth), np.nan, np.nan]
@@ -59,6 +60,9 @@ def _worst_cell(error: Scores, rivals: Iterable[str]) -> float:
 RATIOS: dict[str, Callable[[Scores, Scores], float]] = {
     "the paper's practical variant": lambda e, _: _mean_ratio(e["ours"], e["paper_practical"]),
     "the anchored passive design": lambda e, _: _mean_ratio(e["ours"], e["anchored"]),
+    "the anchored design with our own estimator": lambda e, _: _mean_ratio(
+        e["ours"], e["anchored_our_estimator"]
+    ),
     "the paper's passive design": lambda e, _: _mean_ratio(e["ours"], e["passive"]),
     "the better GP kernel in each cell": lambda e, _: _mean_ratio(
         e["ours"], _best(e, ["gp_rbf", "gp_matern"])
@@ -87,8 +91,8 @@ def _medians(runs: Scores, measure: int, random: np.random.Generator | None = No
 
 def run_suite(harness: Harness, curve_set: str, seeds: int | None) -> None:
     names = CURVE_SETS[curve_set]
-    seeds = seeds or (3 if harness.quick or curve_set != "named" else 21)
-    counts = {m: min(seeds, max(3, seeds // 3)) if m in _SLOW else seeds for m in METHODS}
+    seeds = seeds or (3 if harness.quick else 7)
+    counts = {m: min(seeds, max(2, seeds // 3)) if m in _SIDE_SHOWS else seeds for m in METHODS}
     jobs = [
         (m, name, seed, harness.quick)
         for m in METHODS

@@ -7,30 +7,78 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ax_convex.certificate.intervals import Intervals
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
-from ax_convex.data.piecewise import Edge, convex_minorant, ray_envelope
+from ax_convex.data.piecewise import Edge, Line, convex_minorant, ray_envelope
 
 Limits = tuple[float, float]
 UNLIMITED = (-np.inf, np.inf)
 
 
+class Conflict(NamedTuple):
+    """The positions between which the data lie furthest from every allowed curve."""
+
+    first: float
+    last: float
+    too_high: bool = True
+
+
 @dataclass(frozen=True)
 class Band:
-    """Edges on [0, 1] for the convex form of the curve.
+    """Edges on [0, 1] for convex curves within the limits that follow the trend.
 
-    Attributes:
-        conflict: The positions between which the data lie highest above every curve of
-            the shape, if they do. The edges are then only the limits.
+    If there is a conflict, the edges are only the limits.
     """
 
-    lower: Edge
-    upper: Edge
-    conflict: tuple[float, float] | None = None
+    intervals: Sequence[Intervals]
+    trend: int = 0
+    limits: Limits = UNLIMITED
+
+    @cached_property
+    def conflict(self) -> Conflict | None:
+        hull = self._hull
+        if hull is None:
+            return None
+        if hull.values.min() < self.limits[0]:
+            lowest = float(hull.knots[hull.values.argmin()])
+            return Conflict(lowest, lowest, too_high=False)
+        return _worst_conflict(self.intervals, hull)
+
+    @cached_property
+    def upper(self) -> Edge:
+        if self._hull is None or self.conflict:
+            return Edge.constant(self.limits[1])
+        return Edge.through(*self._hull, outside=np.inf)
+
+    @cached_property
+    def lower(self) -> Edge:
+        lower = Edge.constant(self.limits[0])
+        if self._hull is None or self.conflict:
+            return lower
+        for part in self.intervals:
+            if len(part.lower):
+                for side in (1, -1):
+                    lower = lower.maximum(_rays(part, self._hull, side, flat=self.trend == side))
+        return lower
+
+    @cached_property
+    def _hull(self) -> Line | None:
+        return _upper_hull(self.intervals, self.trend, self.limits[1])
+
+    def width(self, domain: Domain) -> Line:
+        """The distance between the edges, wherever it can be greatest among the allowed x."""
+        at = np.union1d(self.lower.knots, self.upper.knots)
+        if domain.discrete:
+            at = domain.around(at)
+            return Line(at, self.upper(at) - self.lower(at))
+        upper, lower = self.upper.on(at).outline(), self.lower.on(at).outline()
+        return Line(upper.knots, upper.values - lower.values)
 
     def distance(self, knots: Floats, values: Floats, domain: Domain) -> float:
         """The exact sup distance from a broken line to the edges, over the allowed x."""
@@ -46,60 +94,40 @@ class Band:
         return float(max(distances))
 
 
-def build_band(
-    intervals: Sequence[Intervals], direction: int = 0, limits: Limits = UNLIMITED
-) -> Band:
-    """The band for convex curves within ``limits`` that rise or fall with ``direction``."""
-    floor, ceiling = Edge.constant(limits[0]), Edge.constant(limits[1])
-    hull = _upper_hull(intervals, direction, limits[1])
-    if hull is None:
-        return Band(floor, ceiling)
-    upper = Edge.through(*hull, outside=np.inf)
-    if conflict := _worst_conflict(intervals, upper):
-        return Band(floor, ceiling, conflict)
-    lower = floor
-    for part in intervals:
-        if len(part.lower):
-            for side in (1, -1):
-                lower = lower.maximum(_rays(part, hull, side, flat=direction == side))
-    return Band(lower, upper)
-
-
-def _upper_hull(
-    intervals: Sequence[Intervals], direction: int, ceiling: float
-) -> tuple[Floats, Floats] | None:
+def _upper_hull(intervals: Sequence[Intervals], trend: int, ceiling: float) -> Line | None:
     """By Jensen's inequality, each upper bound holds for the curve at its window's centre."""
-    x = np.concatenate([[], *(part.centre for part in intervals)])
+    x = np.concatenate([[], *(part.centre for part in intervals if len(part.upper))])
     y = np.concatenate([[], *(part.upper for part in intervals)])
     if np.isfinite(ceiling):
         x, y = np.append(x, [0, 1]), np.append(y, [ceiling, ceiling])
     if not len(x):
         return None
-    if direction:
-        x, y = np.append(x, 0.0 if direction > 0 else 1.0), np.append(y, y.min())
+    if trend:
+        x, y = np.append(x, 0.0 if trend > 0 else 1.0), np.append(y, y.min())
     return convex_minorant(x, y)
 
 
-def _worst_conflict(intervals: Sequence[Intervals], upper: Edge) -> tuple[float, float] | None:
+def _worst_conflict(intervals: Sequence[Intervals], hull: Line) -> Conflict | None:
     worst, where = 0.0, None
     for part in intervals:
         if len(part.lower):
-            excess = part.lower - part.average(upper(part.position))
+            upper = np.interp(part.position, *hull, left=np.inf, right=np.inf)
+            excess = part.lower - part.average(upper)
             if excess[window := excess.argmax()] > worst:
-                worst, where = excess[window], (part.first[window], part.last[window])
+                worst, where = excess[window], Conflict(part.first[window], part.last[window])
     return where
 
 
-def _rays(part: Intervals, hull: tuple[Floats, Floats], side: int, flat: bool) -> Edge:
+def _rays(part: Intervals, hull: Line, side: int, flat: bool) -> Edge:
     """The lower bound that each window puts on the curve to its right (or left, side -1).
 
     A line from the upper edge behind a window, through the window's lower bound,
     stays below the curve from the window's far end on. With ``flat``, the curve is
-    known not to fall in that direction.
+    known not to fall in that trend.
     """
     near, far = (part.first, part.last) if side > 0 else (-part.last, -part.first)
     centre, height = side * part.centre, part.lower
-    slope = _steepest(side * hull[0][::side], hull[1][::side], near, centre, height)
+    slope = _steepest(side * hull.knots[::side], hull.values[::side], near, centre, height)
     if flat:
         slope = np.maximum(slope, 0)
     ray = np.isfinite(slope)

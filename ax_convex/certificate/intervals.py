@@ -3,15 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ax_convex.certificate.sequences import bernoulli_lower, normal_radius, student_radius
+from ax_convex.certificate.sequences import (
+    bernoulli_lower,
+    normal_limit,
+    normal_radius,
+    student_radius,
+)
+from ax_convex.certificate.spread import evidence_on_sd
 from ax_convex.certificate.windows import Windows, occupied_windows
 from ax_convex.data.inputs import Floats, sum_by
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool, reported_means, rounding_slack
+from ax_convex.data.restraints import Restraints
+
+# A SEM whose square is this many times below its neighbours' is not small by luck.
+_BEYOND_LUCK = 90
+_NEIGHBOURS = 7
 
 
 @dataclass(frozen=True)
@@ -37,16 +49,16 @@ class Intervals:
     def last(self) -> Floats:
         return self.position[self.windows.stop - 1]
 
-    @property
+    @cached_property
+    def total_weight(self) -> Floats:
+        return self.windows.total(self.weight)
+
+    @cached_property
     def centre(self) -> Floats:
         return self.average(self.position).clip(self.first, self.last)
 
     def average(self, values: Floats) -> Floats:
-        return self.windows.total(self.weight * values) / self.windows.total(self.weight)
-
-    def mirrored(self) -> Intervals:
-        """The intervals for the curve with its sign flipped."""
-        return Intervals(self.position, self.weight, self.windows, -self.upper, -self.lower)
+        return self.windows.total(self.weight * values) / self.total_weight
 
 
 def confidence_intervals(pool: Pool, options: Options, resolution: float) -> list[Intervals]:
@@ -58,10 +70,10 @@ def confidence_intervals(pool: Pool, options: Options, resolution: float) -> lis
         return [Intervals.pointwise(pool.position, plain.mean - radius, plain.mean + radius)]
     if options.noise == "binary":
         return [_binary(pool, options)]
-    if options.noise is not None:
-        return [
-            _known(pool.position, plain.mean, plain.weight, options.noise, options.delta, slack)
-        ]
+    if options.noise == "constant":
+        return _constant(pool, options.delta, slack)
+    if (scale := options.stated_sd) is not None:
+        return [_known(pool.position, plain.mean, plain.weight, scale, options.delta, slack)]
     if pool.reported is None:
         return [_from_replicates(pool, options.delta, slack)]
     delta = options.delta / 2 if plain.weight.any() else options.delta
@@ -69,8 +81,8 @@ def confidence_intervals(pool: Pool, options: Options, resolution: float) -> lis
     results = pool.reported.by_count.weight[has_sem]
     # A SEM that is small by luck would make the band far too narrow. So each is raised to
     # the level of its neighbours, unless it is so much smaller that luck cannot explain it.
-    usual = median_filter(variance * results, size=7, mode="mirror") / results
-    variance = np.where(90 * variance < usual, variance, np.maximum(variance, usual))
+    usual = median_filter(variance * results, size=_NEIGHBOURS, mode="mirror") / results
+    variance = np.where(_BEYOND_LUCK * variance < usual, variance, np.maximum(variance, usual))
     scale = np.sqrt(np.median(variance * results))
     return [
         _known(pool.position[has_sem], mean, scale**2 / variance, scale, delta, slack),
@@ -78,22 +90,13 @@ def confidence_intervals(pool: Pool, options: Options, resolution: float) -> lis
     ]
 
 
-def is_certified(pool: Pool, options: Options) -> bool:
-    """Whether the theorem of ``docs/guarantee.md`` covers these intervals."""
-    return options.noise is not None or (pool.reported is None and not looks_discrete(pool))
-
-
-def looks_discrete(pool: Pool) -> bool:
-    """Whether the data cannot be Gaussian: all are 0 or 1, or five replicates are equal."""
-    plain = pool.plain
-    size = np.abs(plain.mean)
-    as_binary = plain.weight * size * (1 - size)
-    zero_one = plain.weight.sum() > 1 and np.allclose(plain.squares, as_binary, 1e-6, 0)
-    return bool(zero_one) or has_identical_replicates(pool)
-
-
-def has_identical_replicates(pool: Pool) -> bool:
-    return bool(((pool.plain.weight >= 5) & pool.scatter_known & (pool.plain.squares == 0)).any())
+def known_intervals(restraints: Restraints, resolution: float) -> list[Intervals]:
+    """The known points, give or take rounding."""
+    value = restraints.value
+    if not len(value):
+        return []
+    slack = 1e-12 * np.abs(value).max() + resolution
+    return [Intervals.pointwise(restraints.position, value - slack, value + slack)]
 
 
 def _known(
@@ -106,8 +109,23 @@ def _known(
     return Intervals(position, count, windows, pooled - radius, pooled + radius)
 
 
+def _constant(pool: Pool, delta: float, slack: float) -> list[Intervals]:
+    """The intervals of a known scale, for the worst SD that the scatter leaves possible."""
+    if not pool.scatter_known.all() or (evidence := evidence_on_sd(pool, slack)) is None:
+        return []
+    windows, count = occupied_windows(pool.position), pool.plain.weight
+    size = windows.total(count)
+    factor, exponent = normal_limit(size, -np.log(delta * windows.share))
+    radius = np.sqrt(factor * evidence.greatest_error(exponent)) + slack
+    finite = np.isfinite(radius)
+    pooled = (windows.total(count * pool.plain.mean) / size)[finite]
+    radius = radius[finite]
+    kept = Windows(windows.start[finite], windows.stop[finite], windows.share[finite])
+    return [Intervals(pool.position, count, kept, pooled - radius, pooled + radius)]
+
+
 def _binary(pool: Pool, options: Options) -> Intervals:
-    windows, count, floor = occupied_windows(pool.position), pool.plain.weight, options.limits[0]
+    windows, count, floor = occupied_windows(pool.position), pool.plain.weight, options.binary_floor
     size = windows.total(count)
     share_of_yes = (windows.total(count * pool.plain.mean) / size - floor).clip(0, 1)
     budget = -np.log(options.delta * windows.share / 2)

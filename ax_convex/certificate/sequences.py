@@ -6,13 +6,15 @@ Each takes ``budget``, the log of one over the chance of ever failing.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import logsumexp
 
 from ax_convex.data.inputs import Floats
 
-# Robbins' rho, in observations. It favours a few to a few hundred of them.
-_NORMAL_PRIOR = 0.7
+# Values of Robbins' rho, and their shares. Each suits about fifteen times as many observations.
+_NORMAL_PRIORS, _NORMAL_SHARES = np.array([[0.12, 0.7, 6.0], [0.13, 0.67, 0.2]])
 # Pairs of Wang and Ramdas' c^2 and a share of the chance. The small c gives a finite
 # interval from four replicates or so; the large one is narrower from about ten.
 _STUDENT_PRIORS = ((1.0, 0.8), (0.003, 0.2))
@@ -20,10 +22,37 @@ _BETS = 6.0 * 0.5 ** np.arange(14)
 _BET_SHARES = 1 / (np.arange(14) + 4.0) / np.sum(1 / (np.arange(14) + 4.0))
 
 
+class NormalLimit(NamedTuple):
+    """The squared error of a mean, at scale 1, is below ``factor * exponent``.
+
+    With a budget that is less by v, it is below ``factor * (exponent - 2 * v)``.
+    """
+
+    factor: Floats
+    exponent: Floats
+
+
+def normal_limit(count: Floats, budget: Floats) -> NormalLimit:
+    """A mixture of Robbins' mixtures, for the mean of ``count`` sub-Gaussian draws of scale 1.
+
+    Its log is convex in the squared sum of the errors, so it lies above each tangent. Where a
+    tangent reaches the budget is therefore a valid limit, and Newton steps only tighten it.
+    """
+    size = np.add.outer(_NORMAL_PRIORS, count).T
+    start = np.log(_NORMAL_SHARES) + np.log(_NORMAL_PRIORS / size) / 2 - np.expand_dims(budget, -1)
+    rate = 1 / (2 * size)
+    square = np.min(-start / rate, axis=-1)  # where the first term alone reaches the budget
+    for _ in range(2):
+        terms = np.exp(start + rate * np.expand_dims(square, -1))
+        total = terms.sum(axis=-1)
+        slope = np.sum(terms * rate, axis=-1) / total
+        square = square - np.log(total) / slope
+    return NormalLimit(1 / (2 * slope * count**2), 2 * slope * square)
+
+
 def normal_radius(count: Floats, budget: Floats) -> Floats:
-    """Robbins' normal mixture, for the mean of ``count`` sub-Gaussian draws of scale 1."""
-    exponent = np.log1p(count / _NORMAL_PRIOR) + 2 * budget
-    return np.sqrt((count + _NORMAL_PRIOR) * exponent) / count
+    factor, exponent = normal_limit(count, budget)
+    return np.sqrt(factor * exponent)
 
 
 def student_radius(count: Floats, squares: Floats, budget: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The result: an estimated curve with its band, in the user's units."""
+"""The result: an estimated curve with its two bands, in the user's units."""
 
 from __future__ import annotations
 
@@ -8,20 +8,29 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ax_convex.curve.answers import Crossing, Optimum, Path, falling_crossing, minimiser_span
+from ax_convex.curve.answers import Crossing, Optimum, Quantity
+from ax_convex.curve.calculus import area_of, slope_of
 from ax_convex.curve.estimate import Estimate
-from ax_convex.data.inputs import Floats, as_floats, check_count, is_number
-from ax_convex.data.piecewise import extrapolate
+from ax_convex.curve.finding import Finding
+from ax_convex.curve.findings import findings_of
+from ax_convex.curve.locations import best_position, crossings_of, optimum_of
+from ax_convex.data.inputs import Floats, as_floats, check_count, check_number, is_number, warn
 
 if TYPE_CHECKING:
     import pandas
 
+_MOST_DRAWN_VALUES = 10**8
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Curve:
-    """An estimate of a convex or concave curve, and a band that holds the true one.
+    """An estimate of a convex or concave curve, with two kinds of interval.
 
-    Get one from ``get_curve``, ``learn_curve``, ``fit_convex`` or ``SecantSampler.curve``.
+    A *credible* interval holds about ``1 - delta`` of the time on realistic curves, and is
+    usable after a dozen trials. A *certified* one holds by a theorem, for the worst curve of
+    the shape and at every look, and is far wider. ``docs/intervals.md`` says which to use.
+
+    Get a curve from ``get_curve``, ``learn_curve``, ``fit_convex`` or ``SecantSampler.curve``.
     It is immutable. Methods that take x accept a number or an array, and answer in kind.
     """
 
@@ -33,39 +42,71 @@ class Curve:
         estimate = self._estimate
 
         def value(at: Floats) -> Floats:
-            return extrapolate(at, *estimate.line).clip(*estimate.options.limits)
+            if (at == at.clip(0, 1)).all():
+                return estimate.line(at).clip(*estimate.options.limits)
+            return estimate.belief.estimate(at)
 
         return estimate.options.sign * self._evaluate(x, value) + 0.0
 
     def sem(self, x: Any) -> Any:
-        """An approximate standard error of the estimate. Unlike the band, it has no guarantee."""
-        knots, error = self._estimate.standard_error
-        spread = self._estimate.doubt_beyond_bounds
-        return self._evaluate(
-            x, lambda at: np.interp(at, knots, error) + spread * abs(at - at.clip(0, 1))
-        )
+        """An approximate standard error: the root mean square distance to the draws."""
+        return self._evaluate(x, self._estimate.belief.sem)
+
+    def credible_band(self, x: Any) -> tuple[Any, Any]:
+        """The lower and the upper edge of the credible band.
+
+        About ``1 - delta`` of the time, the true curve lies between them at every x within
+        the bounds at once. Outside the bounds they widen with the distance.
+        """
+        return self._edges(x, self._estimate.belief.band)
+
+    @property
+    def credible_error(self) -> float:
+        """The greatest distance from this curve to the credible band, over the allowed x."""
+        estimate = self._estimate
+        return np.inf if estimate.pool is None else estimate.belief.error(estimate.domain)
+
+    def draws(self, x: Any, n: int = 1000, seed: int = 0) -> Floats:
+        """Curves from the posterior, with the shape ``(n, len(x))``.
+
+        Each obeys ``shape``, ``monotone``, ``y_range`` and ``known_points``. With the same
+        ``n`` and ``seed``, a row is the same curve at any x within the bounds. The posterior
+        holds some hundreds of curves, so more than that include repeats.
+        """
+        at, count = self._positions(x).ravel(), check_count(n, "n")
+        if count * len(at) > _MOST_DRAWN_VALUES:
+            raise ValueError(
+                f"{count:,} draws at {len(at):,} x are past the limit of {_MOST_DRAWN_VALUES:,} "
+                "values. Ask for fewer draws, or for some of the x at a time."
+            )
+        belief, random = self._estimate.belief, np.random.default_rng(check_count(seed, "seed", 0))
+        order = random.permutation(len(belief.posterior.draws))[:count]
+        values = belief.draws(at, order)[np.arange(count) % len(order)]
+        return self._estimate.options.sign * values + 0.0
 
     def band(self, x: Any) -> tuple[Any, Any]:
-        """The lower and the upper edge. They are infinite where the data say nothing.
+        """The edges of the certified band. They are infinite where the data say nothing.
 
         If ``certified``, the true curve stays between them at every x, however often
         you look, except with chance ``delta``.
         """
-        band, options = self._estimate.band, self._estimate.options
-        lower, upper = (
-            self._evaluate(x, lambda at: np.where(at == at.clip(0, 1), edge(at.clip(0, 1)), limit))  # noqa: B023
-            for edge, limit in zip((band.lower, band.upper), options.limits, strict=True)
-        )
-        return (lower, upper) if options.sign > 0 else (0.0 - upper, 0.0 - lower)
+        band, (floor, ceiling) = self._estimate.band, self._estimate.options.limits
+
+        def edges(at: Floats) -> tuple[Floats, Floats]:
+            inside = at.clip(0, 1)
+            lower = np.where(at == inside, band.lower(inside), floor)
+            return lower, np.where(at == inside, band.upper(inside), ceiling)
+
+        return self._edges(x, edges)
 
     @property
     def error_bound(self) -> float:
-        """A bound on this curve's greatest error over the allowed x; ``inf`` if there is none."""
+        """A certified bound on this curve's greatest error over the allowed x, or ``inf``."""
         return self._estimate.error_bound
 
     @property
     def certified(self) -> bool:
-        """Whether a theorem covers the band and the bound. If not, they are approximate."""
+        """Whether a theorem covers ``band`` and ``error_bound``. If not, a finding says why."""
         return self._estimate.certified
 
     @property
@@ -74,89 +115,116 @@ class Curve:
         return self._estimate.band.conflict is not None
 
     @property
+    def findings(self) -> tuple[Finding, ...]:
+        """What is wrong or worth knowing, each with a ``name``, ``severity`` and ``message``."""
+        return findings_of(self._estimate)
+
+    @property
     def bounds(self) -> tuple[float, float]:
-        """The range of x that the band and the bound cover."""
+        """The range of x that the bands cover."""
         return self._estimate.domain.lower, self._estimate.domain.upper
 
     @property
     def stop_reason(self) -> str | None:
-        """Why ``learn_curve`` stopped: ``"tolerance"``, ``"max_trials"``, ``"shape_violated"``
-        or ``"strategy_completed"``. None for a curve from elsewhere.
-        """
+        """Why ``learn_curve`` stopped, or None. ``docs/experiments.md`` lists the reasons."""
         return self._stop_reason
 
     def optimum(self) -> Optimum:
         """The minimum over the allowed x, or the maximum if the curve is concave."""
         estimate = self._estimate
-        domain, sign, band = estimate.domain, estimate.options.sign, estimate.band
-        paths: list[Path] = [estimate.line, band.lower.outline(), band.upper.outline()]
-        if domain.discrete:
-            at = domain.around(np.concatenate([path[0] for path in paths]))
-            paths = [
-                (at, np.interp(at, *estimate.line)),
-                (at, band.lower(at)),
-                (at, band.upper(at)),
-            ]
-        (knots, values), lower, upper = paths
-        best = knots[
-            np.flatnonzero(values <= values.min())[-1 if estimate.options.direction < 0 else 0]
-        ]
-        first, last = minimiser_span(lower, upper)
-        x, x_low, x_high = domain.snap(
-            domain.from_unit(np.array([best, min(first, best), max(last, best)]))
-        ).tolist()
-        low, high = sorted(sign * float(edge[1].min()) + 0.0 for edge in (lower, upper))
-        return Optimum(x=x, value=self(x), x_interval=(x_low, x_high), value_interval=(low, high))
+        if estimate.contrary:
+            sought, given = ("maximises", "minimum")
+            if estimate.options.sign < 0:
+                sought, given = ("minimises", "maximum")
+            warn(
+                f"The experiment {sought} a {estimate.options.shape} response, so its best x is "
+                f"the end {self.bounds[int(best_position(estimate))]:g}. optimum() gives the "
+                f"{given}, which is the worst."
+            )
+        return optimum_of(estimate)
 
     def crossing(self, level: float) -> tuple[Crossing, ...]:
         """Where the estimate meets ``level``, from left to right: nowhere, once or twice.
 
         If x is discrete, the curve is taken as straight between the allowed values.
         """
-        if not is_number(level):
-            raise ValueError(f"level must be a finite number; got {level!r}.")
-        estimate, crossings = self._estimate, []
-        sign, domain = estimate.options.sign, estimate.domain
-        for side in (1, -1):
-            found = falling_crossing(estimate.line, estimate.band, sign * level, side)
-            if found and side != estimate.options.direction:
-                x, low, high = domain.from_unit(np.array([found[0], *found[1]]))
-                ends = float(domain.bracket(low)[0]), float(domain.bracket(high)[1])
-                way = "decreasing" if side == sign else "increasing"
-                crossings.append(
-                    Crossing(x=float(x), x_interval=ends, direction=way, certain=found[2])
-                )
-        touches = len(crossings) == 2 and crossings[0].x == crossings[1].x
-        return tuple(crossings[:1] if touches else crossings)
+        return crossings_of(self._estimate, check_number(level, "level"))
+
+    def area(self, low: float | None = None, high: float | None = None) -> Quantity:
+        """The integral of the curve over x, by default between the bounds."""
+        first = self.bounds[0] if low is None else self._within_bounds(low, "low")
+        last = self.bounds[1] if high is None else self._within_bounds(high, "high")
+        if first > last:
+            raise ValueError(f"low must not be above high; got {first:g} and {last:g}.")
+        return area_of(self._estimate, first, last)
+
+    def slope(self, x: Any) -> Quantity:
+        """The derivative in x. At a kink, the certified interval holds both one-sided slopes."""
+        settings = as_floats(x, "x")
+        found = [slope_of(self._estimate, self._within_bounds(at, "x")) for at in settings.flat]
+        if settings.ndim == 0:
+            return found[0]
+        table = np.array([[each.value, *each.credible, *each.interval] for each in found])
+        value, *ends = table.T.reshape(5, *settings.shape)
+        return Quantity(value=value, credible=(ends[0], ends[1]), interval=(ends[2], ends[3]))
 
     def to_frame(self, x: Any = None, *, points: int = 101) -> pandas.DataFrame:
-        """A table of x, estimate, sem, lower and upper, at ``x`` or at evenly spread points."""
+        """A table at ``x``, or at evenly spread points.
+
+        Its columns are ``x``, ``estimate``, ``sem``, ``credible_lower``, ``credible_upper``,
+        and then the certified band as ``lower`` and ``upper``.
+        """
         import pandas
 
         if x is None:
-            domain, spread = (
-                self._estimate.domain,
-                np.linspace(0, 1, check_count(points, "points", 2)),
-            )
+            domain = self._estimate.domain
+            spread = np.linspace(0, 1, check_count(points, "points", 2))
             x = np.unique(domain.snap(domain.from_unit(spread)))
         x = as_floats(x, "x").ravel()
-        lower, upper = self.band(x)
-        columns = {"x": x, "estimate": self(x), "sem": self.sem(x), "lower": lower, "upper": upper}
+        columns = {"x": x, "estimate": self(x), "sem": self.sem(x)}
+        columns["credible_lower"], columns["credible_upper"] = self.credible_band(x)
+        columns["lower"], columns["upper"] = self.band(x)
         return pandas.DataFrame(columns)
 
     def __repr__(self) -> str:
-        return (
-            f"Curve(shape={self._estimate.options.shape!r}, bounds={self.bounds}, "
-            f"error_bound={self.error_bound:.3g}, certified={self.certified}, "
-            f"shape_violated={self.shape_violated})"
-        )
+        estimate = self._estimate
+        parts = [f"shape={estimate.options.shape!r}", f"bounds={self.bounds}"]
+        if estimate.pool is not None:
+            parts.append(f"credible_error={self.credible_error:.3g}")
+            if estimate.bound_is_useful:
+                parts += [f"error_bound={self.error_bound:.3g}", f"certified={self.certified}"]
+        if names := [finding.name for finding in self.findings]:
+            parts.append(f"findings={names}")
+        return f"Curve({', '.join(parts)})"
+
+    def _within_bounds(self, x: Any, name: str) -> float:
+        lower, upper = self.bounds
+        if not is_number(x) or not self._estimate.domain.spans(float(x)):
+            raise ValueError(
+                f"{name} must be a number within the bounds [{lower:g}, {upper:g}]; got {x}."
+            )
+        return min(max(float(x), lower), upper)
+
+    def _positions(self, x: Any) -> Floats:
+        settings, domain = as_floats(x, "x"), self._estimate.domain
+        if not np.isfinite(settings).all():
+            raise ValueError(f"x must be finite; got {x!r}.")
+        if domain.log and (settings <= 0).any():
+            raise ValueError(f"x must be positive, since convex_in='log_x'; got {x!r}.")
+        return np.asarray(domain.to_unit(settings))
 
     def _evaluate(self, x: Any, function: Callable[[Floats], Floats]) -> Any:
-        settings, domain = as_floats(x, "x"), self._estimate.domain
-        if not np.isfinite(settings).all() or (domain.log and (settings <= 0).any()):
-            raise ValueError(f"x must be finite{' and positive' * domain.log}; got {x!r}.")
-        result = function(domain.to_unit(settings.ravel())).reshape(settings.shape)
-        return float(result) if settings.ndim == 0 else result
+        at = self._positions(x)
+        return _in_kind(function(at.ravel()), at)
+
+    def _edges(self, x: Any, edges: Callable[[Floats], tuple[Floats, Floats]]) -> tuple[Any, Any]:
+        at = self._positions(x)
+        lower, upper = (_in_kind(edge, at) for edge in edges(at.ravel()))
+        return (lower, upper) if self._estimate.options.sign > 0 else (0.0 - upper, 0.0 - lower)
+
+
+def _in_kind(values: Floats, given: Floats) -> Any:
+    return float(values[0]) if given.ndim == 0 else values.reshape(given.shape)
 
 
 def estimate_of(curve: Curve) -> Estimate:

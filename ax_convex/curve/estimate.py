@@ -4,43 +4,47 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ax_convex.certificate.band import Band, build_band
-from ax_convex.certificate.intervals import Intervals, confidence_intervals, is_certified
+from ax_convex.certificate.band import Band
+from ax_convex.certificate.intervals import Intervals, confidence_intervals, known_intervals
+from ax_convex.curve.belief import Belief
+from ax_convex.curve.lines import minimax_line, within_band
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
-from ax_convex.data.piecewise import convex_minorant
+from ax_convex.data.piecewise import Line
 from ax_convex.data.pool import Pool, rounding_slack
-from ax_convex.fitting.estimators import (
-    Belief,
-    Line,
-    believe,
-    completed,
-    least_squares_line,
-    projection_line,
-)
+from ax_convex.data.restraints import Restraints
+from ax_convex.fitting.diagnosis import Diagnosis
+from ax_convex.fitting.estimators import least_squares_line, projection_line
 from ax_convex.fitting.noise import Measured, least_squares_data, measure
+from ax_convex.fitting.posterior import Posterior
+from ax_convex.fitting.scatter import looks_binary, tied_points
 
-Secant = tuple[Floats, Floats, float]
-"""The x and the values of the paper's secant estimator, and its epsilon_t.
 
-The arrays are empty while epsilon_t is infinite.
-"""
+class Secant(NamedTuple):
+    """The paper's secant estimator. Its arrays are empty while its bound is infinite."""
+
+    x: Floats
+    values: Floats
+    epsilon: float
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The fit and the band for the convex form of the curve.
+    """The fit and the bands for the convex form of the curve.
 
     Attributes:
         pool: None before any data. The band is then infinite and there is no fit.
         resolution: How far storage may have rounded each y.
         secant: From the paper's policy, whose own estimator and bound then apply.
-        covered: False if the way the data were gathered voids the guarantee.
-        quick: Spend less on the default estimate, as for a fold of cross-validation.
+        uncovered: Why the way the data were gathered voids the guarantee, if it does.
+        quick: Spend less on the posterior, as for a fold of cross-validation.
+        contrary: Whether the objective seeks the convex form's greatest value, at an end.
+        as_asked: The pool at the x that were asked for, if some were told at other x.
     """
 
     pool: Pool | None
@@ -48,8 +52,10 @@ class Estimate:
     options: Options
     resolution: float = 0.0
     secant: Secant | None = None
-    covered: bool = True
+    uncovered: str | None = None
     quick: bool = False
+    contrary: bool = False
+    as_asked: Pool | None = None
 
     @property
     def data(self) -> Pool:
@@ -58,94 +64,104 @@ class Estimate:
         return self.pool
 
     @cached_property
+    def restraints(self) -> Restraints:
+        return Restraints.of(self.options, self.domain)
+
+    @cached_property
     def intervals(self) -> list[Intervals]:
-        return confidence_intervals(self.pool, self.options, self.resolution) if self.pool else []
+        known = known_intervals(self.restraints, self.resolution)
+        if self.pool is None:
+            return known
+        return [*confidence_intervals(self.pool, self.options, self.resolution), *known]
 
     @cached_property
     def band(self) -> Band:
-        return build_band(self.intervals, self.options.direction, self.options.limits)
+        return Band(self.intervals, self.options.trend, self.options.limits)
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        return Diagnosis(self.data, self.options, self.restraints)
+
+    @cached_property
+    def certified(self) -> bool:
+        """Whether the theorem's model is in use, and no test has found against it."""
+        if self.pool is None or self.band.conflict or self.uncovered or self.pool.reported:
+            return False
+        found = self.diagnosis
+        faults = found.copies, found.excess, found.skew, found.uneven, found.misfit
+        return not (any(faults) or found.contradiction or self.looks_discrete)
 
     @property
-    def certified(self) -> bool:
-        if self.pool is None or self.band.conflict:
+    def looks_discrete(self) -> bool:
+        """Whether noise that is assumed to be Gaussian plainly is not."""
+        if not self.options.learns_noise:
             return False
-        return self.covered and is_certified(self.pool, self.options)
+        return looks_binary(self.data, self.options.sign) or len(tied_points(self.data)) > 0
 
     @cached_property
     def measured(self) -> Measured:
         return measure(self.data, self.options)
 
     @cached_property
+    def posterior(self) -> Posterior:
+        return self.diagnosis.posterior(quick=self.quick)
+
+    @cached_property
     def belief(self) -> Belief:
-        return believe(self.measured, self.options, self.quick)
+        band = self.band if self.certified else None
+        return Belief(self.posterior, self.line, band, self.data.position, self.options)
 
     @cached_property
     def line(self) -> Line:
-        pool, options = self.data, self.options
-        if options.chosen_estimator == "least_squares":
-            return least_squares_line(pool, options)
-        if options.chosen_estimator == "auto":
-            return self._within_band(*completed(self.belief.knots, self.belief.mean, options))
-        if self.secant and len(self.secant[0]):
-            return projection_line(self.domain.to_unit(self.secant[0]), self.secant[1], options)
-        return projection_line(pool.position, least_squares_data(pool)[0], options)
-
-    @cached_property
-    def standard_error(self) -> Line:
-        """The root mean square distance from the line to the posterior's curves."""
-        knots = self.belief.knots
-        return knots, np.hypot(
-            self.belief.deviation, np.interp(knots, *self.line) - self.belief.mean
-        )
-
-    @cached_property
-    def doubt_beyond_bounds(self) -> float:
-        """How fast the standard error grows outside [0, 1]."""
-        return float(np.ptp(self.line[1]) + self.standard_error[1].max())
+        pool, estimator = self.data, self.options.chosen_estimator
+        if estimator == "least_squares":
+            return least_squares_line(pool, self.restraints)
+        if estimator == "projection":
+            if self.secant and len(self.secant.x):
+                position = self.domain.to_unit(self.secant.x)
+                return projection_line(position, self.secant.values, self.restraints)
+            return projection_line(pool.position, least_squares_data(pool)[0], self.restraints)
+        line = self.posterior.centre
+        if self.certified and self.options.noise != 0 and self.diagnosis.odd_row is None:
+            line = within_band(line, self.band)
+        if estimator == "minimax" and np.isfinite(self.least_bound):
+            return minimax_line(line, self.band, self.least_bound, self.domain)
+        return line
 
     @property
     def uses_epsilon(self) -> bool:
-        """Whether the bound is the paper's epsilon_t, and not the distance to the band."""
-        return self.secant is not None and self.options.chosen_estimator == "projection"
+        """Whether the bound is the paper's epsilon_t, and not the distance to the band.
+
+        Its proof is for the plain projection, which a range or a known point would move.
+        """
+        options = self.options
+        plain = options.y_range is None and options.known_points is None
+        return self.secant is not None and options.chosen_estimator == "projection" and plain
 
     @cached_property
     def error_bound(self) -> float:
         if self.pool is None or self.band.conflict:
             return np.inf
         if self.secant and self.uses_epsilon:
-            return self.secant[2] + rounding_slack(self.pool, self.resolution)
-        if np.isinf(self._least_bound):
+            return self.secant.epsilon + rounding_slack(self.pool, self.resolution)
+        if np.isinf(self.least_bound):
             return np.inf
         return self.band.distance(*self.line, self.domain)
 
     def is_within(self, tolerance: float) -> bool:
         """Whether ``error_bound <= tolerance``, with no fit while the band is too wide."""
-        possible = self.uses_epsilon or self._least_bound <= tolerance
+        possible = self.uses_epsilon or self.least_bound <= tolerance
         return possible and self.error_bound <= tolerance
 
     @cached_property
-    def _least_bound(self) -> float:
+    def least_bound(self) -> float:
         """No curve is nearer than this to both edges."""
-        at = self.domain.around(np.union1d(self.band.lower.knots, self.band.upper.knots))
-        return float(np.max(self.band.upper(at) - self.band.lower(at))) / 2
+        if self.band.conflict:
+            return np.inf
+        return float(self.band.width(self.domain).values.max()) / 2
 
-    def _within_band(self, knots: Floats, values: Floats) -> Line:
-        """Move a convex line into the band, in the rare case that it is outside.
-
-        It is cut down to the upper edge, and then blended with that edge, which is
-        convex too, just enough to clear the lower one.
-        """
-        lower, upper = self.band.lower, self.band.upper
-        if self.band.conflict or self.options.noise == 0:
-            return knots, values
-        if (np.interp(upper.knots, knots, values) > upper.values).any():
-            known = np.isfinite(upper.values)
-            points = np.append(knots, upper.knots[known]), np.append(values, upper.values[known])
-            knots, values = convex_minorant(*points, self.options.direction)
-        at = np.unique(np.concatenate([knots, lower.knots, upper.knots]))
-        line, top = np.interp(at, knots, values), upper(at)
-        shortfall = lower(at) - line
-        if (short := shortfall > 0).any() and np.isfinite(top).all():
-            blend = np.max(shortfall[short] / np.maximum((top - line)[short], shortfall[short]))
-            return at, line + blend * (top - line)
-        return knots, values
+    @cached_property
+    def bound_is_useful(self) -> bool:
+        """Whether the bound says more than the range of the results does."""
+        spread = np.ptp(self.measured.mean)
+        return bool(self.least_bound <= spread and self.error_bound <= spread)

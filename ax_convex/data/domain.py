@@ -12,6 +12,9 @@ from ax_convex.data.inputs import Floats, Mask, as_floats
 
 # Floats near 1 are 2^-53 apart, so narrower intervals have no usable midpoint.
 _NARROWEST = 2.0**-50
+# Rounding moves x by this share of its size in single precision, and by this share of the
+# range in arithmetic. A move beyond the last share of the range is never taken for rounding.
+_SINGLE_ROUNDING, _DOUBLE_ROUNDING, _MOST_ROUNDING = 2.0**-23, 1e-12, 1e-5
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,14 @@ class Domain:
             raise ValueError(f"bounds must be a pair (lower, upper); got {bounds!r}.")
         return cls(float(pair[0]), float(pair[1]), log=convex_in == "log_x")
 
+    @classmethod
+    def listing(cls, values: Any, convex_in: str) -> Domain:
+        allowed = np.unique(as_floats(values, "values")) + 0.0
+        if np.ndim(values) != 1 or len(allowed) < 2 or not np.isfinite(allowed).all():
+            raise ValueError(f"values must list two or more finite numbers; got {values!r}.")
+        listed = tuple(allowed.tolist())
+        return cls(listed[0], listed[-1], convex_in == "log_x", values=listed)
+
     @property
     def discrete(self) -> bool:
         return self.digits is not None or self.values is not None
@@ -59,11 +70,23 @@ class Domain:
     def allows(self, x: Floats) -> Mask:
         return (x >= self.lower) & (x <= self.upper) & (self.snap(x) == x)
 
+    def spans(self, x: float) -> bool:
+        """Whether x is within the bounds, but for rounding."""
+        slack = float(self.rounding(np.array(x)))
+        return self.lower - slack <= x <= self.upper + slack
+
     def settle(self, x: Floats) -> Floats:
         """Move each x onto an allowed value from which only rounding parts it."""
         with np.errstate(invalid="ignore"):
             nearest = self.snap(x.clip(self.lower, self.upper))
-            return np.where(abs(x - nearest) <= 1e-12 * (self.upper - self.lower), nearest, x)
+            return np.where(abs(x - nearest) <= self.rounding(nearest), nearest, x)
+
+    def rounding(self, x: Floats) -> Floats:
+        """How far rounding alone can move each x."""
+        length = self.upper - self.lower
+        return (_SINGLE_ROUNDING * np.abs(x)).clip(
+            _DOUBLE_ROUNDING * length, _MOST_ROUNDING * length
+        )
 
     def to_unit(self, x: Floats) -> Floats:
         if self.log:
@@ -118,6 +141,6 @@ class Domain:
             return position
         x = self.from_unit(position)
         # The nudges keep both neighbours of a position that is itself allowed.
-        nudge = 1e-12 * (self.upper - self.lower) + 4 * np.spacing(np.abs(x))
+        nudge = _DOUBLE_ROUNDING * (self.upper - self.lower) + 4 * np.spacing(np.abs(x))
         sides = [*self.bracket(x - nudge), *self.bracket(x + nudge)]
         return self.to_unit(np.unique(np.concatenate(sides)))

@@ -24,9 +24,12 @@ class ConvexWarning(UserWarning):
 
 def warn_once(seen: set[str], topic: str, message: str) -> None:
     """Warn, unless the owner of ``seen`` has already warned about ``topic``."""
-    if topic in seen:
-        return
-    seen.add(topic)
+    if topic not in seen:
+        seen.add(topic)
+        warn(message)
+
+
+def warn(message: str) -> None:
     frame, level = sys._getframe(), 1  # point at the user's own line
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _NOT_THE_USER:
         frame, level = frame.f_back, level + 1
@@ -90,10 +93,22 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
+def check_number(value: Any, name: str) -> float:
+    if not is_number(value):
+        raise ValueError(f"{name} must be a finite number; got {value!r}.")
+    return float(value)
+
+
 def check_positive(value: Any, name: str) -> float:
     if not is_number(value) or value <= 0:
         raise ValueError(f"{name} must be a positive, finite number; got {value!r}.")
     return float(value)
+
+
+def check_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
 
 
 def check_count(value: Any, name: str, least: int = 1) -> int:

@@ -14,7 +14,7 @@ from ax_convex.data.options import Options
 
 MAX_OBSERVATIONS = 10_000_000
 MAX_DISTINCT = 1_000_000
-# Past this, sums of squares overflow.
+# Past this, sums of cubes overflow.
 _LARGEST = 1e100
 
 
@@ -31,19 +31,20 @@ class Observations:
     """Results in the order told and in the user's units.
 
     Row i is the mean ``y[i]`` of ``replicates[i]`` evaluations at ``x[i]``.
-    ``sem[i]`` is NaN where none was reported.
+    ``sem[i]`` is NaN where none was reported, and likewise the row's ``cost[i]``.
     """
 
     x: Floats
     y: Floats
     sem: Floats
     replicates: Floats
+    cost: Floats
 
     def __len__(self) -> int:
         return len(self.x)
 
     def __getitem__(self, rows: Any) -> Observations:
-        return Observations(self.x[rows], self.y[rows], self.sem[rows], self.replicates[rows])
+        return Observations(*(column[rows] for column in vars(self).values()))
 
     @classmethod
     def parse(cls, x: Any, y: Any, sem: Any, replicates: Any) -> Observations:
@@ -65,16 +66,36 @@ class Observations:
                 )
         if len(columns["x"]) == 0:
             raise ValueError("x and y are empty. Give at least one observation.")
-        return cls(**columns)
+        return cls(**columns, cost=np.full(len(columns["x"]), np.nan))
+
+    def with_costs(self, given: Any, expected: bool) -> tuple[Observations, str | None]:
+        """These rows with their usable costs, and what to say of the others."""
+        if not expected:
+            return self, None
+        try:
+            cost = np.broadcast_to(as_floats(given, "cost").ravel(), len(self))
+        except ValueError:
+            cost, shown = np.full(len(self), np.nan), repr(given)
+        else:
+            shown = ""
+        usable = (cost >= 0) & (cost < _LARGEST)
+        data = replace(self, cost=np.where(usable, cost, np.nan))
+        if usable.all():
+            return data, None
+        row = int(usable.argmin())
+        shown = shown or ("missing" if np.isnan(cost[row]) else f"{cost[row]:g}")
+        return data, (
+            f"The cost at x = {self.x[row]:g} is {shown}, but each result needs one finite cost "
+            "that is not negative. The result is kept, and its cost is taken from its "
+            "neighbours', as for any later like it."
+        )
 
     def faults(self, domain: Domain, options: Options) -> Iterator[tuple[str, Mask, str]]:
         """For each rule: the column it is about, the rows that break it, and the rule."""
-        yield (
-            "x",
-            ~domain.allows(self.x),
-            f"x must lie within the bounds [{domain.lower}, {domain.upper}]"
-            + " and be an allowed value of the parameter" * domain.discrete,
-        )
+        rule = f"x must lie within the bounds [{domain.lower}, {domain.upper}]"
+        if domain.discrete:
+            rule += " and be an allowed value of the parameter"
+        yield "x", ~domain.allows(self.x), rule
         yield (
             "y",
             ~(np.abs(self.y) < _LARGEST),
@@ -112,10 +133,11 @@ class Observations:
         """Settle what the SEMs of checked data mean, and warn where they are not used.
 
         Under a stated noise, a SEM of exactly ``noise / sqrt(k)`` stands for k
-        evaluations. Any other may be an estimate, so the stated noise overrides it.
+        evaluations. Any other may be an estimate, so the stated noise overrides it. Binary
+        and constant noise have no use for the SEM of a single result.
         """
-        single, noise = self.replicates == 1, options.noise
-        if noise == "binary" or np.isnan(self.sem).all():
+        single, noise = self.replicates == 1, options.stated_sd
+        if options.noise in ("binary", "constant") or np.isnan(self.sem).all():
             return self
         if noise is None:
             if (single & (self.sem == 0)).any():

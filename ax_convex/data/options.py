@@ -4,17 +4,29 @@ from __future__ import annotations
 
 import difflib
 from dataclasses import dataclass, fields
+from math import inf
 from typing import Any, Literal
 
-from ax_convex.data.inputs import check_count, check_positive, is_number
+import numpy as np
+
+from ax_convex.data.inputs import check_count, check_flag, check_positive, is_number
+from ax_convex.data.knowledge import (
+    KnownPoints,
+    YRange,
+    check_known_points,
+    parse_known_points,
+    parse_y_range,
+)
 
 _CHOICES: dict[str, tuple[str | None, ...]] = {
     "shape": ("convex", "concave"),
     "monotone": (None, "increasing", "decreasing"),
     "policy": ("auto", "paper", "paper_practical"),
-    "estimator": ("auto", "least_squares", "projection"),
+    "estimator": ("auto", "least_squares", "projection", "minimax"),
     "convex_in": ("x", "log_x"),
     "radius": (None, "kaufmann", "simple"),
+    "goal": ("curve", "optimum", "crossing"),
+    "direction": (None, "increasing", "decreasing"),
 }
 
 
@@ -24,14 +36,21 @@ class Options:
 
     shape: Literal["convex", "concave"] = "convex"
     monotone: Literal["increasing", "decreasing"] | None = None
-    noise: float | Literal["binary"] | None = None
+    noise: float | Literal["binary", "constant"] | None = None
     delta: float = 0.05
     policy: Literal["auto", "paper", "paper_practical"] = "auto"
-    estimator: Literal["auto", "least_squares", "projection"] = "auto"
+    estimator: Literal["auto", "least_squares", "projection", "minimax"] = "auto"
     convex_in: Literal["x", "log_x"] = "x"
     replicates: int = 1
     beta: float | None = None
     radius: Literal["kaufmann", "simple"] | None = None
+    y_range: YRange | None = None
+    known_points: KnownPoints | None = None
+    goal: Literal["curve", "optimum", "crossing"] = "curve"
+    level: float | None = None
+    direction: Literal["increasing", "decreasing"] | None = None
+    cost: str | None = None
+    repeats: bool = True
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -39,29 +58,86 @@ class Options:
             if not isinstance(value, str | None) or value not in choices:
                 listed = ", ".join(map(repr, choices))
                 raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+        self._check_noise()
+        self._check_knowledge()
+        self._check_goal()
+        self._check_policy()
+
+    def _check_noise(self) -> None:
         noise: Any = self.noise
         if is_number(noise) and noise >= 0:
             self._store("noise", float(noise))
-        elif not (noise is None or (isinstance(noise, str) and noise == "binary")):
+        elif not (noise is None or (isinstance(noise, str) and noise in ("binary", "constant"))):
             raise ValueError(
                 "noise must be the scale of one observation's noise (a finite number, 0 for "
-                f"none), 'binary', or None if it is unknown; got {noise!r}."
+                f"none), 'binary', 'constant', or None if it is unknown; got {noise!r}."
             )
         if not is_number(self.delta) or not 0 < self.delta < 1:
             raise ValueError(f"delta must be a number between 0 and 1; got {self.delta!r}.")
         self._store("delta", float(self.delta))
         self._store("replicates", check_count(self.replicates, "replicates"))
+        self._store("repeats", check_flag(self.repeats, "repeats"))
+
+    def _check_knowledge(self) -> None:
+        self._store("y_range", parse_y_range(self.y_range))
+        self._store("known_points", parse_known_points(self.known_points))
+        if self.limits[0] >= self.limits[1]:
+            raise ValueError(
+                f"y_range={self.y_range} leaves no room for a chance, which noise='binary' keeps "
+                "within [0, 1]. Give the range as shares of 1."
+            )
+        if self.known_points:
+            log = self.convex_in == "log_x"
+            check_known_points(self.known_points, self.sign, self.trend, self.limits, log)
+
+    def _check_goal(self) -> None:
+        if self.cost is not None and not (isinstance(self.cost, str) and self.cost):
+            raise ValueError(
+                "cost must be the name of the metric that holds each trial's cost, or of the "
+                f"parameter if the cost is x itself; got {self.cost!r}."
+            )
+        if self.goal != "crossing":
+            for name in ("level", "direction"):
+                if getattr(self, name) is not None:
+                    raise ValueError(
+                        f"{name} belongs to goal='crossing'. Choose that goal, or leave {name} out."
+                    )
+            return
+        level: Any = self.level
+        if not is_number(level):
+            raise ValueError(
+                f"goal='crossing' needs a level, which must be a finite number; got {level!r}."
+            )
+        self._store("level", float(level))
+        if not self.limits[0] <= self.sign * level <= self.limits[1]:
+            raise ValueError(
+                f"level={level} is outside the range that y_range or noise='binary' allows the "
+                "curve. Change the level, or that range."
+            )
+        if self.monotone and self.direction and self.monotone != self.direction:
+            raise ValueError(
+                f"A curve with monotone={self.monotone!r} cannot cross with "
+                f"direction={self.direction!r}. Leave direction out."
+            )
+
+    def _check_policy(self) -> None:
         if self.beta is not None:
             self._store("beta", check_positive(self.beta, "beta"))
-        for name in ("beta", "radius"):
-            if self.policy == "auto" and getattr(self, name) is not None:
-                raise ValueError(
-                    f"{name} belongs to policy='paper' and policy='paper_practical'. "
-                    f"Choose one of those, or leave {name} out."
-                )
+        if self.policy == "auto":
+            for name in ("beta", "radius"):
+                if getattr(self, name) is not None:
+                    raise ValueError(
+                        f"{name} belongs to policy='paper' and policy='paper_practical'. "
+                        f"Choose one of those, or leave {name} out."
+                    )
+        elif self.goal != "curve" or self.cost is not None or not self.repeats:
+            raise ValueError(
+                f"policy={self.policy!r} samples as the paper does, so it takes no goal, cost or "
+                "repeats=False. Leave policy out."
+            )
 
-    def _store(self, name: str, value: float) -> None:
-        """Keep a plain Python number, which Ax can save, in place of a NumPy one."""
+    def _store(self, name: str, value: Any) -> None:
+        """Keep plain Python values, which Ax can save, in place of NumPy ones."""
         object.__setattr__(self, name, value)
 
     @classmethod
@@ -75,9 +151,35 @@ class Options:
         return cls(**given)
 
     @classmethod
+    def overridden(cls, stated: dict[str, Any], overrides: dict[str, Any]) -> Options:
+        """Lay overrides over a node's options, dropping those that they make meaningless."""
+        stated = dict(stated)
+        if overrides.get("policy") == "auto":
+            stated.update(beta=None, radius=None)
+        elif "policy" in overrides:
+            stated.update(goal="curve", level=None, direction=None, cost=None, repeats=True)
+        elif overrides.get("goal", "curve") != "curve":
+            stated.update(policy="auto", beta=None, radius=None)
+        if overrides.get("goal", "crossing") != "crossing":
+            stated.update(level=None, direction=None)
+        return cls.parse({**stated, **overrides})
+
+    @classmethod
     def check_overrides(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """Refuse bad options now that will be laid over a node's later."""
-        cls.parse({"policy": "paper", **given})  # under this policy, every option is allowed
+        """Refuse bad options now that will be laid over a node's later.
+
+        What depends on the node's options is checked then.
+        """
+        alone = {name: value for name, value in given.items() if name != "known_points"}
+        parse_known_points(given.get("known_points"))
+        if given.keys() & {"beta", "radius"}:
+            alone.setdefault("policy", "paper")
+        if given.keys() & {"level", "direction"}:
+            alone.setdefault("goal", "crossing")
+        if alone.get("goal") == "crossing" and "level" not in given:
+            alone["level"] = 0.0
+            parse_y_range(alone.pop("y_range", None))
+        cls.parse(alone)
         return given
 
     @property
@@ -86,16 +188,44 @@ class Options:
         return 1 if self.shape == "convex" else -1
 
     @property
-    def direction(self) -> int:
+    def trend(self) -> int:
         """1 if the convex form of the curve rises, -1 if it falls, 0 if that is unknown."""
         return self.sign * {None: 0, "increasing": 1, "decreasing": -1}[self.monotone]
 
     @property
+    def crossing_sides(self) -> list[int]:
+        """The crossings asked for: 1 where the convex form falls, and -1 where it rises."""
+        way = self.direction or self.monotone
+        if way is None:
+            return [1, -1]
+        return [self.sign if way == "decreasing" else -self.sign]
+
+    @property
     def limits(self) -> tuple[float, float]:
         """The least and the greatest value that the convex form of the curve can take."""
-        if self.noise != "binary":
-            return -float("inf"), float("inf")
-        return (0.0, 1.0) if self.sign == 1 else (-1.0, 0.0)
+        low, high = self.y_range or (None, None)
+        low, high = -inf if low is None else low, inf if high is None else high
+        if self.noise == "binary":
+            low, high = max(low, 0.0), min(high, 1.0)
+        return (low, high) if self.sign == 1 else (0.0 - high, 0.0 - low)
+
+    @property
+    def binary_floor(self) -> float:
+        """The lower of the two values that a binary answer has in the convex form."""
+        return 0.0 if self.sign == 1 else -1.0
+
+    @property
+    def stated_sd(self) -> float | None:
+        """The noise, if it is given as a number."""
+        return self.noise if isinstance(self.noise, float) else None
+
+    @property
+    def learns_noise(self) -> bool:
+        return self.noise is None or self.noise == "constant"
+
+    @property
+    def known_x(self) -> np.ndarray:
+        return np.array([x for x, _ in self.known_points or ()])
 
     @property
     def chosen_estimator(self) -> str:

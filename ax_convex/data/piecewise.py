@@ -4,13 +4,34 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from ax_convex.data.inputs import Floats
+from ax_convex.data.inputs import Floats, Mask
+
+_FEW_POINTS = 200  # for which a plain loop is as quick as pruning first
+_SAMPLE_STEP = 5
 
 
-def convex_minorant(x: Floats, y: Floats, direction: int = 0) -> tuple[Floats, Floats]:
+class Line(NamedTuple):
+    """A broken line, or a path that may step vertically where a knot is repeated."""
+
+    knots: Floats
+    values: Floats
+
+    def __call__(self, at: Floats) -> Floats:
+        return np.interp(at, self.knots, self.values)
+
+
+def interpolate_rows(at: Floats, knots: Floats, rows: Floats) -> Floats:
+    """``np.interp`` for each row, at points within the knots."""
+    piece = (np.searchsorted(knots, at, side="right") - 1).clip(0, len(knots) - 2)
+    share = (at - knots[piece]) / (knots[piece + 1] - knots[piece])
+    return rows[:, piece] * (1 - share) + rows[:, piece + 1] * share
+
+
+def convex_minorant(x: Floats, y: Floats, direction: int = 0) -> Line:
     """The vertices of the greatest convex function at or below the points.
 
     A ``direction`` of 1 or -1 asks for a function that also rises or falls.
@@ -18,18 +39,30 @@ def convex_minorant(x: Floats, y: Floats, direction: int = 0) -> tuple[Floats, F
     """
     if direction:
         x, y = np.append(x, x.min() if direction > 0 else x.max()), np.append(y, y.min())
-    order = np.lexsort((y, x))
-    order = order[np.append(True, np.diff(x[order]) > 0)]
+    order = np.argsort(x, kind="stable")
+    first = np.flatnonzero(np.append(True, np.diff(x[order]) > 0))
+    x, y = _without_plain_peaks(x[order[first]], np.minimum.reduceat(y[order], first))
     xs: list[float] = []
     ys: list[float] = []
-    for new_x, new_y in zip(x[order].tolist(), y[order].tolist(), strict=True):
+    for new_x, new_y in zip(x.tolist(), y.tolist(), strict=True):
         while len(xs) > 1 and (
             (ys[-1] - ys[-2]) * (new_x - xs[-1]) >= (new_y - ys[-1]) * (xs[-1] - xs[-2])
         ):
             del xs[-1], ys[-1]
         xs.append(new_x)
         ys.append(new_y)
-    return np.array(xs), np.array(ys)
+    return Line(np.array(xs), np.array(ys))
+
+
+def _without_plain_peaks(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Drop points at or above the secant of their neighbours, while that drops many."""
+    while len(x) > _FEW_POINTS:
+        run, rise = np.diff(x), np.diff(y)
+        kept = np.concatenate([[True], rise[:-1] * run[1:] < rise[1:] * run[:-1], [True]])
+        x, y = x[kept], y[kept]
+        if kept.mean() > 0.9:
+            break
+    return x, y
 
 
 def project(x: Floats, y: Floats, direction: int = 0) -> Floats:
@@ -115,11 +148,11 @@ class Edge:
         ends = np.where(wins, first.ends, second.ends)
         return Edge(knots, np.maximum(first.values, second.values), starts, ends)
 
-    def outline(self) -> tuple[Floats, Floats]:
+    def outline(self) -> Line:
         """The graph as a path from left to right, with each jump as a vertical step."""
         before = np.append(self.values[0], self.ends)
         after = np.append(self.starts, self.values[-1])
-        return np.repeat(self.knots, 3), np.column_stack([before, self.values, after]).ravel()
+        return Line(np.repeat(self.knots, 3), np.column_stack([before, self.values, after]).ravel())
 
 
 def ray_envelope(origin: Floats, height: Floats, slope: Floats) -> tuple[Floats, Floats, Floats]:
@@ -128,6 +161,9 @@ def ray_envelope(origin: Floats, height: Floats, slope: Floats) -> tuple[Floats,
     Returns the pieces from left to right: where each begins, its height there and
     its slope. Each lasts until the next begins. Pieces may be empty.
     """
+    if len(origin) > _FEW_POINTS:
+        kept = _may_lead(origin, height, slope)
+        origin, height, slope = origin[kept], height[kept], slope[kept]
     order = np.lexsort((-height, origin))
     rays = list(zip(*(column[order].tolist() for column in (origin, height, slope)), strict=True))
     pieces: list[tuple[float, float, float]] = []
@@ -152,3 +188,14 @@ def ray_envelope(origin: Floats, height: Floats, slope: Floats) -> tuple[Floats,
             now = overtaken
     begins, heights, slopes = np.array(pieces).reshape(-1, 3).T
     return begins, heights, slopes
+
+
+def _may_lead(origin: Floats, height: Floats, slope: Floats) -> Mask:
+    """False for rays that start below the envelope of a sample, and rise no faster than it."""
+    sample = slice(None, None, _SAMPLE_STEP)
+    begins, heights, slopes = ray_envelope(origin[sample], height[sample], slope[sample])
+    piece = np.searchsorted(begins, origin, side="right") - 1
+    lower = height < heights[piece] + slopes[piece] * (origin - begins[piece])
+    kept = (piece < 0) | ~lower | (slope > slopes[piece])
+    kept[sample] |= np.isin(slope[sample], slopes)  # whatever the rounding
+    return kept

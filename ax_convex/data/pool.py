@@ -14,11 +14,12 @@ from ax_convex.data.options import Options
 
 @dataclass(frozen=True)
 class Tally:
-    """Weighted means at a list of points, and the sums of squares about them."""
+    """Weighted means at a list of points, and the sums of squares and cubes about them."""
 
     weight: Floats
     mean: Floats
     squares: Floats
+    cubes: Floats
 
     def grouped(self, group: Indices, first: Indices) -> Tally:
         """Merge the rows of each group. ``first`` holds one row of each group."""
@@ -28,8 +29,19 @@ class Tally:
         centre = self.mean[first]
         offset = self.mean - centre[group]
         shift = sum_by(group, self.weight * offset, size) / np.where(weight, weight, 1)
-        squares = self.squares + self.weight * (offset - shift[group]) ** 2
-        return Tally(weight, centre + shift, sum_by(group, squares, size))
+        gap = offset - shift[group]
+        between = self.weight * gap**2
+        squares = self.squares + between
+        cubes = self.cubes + gap * (3 * self.squares + between)
+        return Tally(
+            weight, centre + shift, sum_by(group, squares, size), sum_by(group, cubes, size)
+        )
+
+    def __getitem__(self, rows: Mask) -> Tally:
+        return Tally(*(column[rows] for column in vars(self).values()))
+
+    def mirrored(self) -> Tally:
+        return Tally(self.weight, -self.mean, self.squares, -self.cubes)
 
     def followed_by(self, other: Tally) -> Tally:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -72,6 +84,52 @@ class Pool:
         """The number of evaluations at each point."""
         return self.plain.weight + (self.reported.by_count.weight if self.reported else 0)
 
+    @property
+    def freedom(self) -> Floats:
+        """The degrees of freedom that repeats give for the variance at each point."""
+        return np.maximum(self.plain.weight - 1, 0) * self.scatter_known
+
+    @property
+    def squares(self) -> Floats:
+        """The sums of squares that go with ``freedom``."""
+        return self.plain.squares * self.scatter_known
+
+    def only(self, rows: Mask) -> Pool:
+        reported = self.reported and Reported(
+            self.reported.by_count[rows],
+            self.reported.by_precision[rows],
+            self.reported.variance_sum[rows],
+        )
+        if reported and not reported.by_count.weight.any():
+            reported = None
+        return Pool(
+            self.x[rows], self.position[rows], self.plain[rows], reported, self.scatter_known[rows]
+        )
+
+    def mirrored(self) -> Pool:
+        """The pool for the opposite shape."""
+        reported = self.reported and Reported(
+            self.reported.by_count.mirrored(),
+            self.reported.by_precision.mirrored(),
+            self.reported.variance_sum,
+        )
+        return replace(self, plain=self.plain.mirrored(), reported=reported)
+
+    def without_sems(self) -> Pool:
+        """The pool in which each result with a reported SEM counts as one evaluation."""
+        if self.reported is None:
+            return self
+        rows, results = np.arange(len(self)), self.reported.by_count
+        first = np.where(self.plain.weight > 0, rows, rows + len(self))
+        plain = self.plain.followed_by(results).grouped(np.tile(rows, 2), first)
+        return replace(self, plain=plain, reported=None)
+
+    def without_copies(self) -> Pool:
+        """The pool in which repeats that are all equal count as one evaluation."""
+        copied = (self.freedom > 0) & (self.plain.squares == 0)
+        weight = np.where(copied, 1.0, self.plain.weight)
+        return replace(self, plain=replace(self.plain, weight=weight))
+
     @classmethod
     def of(cls, data: Observations, domain: Domain, options: Options) -> Pool:
         return cls._rows(data, domain, options)._merged()
@@ -101,20 +159,20 @@ class Pool:
         y, size = options.sign * data.y, data.replicates
         missing = np.isnan(data.sem)
         variance = np.where(missing, 0, data.sem**2)
-        plain, reported = Tally(size, y, variance * size * (size - 1)), None
+        zero = np.zeros(len(y))
+        plain, reported = Tally(size, y, variance * size * (size - 1), zero), None
         if options.noise is None and (uses_sem := (variance > 0) & (size == 1)).any():
             plain = replace(plain, weight=size * ~uses_sem)
-            zero = np.zeros(len(y))
             reported = Reported(
-                Tally(uses_sem.astype(float), y, zero),
-                Tally(uses_sem / np.where(uses_sem, variance, 1), y, zero),
+                Tally(uses_sem.astype(float), y, zero, zero),
+                Tally(uses_sem / np.where(uses_sem, variance, 1), y, zero, zero),
                 variance * uses_sem,
             )
         return cls(data.x + 0.0, domain.to_unit(data.x), plain, reported, ~missing | (size == 1))
 
     def _reported_or_empty(self) -> Reported:
         zero = np.zeros(len(self))
-        empty = Tally(zero, self.plain.mean, zero)
+        empty = Tally(zero, self.plain.mean, zero, zero)
         return self.reported or Reported(empty, empty, zero)
 
     def _merged(self) -> Pool:

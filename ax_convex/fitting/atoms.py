@@ -1,4 +1,4 @@
-"""Simple convex functions, whose sums with positive weights make the default estimate.
+"""Simple convex functions, whose sums with positive weights make the posterior's curves.
 
 There are two families. A *bend* is a kink at some place, rounded over some width. A
 *decay* is steepest at one end: its second derivative falls off as a power of the
@@ -8,6 +8,7 @@ distance, or exponentially. Every convex function is a limit of sums of bends.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -15,10 +16,21 @@ from scipy.special import ndtr
 from ax_convex.data.inputs import Floats, Indices
 
 _KINK, _BEND, _LEFT_DECAY, _RIGHT_DECAY, _PARABOLA, _LINE = range(6)
-_KINK_PRIOR, _BEND_PRIOR, _DECAY_PRIOR, _PARABOLA_PRIOR = 0.33, 0.4, 0.22, 0.05
+_KINK_PRIOR, _BEND_PRIOR, _DECAY_PRIOR, _PARABOLA_PRIOR = 0.4, 0.4, 0.2, 0.05
+_LINE_PRIOR = 0.5  # a monotone curve's slope at its flat end cannot be free, so it is an atom
 _WIDTHS = 2.0 ** -np.arange(1.5, 10, 0.5)
+_BROAD = 0.02  # bends wider than this are kept, however dense the design
+_WIDTH_POWER = 1.0  # a bend's prior grows as this power of its width
 # The last is near enough to exponential decay.
 _POWERS = np.array([0.5, 1.01, 1.25, 1.5, 1.75, 2.01, 2.5, 3, 4, 7, 1000])
+_SINGULAR_WIDTH = 1e-9  # gives an all but infinite slope at the end, as the square root has
+_PLACES = 200  # about how many places a kink can have
+_MOST_HALVINGS = 12  # of a decay's width
+
+# Where each atom is probed to learn its sag, and its slope at each end.
+_STEP = 1e-7
+_PROBES = np.array([0, _STEP, 0.1, 0.5, 0.9, 1 - _STEP, 1])
+_START, _AFTER_START, _BEFORE_END, _END = 0, 1, 5, 6
 
 
 @dataclass(frozen=True)
@@ -28,34 +40,40 @@ class Atoms:
     Attributes:
         place: Where a bend is, or the power of a decay.
         width: The distance over which the atom's curvature fades.
-        direction: 1 or -1 if every atom is tilted to rise or fall.
+        trend: 1 or -1 if every atom is tilted to rise or fall.
     """
 
     kind: Indices
     place: Floats
     width: Floats
     prior: Floats
-    direction: int
+    trend: int
 
     def __call__(self, at: Floats, which: Indices | slice = slice(None)) -> Floats:
         """One row for each atom. Each sags by about 1 below its secant over [0, 1]."""
         kind, place, width = self.kind[which], self.place[which], self.width[which]
-        step = 1e-7
-        probes = np.array([0, step, 0.1, 0.5, 0.9, 1 - step, 1])
-        points = np.append(probes, at)
+        points = np.append(_PROBES, at)
         values = np.empty((len(kind), len(points)))
         for family in np.unique(kind):
             rows = kind == family
             values[rows] = _shape(family, points, place[rows, None], width[rows, None])
-        values -= values[:, :1] + (values[:, 6:7] - values[:, :1]) * points
-        sag = np.where(kind == _KINK, place * (1 - place), -values[:, :7].min(axis=1))
+        start, end = values[:, [_START]], values[:, [_END]]
+        values -= start + (end - start) * points
+        probed_sag = -values[:, : len(_PROBES)].min(axis=1)
+        sag = np.where(kind == _KINK, place * (1 - place), probed_sag)
         values /= np.where(kind == _LINE, 1, sag)[:, None]
-        if self.direction:
-            outer, inner = (0, 1) if self.direction > 0 else (6, 5)
-            fall = (values[:, outer] - values[:, inner]) / step + (kind == _LINE)
-            values += self.direction * fall[:, None] * (points - (self.direction < 0))
-            values /= np.maximum(np.abs(values[:, [0, 6]]).max(axis=1), 1)[:, None]
-        return values[:, len(probes) :]
+        if self.trend:
+            self._tilt(values, points, kind)
+        return values[:, len(_PROBES) :]
+
+    def _tilt(self, values: Floats, points: Floats, kind: Indices) -> None:
+        """Add the least slope that makes each atom monotone, and keep its height to about 1."""
+        rising = self.trend > 0
+        flat_end, beside = (_START, _AFTER_START) if rising else (_END, _BEFORE_END)
+        wrong_way = (values[:, flat_end] - values[:, beside]) / _STEP
+        slope = np.where(kind == _LINE, 1, wrong_way)
+        values += slope[:, None] * (points if rising else 1 - points)
+        values /= np.maximum(np.abs(values[:, [_START, _END]]).max(axis=1), 1)[:, None]
 
     def kinks(self, which: Indices) -> Floats:
         return self.place[which][self.kind[which] == _KINK]
@@ -74,35 +92,55 @@ def _shape(kind: int, x: Floats, place: Floats, width: Floats) -> Floats:
     return np.broadcast_to(x**2 if kind == _PARABOLA else 0 * x, (len(place), len(x)))
 
 
-def atoms_for(position: Floats, direction: int) -> Atoms:
+class _Group(NamedTuple):
+    kind: int
+    place: Floats | float
+    width: Floats | float
+    prior: Floats | float
+
+
+def atoms_for(position: Floats, trend: int) -> Atoms:
     """The atoms worth telling apart on a design: they are finer where it is denser."""
     design = np.union1d(position, [0.0, 1.0])
-    parts, rank = max(3, 200 // len(design)), np.arange(len(design))
+    parts, rank = max(3, _PLACES // len(design)), np.arange(len(design))
     places = np.interp(np.arange(1, parts * rank[-1]) / parts, rank, design)
     places = np.unique(places.clip(1e-6, 1 - 1e-6))
-    groups: list[tuple[int, Floats | float, Floats | float, Floats | float]] = [
-        (_KINK, places, 0.0, _KINK_PRIOR * _cell_lengths(places, 0, 1)),
-        (_PARABOLA, np.zeros(1), 0.0, _PARABOLA_PRIOR),
+    groups = [
+        _Group(_KINK, places, 0.0, _KINK_PRIOR * _cell_lengths(places, 0, 1)),
+        _Group(_PARABOLA, np.zeros(1), 0.0, _PARABOLA_PRIOR),
+        *_bends(places),
+        *_decays(_LEFT_DECAY, nearest=design[1]),
+        *_decays(_RIGHT_DECAY, nearest=1 - design[-2]),
     ]
-    for width in _WIDTHS:
-        # The odd offset keeps dyadic places clear of the borders, whatever their rounding.
-        lattice = np.unique(np.floor(3 * places / width + 0.4901)) * width / 3
-        if len(lattice) < 0.8 * len(places) or width > 0.02:
-            prior = _BEND_PRIOR / len(_WIDTHS) * _cell_lengths(lattice, -0.1, 1.1)
-            groups.append((_BEND, lattice, width, prior))
-    share = _DECAY_PRIOR / 2 / len(_POWERS)
-    for kind, nearest in ((_LEFT_DECAY, design[1]), (_RIGHT_DECAY, 1 - design[-2])):
-        halvings = np.arange(0, min(12, 2.9 - np.log2(nearest)), 1 / 3)
-        belief = 1 / (1 + (halvings / 6) ** 2)
-        for power in _POWERS:
-            groups.append((kind, power, 2.0**-halvings, share * belief / belief.sum()))
-            if 1 < power < 2:  # an infinite slope at the end, as the square root has
-                groups.append((kind, power, np.full(1, 1e-9), share / 2))
-    if direction:
-        groups.append((_LINE, np.zeros(1), 0.0, 0.5))
+    if trend:
+        groups.append(_Group(_LINE, np.zeros(1), 0.0, _LINE_PRIOR))
     columns = zip(*(np.broadcast_arrays(*group) for group in groups), strict=True)
     kinds, place, widths, chances = map(np.concatenate, columns)
-    return Atoms(kinds, place, widths, chances / chances.sum(), direction)
+    return Atoms(kinds, place, widths, chances / chances.sum(), trend)
+
+
+def _bends(places: Floats) -> list[_Group]:
+    """At each width, bends a third of it apart, unless kinks would do as well."""
+    groups, shares = [], _WIDTHS**_WIDTH_POWER / np.sum(_WIDTHS**_WIDTH_POWER)
+    for width, share in zip(_WIDTHS, shares, strict=True):
+        # The odd offset keeps dyadic places clear of the borders, whatever their rounding.
+        lattice = np.unique(np.floor(3 * places / width + 0.4901)) * width / 3
+        if len(lattice) < 0.8 * len(places) or width > _BROAD:
+            prior = _BEND_PRIOR * share * _cell_lengths(lattice, -0.1, 1.1)
+            groups.append(_Group(_BEND, lattice, width, prior))
+    return groups
+
+
+def _decays(kind: int, nearest: float) -> list[_Group]:
+    """At each power, widths down to an eighth of the distance from the end to ``nearest``."""
+    halvings = np.arange(0, min(_MOST_HALVINGS, 2.9 - np.log2(nearest)), 1 / 3)
+    belief = 1 / (1 + (halvings / 6) ** 2)
+    groups, share = [], _DECAY_PRIOR / 2 / len(_POWERS)
+    for power in _POWERS:
+        groups.append(_Group(kind, power, 2.0**-halvings, share * belief / belief.sum()))
+        if 1 < power < 2:
+            groups.append(_Group(kind, power, np.full(1, _SINGULAR_WIDTH), share / 2))
+    return groups
 
 
 def _cell_lengths(points: Floats, lower: float, upper: float) -> Floats:

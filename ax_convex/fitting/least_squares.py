@@ -8,12 +8,15 @@ costs O(m) for m distinct points.
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 from scipy.linalg import solve_banded
 from scipy.sparse import diags_array
 
 from ax_convex.data.inputs import Floats, Indices, Mask, sum_by
 from ax_convex.data.piecewise import convex_minorant
+from ax_convex.data.restraints import Restraints
 
 # CVXPY's solvers lose accuracy on more knots than this.
 _MOST_BOUNDED_KNOTS = 1000
@@ -131,33 +134,55 @@ class _Problem:
             knots = np.delete(knots, wrong[reach.argmin()])
 
 
-def bounded_least_squares(
-    x: Floats, y: Floats, weight: Floats, direction: int, limits: tuple[float, float]
-) -> Floats:
-    """``convex_least_squares`` with f held within ``limits`` at every x.
+def bounded_least_squares(x: Floats, y: Floats, weight: Floats, restraints: Restraints) -> Floats:
+    """``convex_least_squares`` with f held within the limits at every x.
 
-    If the limits bind on more than 1,000 points, kinks are allowed only at 1,000 of
-    them and at those of the free fit.
+    Any known points must be among the x, with weights that pin the fit to them. If the limits
+    bind on more than 1,000 points, kinks are allowed only at 1,000 of them, at the known
+    points, and at those of the free fit.
     """
-    fit = convex_least_squares(x, y, weight, direction)
-    if limits[0] - 1e-12 <= fit.min() and fit.max() <= limits[1] + 1e-12:
-        return fit.clip(*limits)
+    fit = convex_least_squares(x, y, weight, restraints.trend)
+    slack = 1e-12 * np.abs(fit).max()
+    if restraints.floor - slack <= fit.min() and fit.max() <= restraints.ceiling + slack:
+        return fit.clip(*restraints.limits)
+    pinned = np.flatnonzero(np.isin(x, restraints.position))
+    spread = np.linspace(0, len(x) - 1, _MOST_BOUNDED_KNOTS).round().astype(int)
+    knots = x[np.unique(np.concatenate([spread, kinks_of(x, fit), pinned]))]
+    free = np.where(np.isin(x, restraints.position), 0, weight)
+    if len(knots) < 2 or not free.any():
+        return fit.clip(*restraints.limits)
+    start, unit = y.min(), np.ptp(np.append(y, fit.clip(*restraints.limits)))
+    scaled = restraints.scaled(start, unit)
+    solution = _solve_bounded(x, (y - start) / unit, free / free.mean(), knots, scaled)
+    values = (start + unit * solution).clip(*restraints.limits)
+    return convex_minorant(knots, values, restraints.trend)(x)
+
+
+def _solve_bounded(
+    x: Floats, y: Floats, weight: Floats, knots: Floats, restraints: Restraints
+) -> Floats:
+    """The values at the knots, for data of unit scale."""
     import cvxpy  # slow to import, and seldom needed
 
-    spread = np.linspace(0, len(x) - 1, _MOST_BOUNDED_KNOTS).round().astype(int)
-    knots = x[np.union1d(spread, kinks_of(x, fit))]
-    diagonal, beside, target = _normal_equations(x, y, weight / weight.mean(), knots)
+    diagonal, beside, target = _normal_equations(x, y, weight, knots)
     gram = diags_array([beside, diagonal, beside], offsets=[-1, 0, 1], format="csc")
     values, slopes = cvxpy.Variable(len(knots)), cvxpy.Variable(len(knots) - 1)
-    constraints = [
-        cvxpy.diff(values) == cvxpy.multiply(np.diff(knots), slopes),
-        cvxpy.diff(slopes) >= 0,
-        direction * slopes >= 0,
-        values >= limits[0],
-        values <= limits[1],
-    ]
+    constraints = [cvxpy.diff(values) == cvxpy.multiply(np.diff(knots), slopes)]
+    if len(knots) > 2:
+        constraints.append(cvxpy.diff(slopes) >= 0)
+    if restraints.trend:
+        constraints.append(restraints.trend * slopes >= 0)
+    if np.isfinite(restraints.floor):
+        constraints.append(values >= restraints.floor)
+    if np.isfinite(restraints.ceiling):
+        constraints.append(values <= restraints.ceiling)
+    if len(restraints.position):
+        constraints.append(values[np.searchsorted(knots, restraints.position)] == restraints.value)
     loss = cvxpy.quad_form(values, gram, assume_PSD=True) - 2 * target @ values
-    accuracy = dict.fromkeys(("tol_gap_abs", "tol_gap_rel"), 1e-12)
-    cvxpy.Problem(cvxpy.Minimize(loss), constraints).solve(solver="CLARABEL", **accuracy)
-    solution = np.asarray(values.value).clip(*limits)
-    return np.interp(x, *convex_minorant(knots, solution, direction))
+    problem = cvxpy.Problem(cvxpy.Minimize(loss), constraints)
+    with warnings.catch_warnings(action="ignore"):  # short of this accuracy is still plenty
+        try:
+            problem.solve(solver="CLARABEL", tol_gap_abs=1e-12, tol_gap_rel=1e-12)
+        except cvxpy.SolverError:
+            problem.solve(solver="OSQP")
+    return np.asarray(values.value)

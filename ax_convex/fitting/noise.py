@@ -1,6 +1,6 @@
 """Working estimates of the noise, for the point estimate and the sampler.
 
-The band never relies on these: see ``intervals``.
+The certified band never relies on these.
 """
 
 from __future__ import annotations
@@ -14,11 +14,15 @@ from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool, Reported, reported_means, rounding_slack
 from ax_convex.fitting.least_squares import convex_least_squares, kinks_of, secant_gaps
+from ax_convex.fitting.likelihoods import noise_profiles
 
 # With this many degrees of freedom from replicates, residuals are left out: a wrong
 # shape would inflate them.
 _ENOUGH_REPLICATES = 12
 _MOST_DENSE_POINTS = 80
+_USUAL_SURPRISE = 0.8  # of the squares in a neighbourhood, when the noise is even
+_FREEDOM_FOR_EACH_KINK = 1.5  # that a convex fit uses (Meyer and Woodroofe, 2000)
+_HEAVY = 1e6  # times the weight of all the data, which pins a fit to a point
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,31 @@ class Measured:
     mean: Floats
     variance: Floats
     unit_variance: Floats
+
+    def with_exact(self, position: Floats, value: Floats) -> Measured:
+        """These data, with points that have no noise to speak of."""
+        least = self.variance.min()
+        merged, mean, weight = with_heavy_points(
+            self.position, self.mean, least / self.variance, position, value
+        )
+        unit = np.interp(merged, self.position, self.unit_variance)
+        return Measured(merged, mean, least / weight, unit)
+
+
+def with_heavy_points(
+    position: Floats, mean: Floats, weight: Floats, at: Floats, value: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Positions, means and weights, with added points that outweigh all the others."""
+    if not len(at):
+        return position, mean, weight
+    merged, first = np.unique(np.append(at, position), return_index=True)
+    weight = np.append(np.full(len(at), _HEAVY * weight.sum()), weight)
+    return merged, np.append(value, mean)[first], weight[first]
+
+
+def spare_freedom(points: int, knots: int) -> float:
+    """The degrees of freedom left in the residuals of a convex fit."""
+    return max(points - _FREEDOM_FOR_EACH_KINK * knots + 1, 0)
 
 
 def least_squares_data(pool: Pool) -> tuple[Floats, Floats]:
@@ -74,19 +103,14 @@ def measure(pool: Pool, options: Options) -> Measured:
     """Combine the data at each point under the noise model in use."""
     plain, floor = pool.plain, rounding_slack(pool) ** 2
     if options.noise == "binary":
-        unit = _binary_variance(pool, options.limits[0])
-    elif options.noise is not None:
-        unit = np.full(len(pool), max(options.noise**2, floor))
+        unit = _binary_variance(pool, options.binary_floor)
+    elif options.stated_sd is not None:
+        unit = np.full(len(pool), max(options.stated_sd**2, floor))
     elif pool.reported is not None:
         return _with_reported(pool, pool.reported, floor)
     else:
-        unit = np.maximum(_learnt_variance(pool), floor)
+        unit = np.maximum(_learnt_variance(pool, even=options.noise == "constant"), floor)
     return Measured(pool.position, plain.mean, unit / plain.weight, unit)
-
-
-def replicate_freedom(pool: Pool) -> Floats:
-    """The degrees of freedom that replicates give for the variance at each point."""
-    return np.maximum(pool.plain.weight - 1, 0) * pool.scatter_known
 
 
 def _binary_variance(pool: Pool, floor: float) -> Floats:
@@ -102,8 +126,7 @@ def _with_reported(pool: Pool, reported: Reported, floor: float) -> Measured:
     has_sem, reported_mean, variance = reported_means(reported)
     per_result = variance * reported.by_count.weight[has_sem]
     unit = np.maximum(np.interp(pool.position, pool.position[has_sem], per_result), floor)
-    freedom = replicate_freedom(pool)
-    own = (2 * unit + pool.plain.squares * pool.scatter_known) / (2 + freedom)
+    own = (2 * unit + pool.squares) / (2 + pool.freedom)
     precision, mean = pool.plain.weight / own, pool.plain.mean.copy()
     variance = np.maximum(variance, floor)
     precision[has_sem] += 1 / variance
@@ -111,34 +134,48 @@ def _with_reported(pool: Pool, reported: Reported, floor: float) -> Measured:
     return Measured(pool.position, mean, 1 / precision, np.where(has_sem, unit, own))
 
 
-def _learnt_variance(pool: Pool) -> Floats:
+def _learnt_variance(pool: Pool, even: bool) -> Floats:
     """The variance at each point: the pooled one, unless the data show that it varies."""
     mean, count = pool.plain.mean, pool.plain.weight
-    freedom, squares = replicate_freedom(pool), pool.plain.squares * pool.scatter_known
+    freedom, squares = pool.freedom, pool.squares
     if freedom.sum() < max(_ENOUGH_REPLICATES, len(pool) / 2):
         fit = quick_fit(pool.position, mean, count)
-        # Meyer and Woodroofe (2000): a convex fit uses about 1.5 degrees for each kink.
-        spare = max(len(pool) - 1.5 * len(kinks_of(pool.position, fit)) + 1, 0)
-        if spare:
+        if spare := spare_freedom(len(pool), len(kinks_of(pool.position, fit))):
             freedom, squares = freedom + spare / len(pool), squares + count * (mean - fit) ** 2
     total = freedom.sum()
     if total < 2:
         return np.full(len(pool), (squares.sum() + _guessed_variance(pool)) / (total + 1))
     pooled = squares.sum() / total
-    if pooled == 0 or len(pool) == 1:
+    if even or pooled == 0 or len(pool) == 1:
         return np.full(len(pool), pooled)
-    # Share with neighbours, and then with all as far as the differences look like chance.
-    reach = max(1, round(2 * len(pool) / total))
+    smooth = _smooth_variance(pool, squares / pooled, freedom)
+    return pooled * smooth * _local_factor(squares / (pooled * smooth), freedom)
+
+
+def _smooth_variance(pool: Pool, squares: Floats, freedom: Floats) -> Floats:
+    """The variance as a smooth function of x or of the height, averaged over such profiles."""
+    profiles, chances = noise_profiles(pool.position, pool.plain.mean)
+    logs, total = np.log(profiles), freedom.sum()
+    levels = np.log((1 / profiles) @ squares / total)
+    evidence = np.log(chances) - (logs @ freedom + total * levels) / 2
+    weights = np.exp(evidence - evidence.max())
+    return np.exp(weights @ (logs + levels[:, None]) / weights.sum())
+
+
+def _local_factor(squares: Floats, freedom: Floats) -> Floats:
+    """Shared with neighbours, and then with all as far as the differences look like chance."""
+    size = len(squares)
+    reach = max(1, round(2 * size / freedom.sum()))
     kernel = np.bartlett(2 * reach + 3)[1:-1]
     near_freedom, near_squares = (
-        np.convolve(column, kernel)[reach:-reach] for column in (freedom, squares / pooled)
+        np.convolve(column, kernel)[reach:-reach] for column in (freedom, squares)
     )
     surprise = np.sum((near_squares - near_freedom) ** 2) / (2 * near_freedom.sum())
-    excess = surprise - 0.8 * (1 + 2 / np.sqrt(len(pool) / reach))
+    excess = surprise - _USUAL_SURPRISE * (1 + 2 / np.sqrt(size / reach))
     if excess <= 0:
-        return np.full(len(pool), pooled)
+        return np.ones(size)
     prior = np.sum(near_freedom**2) / near_freedom.sum() / excess
-    return pooled * (near_squares + prior) / (near_freedom + prior)
+    return (near_squares + prior) / (near_freedom + prior)
 
 
 def _guessed_variance(pool: Pool) -> float:

@@ -12,22 +12,31 @@ from ax.core.experiment import Experiment
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from ax_convex.curve.curve import Curve
+from ax_convex.data.inputs import warn_once
 from ax_convex.data.options import Options
+from ax_convex.integration.adapter import ConvexGenerators
 from ax_convex.integration.node import ConvexNode
-from ax_convex.integration.problem import UnsupportedExperimentError
-from ax_convex.integration.saved_options import METADATA_KEY, load_options
+from ax_convex.integration.problem import UnsupportedExperimentError, objective_of
+from ax_convex.integration.saved_options import recorded_options
 from ax_convex.integration.tracker import Snapshot, Tracker
 
+NO_OPTIONS = "no options"
+"""The topic of the warning that the defaults apply."""
+# What holds for the objective need not hold for another metric.
+_SHARED_BY_METRICS = ("delta", "convex_in", "replicates")
 
-def get_curve(client: Any, **options: Any) -> Curve:
+
+def get_curve(client: Any, *, metric: str | None = None, **options: Any) -> Curve:
     """The curve from all the data so far.
 
     Args:
         client: An Ax ``Client``, ``AxClient`` or ``Experiment``.
+        metric: A tracking metric, in place of the objective. Of the study's options it keeps
+            only ``delta``, ``convex_in`` and ``replicates``, so state its ``shape`` here.
         **options: Any that should differ from those of the client's ``ConvexNode``, or
             from those under which the experiment's trials were generated.
     """
-    return take_snapshot(*unwrap(client), options).curve
+    return take_snapshot(*unwrap(client), options, metric=metric).curve
 
 
 def unwrap(client: Any) -> tuple[Experiment, GenerationStrategy | None]:
@@ -63,25 +72,57 @@ def find_node(strategy: GenerationStrategy | None) -> ConvexNode | None:
     return next((node for node in nodes if isinstance(node, ConvexNode)), None)
 
 
+def seed_of(client: Client) -> int | None:
+    return client._random_seed
+
+
+def next_trial(client: Client, seeded: bool) -> int:
+    """The index of a new trial.
+
+    A client with a seed rewinds the global generators around each ask, so that evaluations in
+    other threads would draw the same noise again. ``seeded=False`` sets the seed aside.
+    """
+    seed = client._random_seed
+    client._random_seed = seed if seeded else None
+    try:
+        return next(iter(client.get_next_trials(1)))
+    finally:
+        client._random_seed = seed
+
+
 def take_snapshot(
     experiment: Experiment,
     strategy: GenerationStrategy | None,
     overrides: dict[str, Any] | None = None,
     tracker: Tracker | None = None,
+    metric: str | None = None,
 ) -> Snapshot:
     """Read the experiment under the options in force, with any overrides."""
-    node = find_node(strategy)
-    if node and not overrides:
+    node, tracker, overrides = find_node(strategy), tracker or Tracker(), overrides or {}
+    tracked = metric is not None and metric != objective_of(experiment).metric
+    if node and not overrides and not tracked:
         return node._snapshot(experiment)
-    stated = asdict(node._options) if node else _recorded_options(experiment)
-    if overrides and overrides.get("policy") == "auto":
-        stated.update(beta=None, radius=None)
-    return (tracker or Tracker()).read(experiment, Options.parse({**stated, **(overrides or {})}))
+    stated = asdict(node._options) if node else recorded_options(experiment)
+    summed = None
+    if stated and tracked:
+        summed, stated = stated["cost"], {name: stated[name] for name in _SHARED_BY_METRICS}
+    options = Options.overridden(stated or {}, overrides)
+    snapshot = tracker.read(
+        experiment, options, metric=metric, per_trial=tracked and metric == summed
+    )
+    if stated is None and not overrides and not tracked and snapshot.reading.keys:
+        warn_once(
+            tracker.warned,
+            NO_OPTIONS,
+            "The experiment holds no ax_convex options, so the defaults apply: a convex curve, "
+            "with unknown noise. Pass the options that are right, such as shape='convex', or "
+            "use the client that has the ConvexNode.",
+        )
+    return snapshot
 
 
-def _recorded_options(experiment: Experiment) -> dict[str, Any]:
-    for trial in reversed(experiment.trials.values()):
-        for run in trial.generator_runs:
-            if saved := (run.gen_metadata or {}).get(METADATA_KEY):
-                return load_options(saved)
-    return {}
+def options_are_lost(experiment: Experiment) -> bool:
+    """Whether our node made trials here, under options that a load has since dropped."""
+    runs = (run for trial in experiment.trials.values() for run in trial.generator_runs)
+    key = ConvexGenerators.CONVEX.value
+    return recorded_options(experiment) is None and any(run._generator_key == key for run in runs)

@@ -1,7 +1,7 @@
 """The curve as an Ax ``Adapter``, for predictions and Ax's analyses.
 
-Ax finds a best point only through a ``TorchAdapter``. So the model derives from that,
-and replaces all its modelling.
+Ax's sensitivity analysis, and its usual way to a best point, need a ``TorchAdapter``. So the
+model derives from that, and replaces all its modelling.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from ax.core.data import Data
 from ax.core.experiment import Experiment
 from ax.core.observation import ObservationData, ObservationFeatures
 from ax.core.search_space import SearchSpace
-from ax.exceptions.core import UnsupportedError
+from ax.exceptions.core import UnsupportedError, UserInputError
 
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.estimate import Estimate
@@ -70,6 +70,21 @@ class CurveAdapter(Adapter):
         self._status_quo_arm = self._experiment.status_quo
         self.generator.adopt(self._snapshot)
 
+    def predict(
+        self, observation_features: list[ObservationFeatures], *args: Any, **kwargs: Any
+    ) -> Any:
+        problem = self._snapshot.problem
+        for point in observation_features:
+            asked = {
+                name: point.parameters.get(name, problem.fixed[name]) for name in problem.fixed
+            }
+            if asked != problem.fixed:
+                raise UserInputError(
+                    f"The curve is for {dict(problem.fixed)} only, so it cannot predict at "
+                    f"{asked}. Give those values."
+                )
+        return super().predict(observation_features, *args, **kwargs)
+
     def _predict(
         self,
         observation_features: list[ObservationFeatures],
@@ -114,51 +129,6 @@ class CurveAdapter(Adapter):
         points = [ObservationFeatures(problem.parameters_at(x)) for x in chosen]
         return GenResults(points, [float(weight) for weight in chosen.values()])
 
-
-class OpeningAdapter(CurveAdapter, RandomAdapter):  # type: ignore[misc]
-    """Stands in until two arms have results.
-
-    Ax cross-validates a model before it shows or uses it, which takes two arms. It skips
-    that for a ``RandomAdapter``, its own sign that there is no model yet.
-    """
-
-    def __init__(self, *, experiment: Experiment, generator: Any, data: Data | None) -> None:
-        counted = self._read(experiment, generator, data)
-        super().__init__(
-            experiment=experiment,
-            generator=generator,
-            data=counted,
-            transforms=[RemoveFixed],
-            fit_tracking_metrics=False,
-        )
-
-    @property
-    def can_predict(self) -> bool:
-        return False
-
-
-class ConvexAdapter(CurveAdapter, TorchAdapter):  # type: ignore[misc]
-    """The model, with cross-validation and a best point."""
-
-    def __init__(
-        self,
-        *,
-        experiment: Experiment,
-        generator: ConvexGenerator,
-        search_space: SearchSpace | None = None,
-        data: Data | None = None,
-    ) -> None:
-        counted = self._read(experiment, generator, data)
-        super().__init__(
-            experiment=experiment,
-            generator=generator,
-            search_space=search_space,
-            data=counted,
-            transforms=[RemoveFixed],
-            expand_model_space=False,
-            fit_tracking_metrics=False,
-        )
-
     def _cross_validate(
         self,
         search_space: SearchSpace,
@@ -186,6 +156,83 @@ class ConvexAdapter(CurveAdapter, TorchAdapter):  # type: ignore[misc]
         name, variance = problem.signature, self.curve.sem(reading.data.x[row]) ** 2
         prediction = {name: float(estimates[row])}, {name: {name: variance}}
         return self._experiment.arms_by_name[reading.keys[row][1]], prediction
+
+
+class OpeningAdapter(CurveAdapter, RandomAdapter):  # type: ignore[misc]
+    """Stands in until two arms have results.
+
+    Ax cross-validates a model before it shows or uses it, which takes two arms. It skips
+    that for a ``RandomAdapter``, its own sign that there is no model yet.
+    """
+
+    def __init__(self, *, experiment: Experiment, generator: Any, data: Data | None) -> None:
+        counted = self._read(experiment, generator, data)
+        super().__init__(
+            experiment=experiment,
+            generator=generator,
+            data=counted,
+            transforms=[RemoveFixed],
+            fit_tracking_metrics=False,
+        )
+
+    @property
+    def can_predict(self) -> bool:
+        return False
+
+
+class ConvexAdapter(CurveAdapter, TorchAdapter):  # type: ignore[misc]
+    """The model, for every goal but the optimum."""
+
+    def __init__(
+        self,
+        *,
+        experiment: Experiment,
+        generator: ConvexGenerator,
+        search_space: SearchSpace | None = None,
+        data: Data | None = None,
+    ) -> None:
+        counted = self._read(experiment, generator, data)
+        super().__init__(
+            experiment=experiment,
+            generator=generator,
+            search_space=search_space,
+            data=counted,
+            transforms=[RemoveFixed],
+            expand_model_space=False,
+            fit_tracking_metrics=False,
+        )
+
+
+class OptimumAdapter(CurveAdapter):
+    """The model under ``goal="optimum"``.
+
+    Ax returns the luckiest single result as the best point if it finds that a ``TorchAdapter``
+    cross-validates poorly, as any model does on a design packed around a flat optimum. For
+    another adapter it reads the best arm from the latest generator run, so we put it there.
+    """
+
+    def __init__(self, *, experiment: Experiment, generator: Any, data: Data | None) -> None:
+        counted = self._read(experiment, generator, data)
+        super().__init__(
+            experiment=experiment,
+            generator=generator,
+            data=counted,
+            transforms=[RemoveFixed],
+            expand_model_space=False,
+            fit_tracking_metrics=False,
+        )
+
+    def post_best_arm(self) -> None:
+        for _, trial in sorted(self._experiment.trials.items(), reverse=True):
+            if trial.generator_runs:
+                trial.generator_runs[0]._best_arm_predictions = self.model_best_point()
+                return
+
+
+def adapter_class(snapshot: Snapshot) -> type[OpeningAdapter | ConvexAdapter | OptimumAdapter]:
+    if len({name for _, name in snapshot.reading.keys}) < 2:
+        return OpeningAdapter
+    return OptimumAdapter if snapshot.study.options.goal == "optimum" else ConvexAdapter
 
 
 class ConvexGenerators(GeneratorRegistryBase):

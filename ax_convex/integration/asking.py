@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from ax.core.observation import ObservationFeatures
-from ax.exceptions.core import UserInputError
+from ax.exceptions.core import SearchSpaceExhausted, UserInputError
 
 from ax_convex.data.inputs import is_number
 from ax_convex.integration.problem import Problem
@@ -38,7 +38,12 @@ def choose_arms(
         return Counter({float(setting[0]): count})
     extra = np.array(unlisted, dtype=float)
     pending = np.append(reading.pending, extra[problem.domain.allows(extra)])
-    return Counter(snapshot.study.choose(pending, count, reading.size).tolist())
+    chosen = snapshot.study.choose(pending, count, reading.size)
+    if not len(chosen):
+        raise SearchSpaceExhausted(
+            f"Every allowed value of {problem.parameter!r} has been asked for, and repeats=False."
+        )
+    return Counter(chosen.tolist())
 
 
 def unlisted_settings(

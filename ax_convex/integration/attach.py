@@ -10,7 +10,9 @@ from ax.core.arm import Arm
 from ax.core.data import Data
 
 from ax_convex.data.observations import Observations, check_size
-from ax_convex.integration.access import save_trials, take_snapshot, unwrap
+from ax_convex.integration.access import NO_OPTIONS, find_node, save_trials, take_snapshot, unwrap
+from ax_convex.integration.saved_options import record_options
+from ax_convex.integration.tracker import Tracker
 from ax_convex.integration.trials import REPLICATES_KEY
 
 MAX_TRIALS = 100_000
@@ -34,7 +36,7 @@ def attach_observations(
         The indices of the new trials.
     """
     experiment, strategy = unwrap(client)
-    snapshot = take_snapshot(experiment, strategy)
+    snapshot = take_snapshot(experiment, strategy, tracker=Tracker(warned={NO_OPTIONS}))
     problem, options = snapshot.problem, snapshot.study.options
     data = Observations.parse(x, y, sem, options.replicates if replicates is None else replicates)
     check_size(len(experiment.trials) + len(data), MAX_TRIALS, "trials in an experiment")
@@ -42,6 +44,8 @@ def attach_observations(
     data.check(problem.domain, options)
     arms = [Arm(problem.parameters_at(setting)) for setting in data.x.tolist()]
 
+    if find_node(strategy):
+        record_options(experiment, options)
     trials = []
     for arm, size in zip(arms, data.replicates.tolist(), strict=True):
         trial = experiment.new_trial().add_arm(arm).mark_running(no_runner_required=True)

@@ -1,97 +1,98 @@
-"""Running the user's function for one trial, here or on an executor, and judging failures."""
+"""Running the user's function for one trial, and reading what it returns."""
 
 from __future__ import annotations
 
 import math
-import os
-from collections import Counter
-from collections.abc import Callable
-from concurrent.futures import Executor, Future
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ax_convex.data.inputs import as_floats
-
-Result = tuple[float, float | None]
-"""A mean, and its SEM if there is one."""
+from ax_convex.integration.streams import Stream
 
 
-class EvaluationError(RuntimeError):
-    """The run cannot go on, because evaluations keep failing."""
+class Value(NamedTuple):
+    mean: float
+    sem: float | None = None
+
+    def for_ax(self) -> float | tuple[float, float]:
+        return self.mean if self.sem is None else (self.mean, self.sem)
 
 
-def evaluate_trial(
-    evaluate: Callable[[Any], Any], x: float, size: int, binary: bool, token: str
-) -> Result:
-    """Evaluate ``size`` times.
+@dataclass(frozen=True)
+class Outcome:
+    """The usable values by metric, and what was returned for tracking metrics that are not."""
 
-    ``token`` makes each call distinct. Dask would otherwise answer a repeated x from
-    its cache, and the copies would pass for independent evaluations.
+    values: dict[str, Value]
+    unusable: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Task:
+    """One trial's work, which can be sent to another process.
+
+    Attributes:
+        size: How many times to evaluate.
+        cost: The metric that is summed over those evaluations. The others are averaged.
+        stream: It also makes each task distinct. Dask would otherwise answer a repeated x
+            from its cache, and the copies would pass for independent evaluations.
     """
-    results = [_parse(evaluate(x), binary) for _ in range(size)]
-    if size == 1:
-        return results[0]
-    values = np.array([mean for mean, _ in results])
-    return float(values.mean()), float(np.std(values - values[0], ddof=1) / math.sqrt(size))
+
+    x: float
+    size: int
+    metric: str
+    cost: str | None
+    binary: bool
+    stream: Stream
 
 
-def _parse(result: Any, binary: bool) -> Result:
-    y, sem = result if isinstance(result, tuple) and len(result) == 2 else (result, None)
+def evaluate_trial(evaluate: Callable[[Any], Any], task: Task) -> Outcome:
+    task.stream.start(evaluate)
+    outcomes = [_outcome(evaluate(task.x), task) for _ in range(task.size)]
+    if task.size == 1:
+        return outcomes[0]
+    values = {}
+    for name in outcomes[0].values:
+        if all(name in outcome.values for outcome in outcomes):
+            means = np.array([outcome.values[name].mean for outcome in outcomes])
+            sem = float(np.std(means - means[0], ddof=1) / math.sqrt(task.size))
+            summed = name == task.cost != task.metric
+            values[name] = Value(float(means.sum())) if summed else Value(float(means.mean()), sem)
+    unusable = {name: text for outcome in outcomes for name, text in outcome.unusable.items()}
+    return Outcome(values, unusable)
+
+
+def _outcome(returned: Any, task: Task) -> Outcome:
+    by_metric = returned if isinstance(returned, Mapping) else {task.metric: returned}
+    if task.metric not in by_metric:
+        raise ValueError(
+            f"evaluate returned a dict without the objective {task.metric!r}; "
+            f"its keys are {list(by_metric)}."
+        )
+    outcome = Outcome({task.metric: _value(by_metric[task.metric])})
+    if task.binary and outcome.values[task.metric].mean not in (0, 1):
+        raise ValueError(f"With noise='binary', evaluate must return 0 or 1; got {returned!r}.")
+    for name, given in by_metric.items():
+        if name != task.metric:
+            try:
+                outcome.values[str(name)] = _value(given)
+            except ValueError:
+                outcome.unusable[str(name)] = repr(given)[:50]
+    return outcome
+
+
+def _value(given: Any) -> Value:
+    y, sem = given if isinstance(given, tuple) and len(given) == 2 else (given, None)
     if not isinstance(y, float) or sem is not None:
         mean, error = as_floats(y, "y"), as_floats(sem, "sem")
         if mean.size != 1 or error.size != 1:
             raise ValueError(
-                f"evaluate must return a number or a tuple (mean, sem); got {result!r}."
+                "evaluate must return a number, a tuple (mean, sem), or a dict of those by "
+                f"metric; got {given!r}."
             )
         y, sem = mean.item(), None if np.isnan(error) else error.item()
     if not math.isfinite(y) or (sem is not None and not 0 <= sem < math.inf):
-        raise ValueError(f"evaluate must return a finite y, and no negative SEM; got {result!r}.")
-    if binary and y not in (0, 1):
-        raise ValueError(f"With noise='binary', evaluate must return 0 or 1; got {result!r}.")
-    return float(y), sem
-
-
-class InlineExecutor(Executor):
-    """Runs each call at once, in the caller's thread."""
-
-    _max_workers = 1
-
-    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        future: Future[Any] = Future()
-        try:
-            future.set_result(function(*args, **kwargs))
-        except Exception as error:
-            future.set_exception(error)
-        return future
-
-
-def worker_count(executor: Executor) -> int:
-    """The executor's workers, where it shows them; otherwise this machine's cores."""
-    if hasattr(dask_client := getattr(executor, "_client", None), "nthreads"):
-        return max(sum(dask_client.nthreads().values()), 1)  # type: ignore[union-attr]
-    return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-
-
-class FailureWatch:
-    """Tells an x that always fails from bad luck.
-
-    A streak at one x is too long once the failure rate seen elsewhere would produce it
-    less than once in 10,000 times: 5 failures if nothing else fails, and 30 at most.
-    """
-
-    def __init__(self) -> None:
-        self.streaks: Counter[float] = Counter()
-        self.failures = self.successes = 0
-
-    def succeeded(self, x: float) -> None:
-        self.successes += 1
-        del self.streaks[x]
-
-    def failed(self, x: float) -> bool:
-        """Record a failure, and say whether to give up."""
-        self.failures += 1
-        self.streaks[x] += 1
-        by_chance = self.failures - self.streaks.total()
-        rate = (by_chance + 1) / (by_chance + self.successes + 3)
-        return self.streaks[x] >= min(max(math.log(1e-4) / math.log(rate), 5), 30)
+        raise ValueError(f"evaluate must return a finite y, and no negative SEM; got {given!r}.")
+    return Value(float(y), sem)

@@ -1,66 +1,116 @@
-"""The estimate as a BoTorch model."""
+"""The curve's posterior as a BoTorch model."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 from botorch.acquisition.objective import PosteriorTransform
 from botorch.models.model import Model
 from botorch.posteriors import GPyTorchPosterior, Posterior
+from botorch.posteriors.ensemble import EnsemblePosterior
 from gpytorch.distributions import MultivariateNormal
 from linear_operator.operators import DiagLinearOperator, KernelLinearOperator
 from torch import Tensor
 
+from ax_convex.curve.belief import Belief
 from ax_convex.curve.curve import Curve, estimate_of
-from ax_convex.data.inputs import Floats
+from ax_convex.data.inputs import Floats, check_flag
 
 # The part of the variance that is independent between points. It keeps repeated
 # points from making the covariance singular.
 _NUGGET = 1e-6
+_COMPONENTS = 48  # of the draws, which carry the correlation between points
+_LEAST_SINGLE_VARIANCE = 1e-4  # below it, the jitter that single precision needs would show
 
 
-class _BrokenLine(torch.nn.Module):
-    """Differentiable linear interpolation, which continues the outer pieces."""
+@dataclass(frozen=True)
+class _Lines:
+    """Differentiable broken lines on [0, 1], each continued by its own rise past each end.
 
-    def __init__(self, knots: Floats, values: Floats) -> None:
-        super().__init__()
-        self.knots = torch.nn.Parameter(torch.tensor(knots), requires_grad=False)
-        self.values = torch.nn.Parameter(torch.tensor(values), requires_grad=False)
+    They are no part of a module's state, so that ``model.float()`` cannot merge close knots.
 
-    def forward(self, at: Tensor) -> Tensor:
-        piece = torch.searchsorted(self.knots, at.detach().contiguous(), right=True) - 1
-        piece = piece.clamp(0, len(self.knots) - 2)
-        share = (at - self.knots[piece]) / (self.knots[piece + 1] - self.knots[piece])
-        return torch.lerp(self.values[piece], self.values[piece + 1], share)
+    Attributes:
+        values: ``knots x lines``.
+        rises: ``2 x lines``, for each unit of distance outward.
+    """
+
+    knots: Tensor
+    values: Tensor
+    rises: Tensor
+
+    @classmethod
+    def of(cls, knots: Floats, values: Floats, rises: Floats) -> _Lines:
+        columns = (np.reshape(each, (len(each), -1)) for each in (values, rises))
+        return cls(torch.tensor(knots), *(torch.tensor(each.copy()) for each in columns))
+
+    def __call__(self, at: Tensor) -> Tensor:
+        """``at.shape x lines``."""
+        knots, values, rises = (part.to(at.device) for part in vars(self).values())
+        inside = at.clamp(0, 1)
+        piece = torch.searchsorted(knots, inside.detach().contiguous(), right=True) - 1
+        piece = piece.clamp(0, len(knots) - 2)
+        share = (inside - knots[piece]) / (knots[piece + 1] - knots[piece])
+        outward = torch.stack([torch.relu(-at), torch.relu(at - 1)], dim=-1)
+        return torch.lerp(values[piece], values[piece + 1], share[..., None]) + outward @ rises
 
 
-def _error_covariance(first: Tensor, second: Tensor) -> Tensor:
-    """Between rows (SD, phase): the two SDs times a Matérn 3/2 correlation in the phase."""
-    first, second = first.unsqueeze(-2), second.unsqueeze(-3)
-    distance = 1.5 * (first[..., 1] - second[..., 1]).abs()
-    return first[..., 0] * second[..., 0] * (1 + distance) * torch.exp(-distance)
+class _UnflooredNormal(MultivariateNormal):
+    """GPyTorch raises a small variance to a fixed floor, whatever the units of y."""
+
+    @property
+    def variance(self) -> Tensor:
+        return self.lazy_covariance_matrix.diagonal(dim1=-1, dim2=-2)
+
+
+def _inner_products(first: Tensor, second: Tensor) -> Tensor:
+    return first @ second.mT
+
+
+def _error_components(belief: Belief) -> _Lines:
+    """Lines whose inner products follow the covariance of the draws about the estimate."""
+    beyond = np.array([end.rises - end.rise for end in belief.ends]).T
+    errors = np.hstack([belief.errors, beyond])
+    lengths = np.linalg.norm(errors, axis=0)
+    errors /= np.where(lengths > 0, lengths, 1)
+    components = errors.T @ np.linalg.eigh(errors @ errors.T)[1][:, -_COMPONENTS:]
+    components *= lengths[:, None] / (lengths.max() or 1)
+    return _Lines.of(belief.posterior.knots, components[:-2], components[-2:])
 
 
 class ConvexModel(Model):
     """A ``Curve`` as a BoTorch ``Model`` of one input and one output, in the user's units.
 
-    The posterior is an approximation: Gaussian, with mean ``curve(x)`` and SD
-    ``curve.sem(x)``. It is differentiable in x. Its samples need not be convex, and
-    only ``curve.band`` carries a guarantee.
+    By default the posterior is Gaussian, with mean ``curve(x)``, SD ``curve.sem(x)`` and the
+    correlations of ``curve.draws``. Any acquisition can use that, but its samples need not be
+    convex. Either kind is differentiable in x, and neither carries a guarantee.
+
+    Args:
+        draws: Give an ``EnsemblePosterior`` of the draws themselves, so that a Monte Carlo
+            acquisition sees only curves of the shape.
     """
 
-    def __init__(self, curve: Curve) -> None:
+    def __init__(self, curve: Curve, *, draws: bool = False) -> None:
         super().__init__()
+        if not isinstance(curve, Curve):
+            raise TypeError(f"Expected a Curve, as from get_curve; got {type(curve).__name__}.")
         estimate = estimate_of(curve)
-        self._domain, self._sign = estimate.domain, estimate.options.sign
-        self._limits, self._outside_slope = estimate.options.limits, estimate.doubt_beyond_bounds
-        measured, knots = estimate.measured, estimate.belief.knots
-        self._mean = _BrokenLine(*estimate.line)
-        self._deviation = _BrokenLine(*estimate.standard_error)
-        self._phase = _BrokenLine(knots, estimate.belief.phase)
-        self._noise = _BrokenLine(
-            knots, np.interp(knots, measured.position, measured.unit_variance)
+        belief, measured = estimate.belief, estimate.measured
+        self._domain, self._options = estimate.domain, estimate.options
+        knots, self._draws = belief.posterior.knots, None
+        # Ax reads a model's precision from its first parameter.
+        self._precision = torch.nn.Parameter(torch.zeros(0).double(), requires_grad=False)
+        self._noise = _Lines.of(
+            knots, np.interp(knots, measured.position, measured.unit_variance), np.zeros(2)
         )
+        if check_flag(draws, "draws"):
+            rises = np.array([end.rises for end in belief.ends])
+            self._draws = _Lines.of(knots, belief.posterior.draws.T, rises)
+        else:
+            self._mean = _Lines.of(*belief.line, np.array([end.rise for end in belief.ends]))
+            self._deviation = _Lines.of(*belief.deviation, belief.doubts)
+            self._components = _error_components(belief)
 
     @property
     def num_outputs(self) -> int:
@@ -79,6 +129,8 @@ class ConvexModel(Model):
     ) -> Posterior:
         """The joint posterior at each batch of points.
 
+        It has the precision of X, or double if X holds integers or the SD is too small for single.
+
         Args:
             X: ``batch_shape x q x 1``.
             observation_noise: Whether to add the variance of one evaluation, or that
@@ -86,27 +138,43 @@ class ConvexModel(Model):
         """
         if X.ndim < 2 or X.shape[-1] != 1:
             raise ValueError(f"X must have the shape batch_shape x q x 1; got {tuple(X.shape)}.")
-        x, lower, upper = X[..., 0].double(), self._domain.lower, self._domain.upper
-        at = (
-            (x / lower).log() / np.log(upper / lower)
-            if self._domain.log
-            else (x - lower) / (upper - lower)
-        )
-        inside = at.clamp(0, 1)
-        deviation = self._deviation(inside) + self._outside_slope * (at - inside).abs()
-        variance = _NUGGET * deviation**2
+        at = self._position(X[..., 0].double())
+        noise = None
         if isinstance(observation_noise, Tensor):
-            variance = variance + observation_noise[..., 0]
+            noise = observation_noise[..., 0].double()
         elif observation_noise:
-            variance = variance + self._noise(inside)
-        features = torch.stack([deviation * (1 - _NUGGET) ** 0.5, self._phase(at)], dim=-1)
-        features = features.to(X.dtype)
-        shared = KernelLinearOperator(features, features, covar_func=_error_covariance)
-        covariance = shared + DiagLinearOperator(variance.to(X.dtype))
-        mean = self._sign * self._mean(at).clamp(*self._limits)
-        posterior = GPyTorchPosterior(MultivariateNormal(mean.to(X.dtype), covariance))
-        return (
-            posterior
-            if posterior_transform is None
-            else posterior_transform(posterior=posterior, X=X)
-        )
+            noise = self._noise(at)[..., 0]
+        dtype = X.dtype if X.is_floating_point() else torch.double
+        if self._draws is None:
+            posterior: Posterior = self._gaussian(at, noise, dtype)
+        elif noise is None:
+            values = self._signed(self._draws(at)).mT  # batch_shape x draws x q
+            posterior = EnsemblePosterior(values.unsqueeze(-1).to(dtype))
+        else:
+            raise ValueError("The draws have no observation noise. For that, use draws=False.")
+        if posterior_transform is None:
+            return posterior
+        return posterior_transform(posterior=posterior, X=X)
+
+    def _position(self, x: Tensor) -> Tensor:
+        lower, upper = self._domain.lower, self._domain.upper
+        if not self._domain.log:
+            return (x - lower) / (upper - lower)
+        if (x <= 0).any():
+            raise ValueError("X must be positive, since convex_in='log_x'.")
+        return (x / lower).log() / np.log(upper / lower)
+
+    def _signed(self, values: Tensor) -> Tensor:
+        return self._options.sign * values.clamp(*self._options.limits)
+
+    def _gaussian(self, at: Tensor, noise: Tensor | None, dtype: torch.dtype) -> Posterior:
+        deviation = self._deviation(at)
+        directions = torch.nn.functional.normalize(self._components(at), dim=-1, eps=1e-150)
+        features = directions * deviation * (1 - _NUGGET) ** 0.5
+        own = _NUGGET * deviation[..., 0] ** 2 + (0 if noise is None else noise)
+        if dtype != torch.double and deviation.min() ** 2 < _LEAST_SINGLE_VARIANCE:
+            dtype = torch.double
+        features = features.to(dtype)
+        shared = KernelLinearOperator(features, features, covar_func=_inner_products)
+        mean = self._signed(self._mean(at))[..., 0].to(dtype)
+        return GPyTorchPosterior(_UnflooredNormal(mean, shared + DiagLinearOperator(own.to(dtype))))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 from ax.adapter.base import Adapter
@@ -19,22 +18,23 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generation_strategy.transition_criterion import PausingCriterion, TransitionCriterion
 
-from ax_convex.data.inputs import warn_once
 from ax_convex.data.options import Options
 from ax_convex.integration.adapter import (
-    ConvexAdapter,
     ConvexGenerators,
     CurveAdapter,
-    OpeningAdapter,
+    OptimumAdapter,
+    adapter_class,
 )
 from ax_convex.integration.asking import choose_arms, unlisted_settings
 from ax_convex.integration.generator import ConvexGenerator
 from ax_convex.integration.problem import UnsupportedExperimentError
-from ax_convex.integration.saved_options import METADATA_KEY, save_options
+from ax_convex.integration.saved_options import (
+    METADATA_KEY,
+    plain_options,
+    record_options,
+    save_options,
+)
 from ax_convex.integration.tracker import Snapshot, Tracker, Transient
-from ax_convex.integration.trials import misses_at
-
-_MISSES_TO_WARN = 5
 
 
 class _Cache(Transient):
@@ -68,7 +68,7 @@ class ConvexNode(GenerationNode):
     ) -> None:
         self._options = Options.parse(options)
         self._cache = _Cache()
-        spec = GeneratorSpec(ConvexGenerators.CONVEX, {"options": asdict(self._options)})
+        spec = GeneratorSpec(ConvexGenerators.CONVEX, {"options": plain_options(self._options)})
         super().__init__(
             name=name,
             generator_specs=[spec],
@@ -101,12 +101,13 @@ class ConvexNode(GenerationNode):
             or adapter._experiment is not experiment
             or not adapter.is_current(snapshot)
         ):
-            generator = ConvexGenerator(asdict(self._options))
+            generator = ConvexGenerator(plain_options(self._options))
             generator.tracker = cache.tracker
-            arms = {name for _, name in snapshot.reading.keys}
-            kind = ConvexAdapter if len(arms) > 1 else OpeningAdapter
+            kind = adapter_class(snapshot)
             cache.adapter = kind(experiment=experiment, generator=generator, data=data)
             cache.adapter._generator_key = ConvexGenerators.CONVEX.value
+        if isinstance(cache.adapter, OptimumAdapter):
+            cache.adapter.post_best_arm()
         return cache.adapter
 
     def _gen(
@@ -127,7 +128,7 @@ class ConvexNode(GenerationNode):
             unlisted += [x] * (weight - 1)
         chosen = choose_arms(snapshot, n or 1, unlisted, generator_gen_kwargs.get("fixed_features"))
         weights += chosen.values()
-        self._warn_if_stuck(experiment, snapshot, next(iter(chosen)))
+        record_options(experiment, self._options)
         return GeneratorRun(
             arms=[Arm(problem.parameters_at(x)) for x in chosen],
             weights=[float(weight) for weight in chosen.values()],
@@ -136,17 +137,6 @@ class ConvexNode(GenerationNode):
             generator_key=ConvexGenerators.CONVEX.value,
             gen_metadata={METADATA_KEY: save_options(self._options)},
         )
-
-    def _warn_if_stuck(self, experiment: Experiment, snapshot: Snapshot, x: float) -> None:
-        keys = snapshot.reading.keys
-        since_result = max(experiment.trials, default=-1) - (keys[-1][0] if keys else -1)
-        if since_result >= _MISSES_TO_WARN <= misses_at(experiment, snapshot.problem, x):
-            warn_once(
-                self._cache.tracker.warned,
-                f"stuck at {x}",
-                f"Several trials in a row at {snapshot.problem.parameter} = {x:g} gave no usable "
-                "result, and the sampler needs one. Mend the evaluation, or narrow the bounds.",
-            )
 
 
 def convex_strategy(**options: Any) -> GenerationStrategy:

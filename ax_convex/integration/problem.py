@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from ax.core.experiment import Experiment
@@ -35,22 +35,32 @@ def _refuse(found: str, fix: str) -> NoReturn:
 
 @dataclass(frozen=True)
 class Problem:
-    """The tunable parameter with its domain, the other parameters, and the objective."""
+    """The tunable parameter with its domain, the other parameters, and the metric.
+
+    Attributes:
+        backfill: For a parameter that was added later, its value in the older trials.
+        minimize: None for a tracking metric.
+    """
 
     parameter: str
     domain: Domain
     integer: bool
     log_scale: bool
     fixed: Mapping[str, Any]
+    backfill: Mapping[str, Any]
     derived: tuple[DerivedParameter, ...]
     metric: str
     signature: str
-    minimize: bool
+    minimize: bool | None
 
     @classmethod
-    def of(cls, experiment: Experiment, options: Options) -> Problem:
-        parameter = _tunable_parameter(experiment)
-        metric, minimize = _objective(experiment)
+    def of(cls, experiment: Experiment, options: Options, metric: str | None = None) -> Problem:
+        parameter, objective = _tunable_parameter(experiment), objective_of(experiment)
+        metric = objective.metric if metric is None else metric
+        if not isinstance(metric, str) or metric not in experiment.metrics:
+            raise UnsupportedExperimentError(
+                f"The experiment has no metric {metric!r}. It has {sorted(experiment.metrics)}."
+            )
         others = [p for p in experiment.search_space.parameters.values() if p is not parameter]
         return cls(
             parameter=parameter.name,
@@ -62,11 +72,20 @@ class Problem:
                 for p in others
                 if not isinstance(p, DerivedParameter)
             },
+            backfill={
+                p.name: p.backfill_value
+                for p in [parameter, *others]
+                if p.backfill_value is not None
+            },
             derived=tuple(p for p in others if isinstance(p, DerivedParameter)),
             metric=metric,
             signature=experiment.metrics[metric].signature,
-            minimize=minimize,
+            minimize=objective.minimize if metric == objective.metric else None,
         )
+
+    def is_contrary(self, options: Options) -> bool:
+        """Whether the best x is an end, as when a convex response is maximised."""
+        return self.minimize is not None and self.minimize != (options.shape == "convex")
 
     def parameters_at(self, x: float) -> dict[str, Any]:
         """The whole parameterization for an allowed x."""
@@ -77,9 +96,9 @@ class Problem:
 
     def x_of(self, parameters: Mapping[str, Any]) -> float:
         """The setting of a parameterization; NaN if it is not on our curve."""
-        x = parameters.get(self.parameter)
+        x = parameters.get(self.parameter, self.backfill.get(self.parameter))
         for name, value in self.fixed.items():
-            if parameters.get(name, value) != value:
+            if parameters.get(name, self.backfill.get(name, value)) != value:
                 return float("nan")
         return float("nan") if x is None or isinstance(x, str) else float(x)
 
@@ -111,7 +130,12 @@ def _domain(parameter: Parameter, log: bool) -> Domain:
     return Domain(values[0], values[-1], log, values=values)
 
 
-def _objective(experiment: Experiment) -> tuple[str, bool]:
+class Objective(NamedTuple):
+    metric: str
+    minimize: bool
+
+
+def objective_of(experiment: Experiment) -> Objective:
     config = experiment.optimization_config
     if config is None:
         _refuse("The experiment has no objective.", "Call configure_optimization first.")
@@ -126,4 +150,4 @@ def _objective(experiment: Experiment) -> tuple[str, bool]:
             "The experiment has outcome constraints, which the sampler would ignore.",
             "Make their metrics tracking metrics.",
         )
-    return names[0], config.objective.minimize
+    return Objective(names[0], config.objective.minimize)

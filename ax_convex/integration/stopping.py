@@ -1,8 +1,8 @@
-"""Stopping, or moving on, when the bound reaches a tolerance or the shape is refuted."""
+"""Stopping, or moving on, when the goal is met or cannot be."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from ax.core.experiment import Experiment
 from ax.generation_strategy.generation_node import GenerationNode
@@ -10,25 +10,49 @@ from ax.generation_strategy.transition_criterion import TransitionCriterion
 from ax.global_stopping.strategies.base import BaseGlobalStoppingStrategy
 from ax.utils.common.logger import get_logger
 
-from ax_convex.curve.curve import Curve, estimate_of
-from ax_convex.data.inputs import check_count, check_positive
+from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.goals import FIGURES, goal_error, meets, never_crosses
+from ax_convex.data.inputs import check_count, check_flag, check_positive
 from ax_convex.data.options import Options
-from ax_convex.integration.access import take_snapshot
-from ax_convex.integration.tracker import Tracker, Transient
+from ax_convex.integration.access import options_are_lost, take_snapshot
+from ax_convex.integration.tracker import Snapshot, Tracker, Transient
 
 logger = get_logger(__name__)
 
 
-def verdict(curve: Curve, tolerance: float | None) -> tuple[str, str] | None:
-    """Why to stop, as a code and a sentence; None to go on."""
-    if curve.shape_violated:
-        return "shape_violated", "The shape is refuted: no curve of that shape fits the data."
-    if tolerance is not None and estimate_of(curve).is_within(tolerance):
-        kind = "certified" if curve.certified else "approximate"
-        return (
-            "tolerance",
-            f"The tolerance {tolerance:g} is reached: "
-            f"the {kind} error bound is {curve.error_bound:.3g}.",
+class Stop(NamedTuple):
+    reason: str
+    message: str
+
+
+def describe_figure(estimate: Estimate, certify: bool) -> str:
+    """The figure that a tolerance limits, with its kind."""
+    name, size = FIGURES[estimate.options.goal], goal_error(estimate, certify)
+    if not certify:
+        return f"the credible {name} is {size:.3g}"
+    kind = "certified" if estimate.certified else "uncertified"
+    name = "error bound" if estimate.options.goal == "curve" else f"bound on the {name}"
+    return f"the {kind} {name} is {size:.3g}"
+
+
+def verdict(snapshot: Snapshot, tolerance: float | None, certify: bool) -> Stop | None:
+    """Why to stop; None to go on."""
+    estimate = estimate_of(snapshot.curve)
+    if estimate.band.conflict:
+        return Stop("shape_violated", "The shape is refuted: no curve of that shape fits the data.")
+    if tolerance is not None and meets(estimate, tolerance, certify):
+        figure = describe_figure(estimate, certify)
+        return Stop("tolerance", f"The tolerance {tolerance:g} is reached: {figure}.")
+    if tolerance is not None and never_crosses(estimate, certify):
+        return Stop(
+            "level_not_reached",
+            f"The curve does not reach the level {estimate.options.level:g} within the bounds, "
+            f"by the {'certified' if certify else 'credible'} band.",
+        )
+    if snapshot.study.exhausted:
+        return Stop(
+            "exhausted", "Every allowed value has been measured, and repeats are of no use."
         )
     return None
 
@@ -40,13 +64,15 @@ class _Memory(Transient):
 
 
 class ToleranceCriterion(TransitionCriterion):
-    """Met when ``error_bound`` is at most ``tolerance``, or when the shape is refuted.
+    """Met when the goal's error is at most ``tolerance``, or more trials would be of no use.
 
-    The curve is that of the strategy's ``ConvexNode``.
+    The curve and the goal are those of the strategy's ``ConvexNode``.
 
     Args:
         transition_to: The next node. The node's own name ends the strategy, so that
             asking for more trials raises Ax's ``GenerationStrategyCompleted``.
+        certify: Judge by the certified figure. If False, judge by the credible one, which
+            takes far fewer trials.
     """
 
     def __init__(
@@ -55,9 +81,11 @@ class ToleranceCriterion(TransitionCriterion):
         transition_to: str = "Convex",
         *,
         continue_trial_generation: bool = False,
+        certify: bool = True,
     ) -> None:
         super().__init__(transition_to, continue_trial_generation)
         self.tolerance = check_positive(tolerance, "tolerance")
+        self.certify = check_flag(certify, "certify")
         self._memory = _Memory()
 
     @property
@@ -69,19 +97,21 @@ class ToleranceCriterion(TransitionCriterion):
         snapshot = take_snapshot(
             experiment, curr_node.generation_strategy, tracker=self._memory.tracker
         )
-        found = verdict(snapshot.curve, self.tolerance)
-        if found and found[1] != self.reason:
-            logger.info(found[1])
-        self._memory.reason = found[1] if found else None
-        return found is not None
+        stop = verdict(snapshot, self.tolerance, self.certify)
+        if stop and stop.message != self.reason:
+            logger.info(stop.message)
+        self._memory.reason = stop.message if stop else None
+        return stop is not None
 
 
 class ToleranceStoppingStrategy(BaseGlobalStoppingStrategy):
-    """Stops when ``error_bound`` is at most ``tolerance``, or when the shape is refuted.
+    """Stops when the goal's error is at most ``tolerance``, or more trials would be of no use.
 
-    The band holds at every look, so by default it does not wait for pending trials.
+    The certified band holds at every look, so by default it does not wait for pending trials.
 
     Args:
+        certify: Judge by the certified figure. If False, judge by the credible one, which
+            takes far fewer trials.
         **options: Any that should differ from those under which the trials were generated.
     """
 
@@ -91,19 +121,20 @@ class ToleranceStoppingStrategy(BaseGlobalStoppingStrategy):
         *,
         min_trials: int = 0,
         inactive_when_pending_trials: bool = False,
+        certify: bool = True,
         **options: Any,
     ) -> None:
         super().__init__(
             check_count(min_trials, "min_trials", least=0), inactive_when_pending_trials
         )
         self.tolerance = check_positive(tolerance, "tolerance")
+        self.certify = check_flag(certify, "certify")
         self._options, self._tracker = Options.check_overrides(options), Tracker()
 
     def _should_stop_optimization(self, experiment: Experiment, **kwargs: Any) -> tuple[bool, str]:
-        curve = take_snapshot(experiment, None, self._options, self._tracker).curve
-        found = verdict(curve, self.tolerance)
-        return (
-            (True, found[1])
-            if found
-            else (False, f"The tolerance {self.tolerance:g} is not reached.")
-        )
+        snapshot = take_snapshot(experiment, None, self._options, self._tracker)
+        if not self._options and options_are_lost(experiment):
+            return False, "The study's options were not found, so the tolerance is not judged."
+        if stop := verdict(snapshot, self.tolerance, self.certify):
+            return True, stop.message
+        return False, f"The tolerance {self.tolerance:g} is not reached."

@@ -15,7 +15,7 @@ from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
 from ax_convex.integration.problem import Problem
 from ax_convex.integration.trials import ArmTable, Reading, read_trials
-from ax_convex.sampling.sampler import Study
+from ax_convex.sampling.study import Study
 
 
 class Transient:
@@ -45,24 +45,38 @@ class Snapshot:
         estimate = estimate_of(curve)
         # The paper's tree is replayed in trial order, so a late result can still change it.
         if self.reading.gaps and estimate.uses_epsilon and estimate.options.noise != 0:
-            return Curve(replace(estimate, covered=False))
+            why = "the paper's bound is proved only while no earlier trial is pending"
+            return Curve(replace(estimate, uncovered=why))
         return curve
 
 
 class Tracker(Transient):
     """Reads the trials afresh each time, and reuses the last study if they only grew."""
 
-    def __init__(self) -> None:
-        self.warned: set[str] = set()
+    def __init__(self, warned: set[str] | None = None) -> None:
+        self.warned = warned or set()
         self._last: Snapshot | None = None
         self._arms: ArmTable | None = None
 
-    def read(self, experiment: Experiment, options: Options, data: Data | None = None) -> Snapshot:
-        problem = Problem.of(experiment, options)
+    def read(
+        self,
+        experiment: Experiment,
+        options: Options,
+        data: Data | None = None,
+        metric: str | None = None,
+        per_trial: bool = False,
+    ) -> Snapshot:
+        """The objective, or another metric; with ``per_trial``, one summed over replicates."""
+        problem = Problem.of(experiment, options, metric)
         if self._arms is None or self._arms.problem != problem:
             self._arms = ArmTable(problem)
         reading = read_trials(experiment, data, self._arms, options, self.warned)
-        study, seen = Study(problem.domain, options, reading.resolution, self.warned), 0
+        if per_trial:
+            rows = reading.data
+            each = replace(rows, y=rows.y / rows.replicates, replicates=np.ones(len(rows)))
+            reading = replace(reading, data=each)
+        settings = reading.resolution, self.warned, problem.parameter, problem.is_contrary(options)
+        study, seen = Study(problem.domain, options, *settings), 0
         last, self._last = self._last, None  # an interrupt must not leave a half-fed study
         if (
             last
@@ -72,6 +86,7 @@ class Tracker(Transient):
         ):
             study, seen = last.study, len(last.reading.data)
         study.observe(reading.data[seen:])
+        study.failures = reading.failure_log()
         self._last = Snapshot(problem, reading, study)
         return self._last
 

@@ -3,11 +3,13 @@
 A value is *final* if its trial is completed (the last progression counts), or if it
 came with no progression. Final values of trials and arms that have not failed or been
 abandoned are observed. An arm with no final value is pending while its trial is a
-candidate, staged or running. Nothing else counts.
+candidate, staged or running. It has *failed* if its trial has, or was completed with no usable
+value. Nothing else counts.
 """
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,10 +19,11 @@ from ax.core.data import MAP_KEY, Data
 from ax.core.experiment import Experiment
 from ax.core.trial_status import TrialStatus
 
-from ax_convex.data.inputs import Floats, is_number, warn_once
+from ax_convex.data.inputs import Floats, Mask, is_number, warn_once
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
 from ax_convex.integration.problem import Problem
+from ax_convex.sampling.failures import FailureLog
 
 REPLICATES_KEY = "ax_convex_replicates"
 """In a trial's run metadata: the evaluations behind its value, or a dict of them by arm name."""
@@ -28,6 +31,7 @@ REPLICATES_KEY = "ax_convex_replicates"
 _WAITING = (TrialStatus.CANDIDATE, TrialStatus.STAGED, TrialStatus.RUNNING)
 _COUNTED = (TrialStatus.COMPLETED, TrialStatus.EARLY_STOPPED, *_WAITING)
 _MOST_COPIES = 1000
+_MEAN, _SEM, _NO_PROGRESSION = range(3)  # a named tuple for each value would slow every ask
 # Ax's storage keeps 10 decimals of y.
 _STORED_RESOLUTION, _TOO_SMALL = 1e-10, 1e-6
 
@@ -41,6 +45,7 @@ class Reading:
 
     Attributes:
         keys: The trial and the arm of each observation, in order of trial.
+        failed: The trial and the x of each arm that failed, in order of trial.
         gaps: Whether a trial is pending while a later one is observed.
         size: The evaluations in the newest trial, which the next are taken to have too.
     """
@@ -48,8 +53,21 @@ class Reading:
     data: Observations
     keys: list[Key]
     pending: Floats
+    failed: list[tuple[int, float]]
     gaps: bool
     size: int
+
+    def failure_log(self) -> FailureLog:
+        log, seen = FailureLog(), 0
+        if self.failed:
+            trials, x = [index for index, _ in self.keys], self.data.x.tolist()
+            for index, setting in self.failed:
+                before = bisect_left(trials, index)
+                log.succeeded(x[seen:before])
+                log.failed(setting)
+                seen = before
+            log.succeeded(x[seen:])
+        return log
 
     @property
     def resolution(self) -> float:
@@ -88,20 +106,22 @@ def read_trials(
     experiment: Experiment, data: Data | None, arms: ArmTable, options: Options, warned: set[str]
 ) -> Reading:
     """Apply the rule. Values that cannot be used are left out with a warning."""
-    problem = arms.problem
-    values = _last_values(experiment.lookup_data() if data is None else data, problem.metric)
+    problem, data = arms.problem, experiment.lookup_data() if data is None else data
+    values = _last_values(data, problem.metric)
     rows: list[float] = []
-    keys, pending, cut_short = [], [], []
+    keys, pending, cut_short, failed = [], [], [], []
     size, first_pending, completed = options.replicates, np.inf, TrialStatus.COMPLETED
     for index, trial in sorted(experiment.trials.items()):
         if (status := trial.status) not in _COUNTED:
+            if status is TrialStatus.FAILED:
+                failed += [(index, x) for _, x, _ in arms.of(index, trial)]
             continue
         stated = trial.run_metadata.get(REPLICATES_KEY, options.replicates)
         for name, x, weight in arms.of(index, trial):
             value = values.get(key := (index, name))
             size = stated.get(name, options.replicates) if isinstance(stated, dict) else stated
-            if value and (status is completed or value[2]):
-                rows += x, value[0], value[1], size
+            if value and (status is completed or value[_NO_PROGRESSION]):
+                rows += x, value[_MEAN], value[_SEM], size, np.nan
                 keys.append(key)
             elif status in _WAITING:
                 # A batch merges repeats of an arm into its weight.
@@ -109,15 +129,56 @@ def read_trials(
                 first_pending = min(first_pending, index)
             elif value:
                 cut_short.append(index)
+            elif status is completed:
+                failed.append((index, x))
     if cut_short:
         _warn_left_out(warned, cut_short, "they were stopped early, so their values are not final")
-    observed, keys = _usable(
-        Observations(*np.array(rows, dtype=float).reshape(-1, 4).T), keys, problem, options, warned
-    )
+    told = Observations(*np.array(rows, dtype=float).reshape(-1, 5).T)
+    told = replace(told, x=problem.domain.settle(told.x))
+    if not (good := _usable(told, keys, problem, options, warned)).all():
+        failed += [(keys[row][0], told.x[row]) for row in np.flatnonzero(~good)]
+        told, keys = told[good], [keys[row] for row in np.flatnonzero(good)]
+    observed = _with_costs(told, keys, data, problem, options, warned).interpreted(options, warned)
+    _warn_if_tiny(observed, problem, options, warned)
     waiting = problem.domain.settle(np.array(pending, dtype=float))
-    gaps = bool(keys) and first_pending < keys[-1][0]
-    size = int(size) if is_number(size) and size >= 1 else 1
-    return Reading(observed, keys, waiting[problem.domain.allows(waiting)], gaps, size)
+    return Reading(
+        data=observed,
+        keys=keys,
+        pending=waiting[problem.domain.allows(waiting)],
+        failed=_on_the_curve(failed, problem),
+        gaps=bool(keys) and first_pending < keys[-1][0],
+        size=int(size) if is_number(size) and size >= 1 else 1,
+    )
+
+
+def _on_the_curve(failed: list[tuple[int, float]], problem: Problem) -> list[tuple[int, float]]:
+    if not failed:
+        return failed
+    x = problem.domain.settle(np.array([x for _, x in failed]))
+    return sorted(
+        (failed[row][0], float(x[row])) for row in np.flatnonzero(problem.domain.allows(x))
+    )
+
+
+def _with_costs(
+    told: Observations,
+    keys: list[Key],
+    data: Data,
+    problem: Problem,
+    options: Options,
+    warned: set[str],
+) -> Observations:
+    if options.cost in (None, problem.parameter) or not keys:
+        return told
+    assert options.cost is not None
+    values = _last_values(data, options.cost)
+    cost = np.array([values[key][_MEAN] if key in values else np.nan for key in keys])
+    if options.cost == problem.metric:  # the objective is a mean over its replicates
+        cost *= told.replicates
+    told, complaint = told.with_costs(cost, expected=True)
+    if complaint:
+        warn_once(warned, "cost", f"{complaint} Report it as the metric {options.cost!r}.")
+    return told
 
 
 def _last_values(data: Data, metric: str) -> dict[Key, tuple[float, float, bool]]:
@@ -136,16 +197,21 @@ def _last_values(data: Data, metric: str) -> dict[Key, tuple[float, float, bool]
 
 def _usable(
     data: Observations, keys: list[Key], problem: Problem, options: Options, warned: set[str]
-) -> tuple[Observations, list[Key]]:
-    data = replace(data, x=problem.domain.settle(data.x))
-    good = np.ones(len(data), dtype=bool)
+) -> Mask:
+    good = ~np.isnan(data.x)
+    if not good.all():
+        why = f"it has no value of {problem.parameter!r}"
+        if problem.fixed:
+            why = f"its other parameters are not {dict(problem.fixed)}"
+        _warn_left_out(warned, [keys[row][0] for row in np.flatnonzero(~good)], why)
     for _, rows, rule in data.faults(problem.domain, options):
         if (rows := rows & good).any():
             _warn_left_out(warned, [keys[row][0] for row in np.flatnonzero(rows)], rule)
             good &= ~rows
-    if not good.all():
-        data, keys = data[good], [keys[row] for row in np.flatnonzero(good)]
-    data = data.interpreted(options, warned)
+    return good
+
+
+def _warn_if_tiny(data: Observations, problem: Problem, options: Options, warned: set[str]) -> None:
     tiny_noise = isinstance(options.noise, float) and 0 < options.noise < _TOO_SMALL / 100
     if len(data) >= 3 and (0 < np.abs(data.y).max() < _TOO_SMALL or tiny_noise):
         warn_once(
@@ -154,7 +220,6 @@ def _usable(
             f"The values of {problem.metric!r}, or their noise, are so small that saving would "
             "harm them: Ax rounds y to 10 decimals in JSON and SQL. Use smaller units.",
         )
-    return data, keys
 
 
 def _warn_left_out(warned: set[str], trials: list[int], why: str) -> None:
@@ -162,13 +227,3 @@ def _warn_left_out(warned: set[str], trials: list[int], why: str) -> None:
         f" and {len(trials) - 5} more" if trials[5:] else ""
     )
     warn_once(warned, why, f"The curve leaves out trial {listed}, and any later like it: {why}.")
-
-
-def misses_at(experiment: Experiment, problem: Problem, x: float) -> int:
-    """How many of the newest trials in a row were at x, and ended."""
-    count = 0
-    for trial in reversed(experiment.trials.values()):
-        if not trial.status.is_terminal or [problem.x_of(a.parameters) for a in trial.arms] != [x]:
-            break
-        count += 1
-    return count

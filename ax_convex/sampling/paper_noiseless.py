@@ -12,8 +12,7 @@ from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
-from ax_convex.data.pool import Pool
-from ax_convex.sampling.policy import Policy
+from ax_convex.sampling.policy import Policy, Situation
 from ax_convex.sampling.tree import Leaf
 
 # Minus the leaf's error bound, minus its width, and the leaf: the worst is first in a heap.
@@ -37,8 +36,9 @@ class NoiselessSecant(Policy):
             self.values.setdefault(x, y)
             self._advance()
 
-    def choose(self, pool: Pool | None, pending: Floats, count: int, size: int) -> list[float]:
+    def choose(self, situation: Situation, count: int) -> list[float]:
         """Past the waiting points, guess that each split quarters the gap."""
+        pool, pending = situation.pool, situation.pending
         taken = set(pending.tolist())
         chosen: list[float] = []
         queue = [self._ranked(inf, leaf) for _, leaf in self._waiting]

@@ -15,9 +15,8 @@ from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
-from ax_convex.data.pool import Pool
 from ax_convex.sampling.paper_radii import RADII, share_of_delta
-from ax_convex.sampling.policy import Policy, first_best
+from ax_convex.sampling.policy import Policy, Situation, first_best
 from ax_convex.sampling.tree import Leaf
 
 
@@ -59,9 +58,9 @@ class NoisySecant(Policy):
     @property
     def scale(self) -> float:
         """Sigma. Where it is unknown, a running estimate that serves for sampling only."""
-        if self.options.noise is None:
+        if self.options.learns_noise:
             return sqrt(self._squares / self._freedom) if self._freedom else 1e100
-        return 0.5 if self.options.noise == "binary" else self.options.noise
+        return 0.5 if self.options.stated_sd is None else self.options.stated_sd
 
     def observe(self, data: Observations) -> None:
         columns = (data.x, self.options.sign * data.y, data.sem, data.replicates)
@@ -75,9 +74,9 @@ class NoisySecant(Policy):
                 self._split_clear_gaps()
                 self._update_epsilon()
 
-    def choose(self, pool: Pool | None, pending: Floats, count: int, size: int) -> list[float]:
-        plan = self._scratch_copy()
-        for x in pending.tolist():
+    def choose(self, situation: Situation, count: int) -> list[float]:
+        plan, size = self._scratch_copy(), situation.size
+        for x in situation.pending.tolist():
             plan._take_turn(x)
             plan._record(x, None, size)
         chosen = [plan._next_point()]
@@ -88,7 +87,7 @@ class NoisySecant(Policy):
         return chosen
 
     def estimate(self) -> tuple[Floats, Floats, float] | None:
-        if self.options.noise is None:
+        if self.options.learns_noise:
             return None
         return np.array(self._secant[0]), np.array(self._secant[1], dtype=float), self.epsilon
 
@@ -157,7 +156,7 @@ class NoisySecant(Policy):
                 self._terms[index : index + 1] = map(self._leaf_terms, halves)
 
     def _update_epsilon(self) -> None:
-        if self.options.noise is None:
+        if self.options.learns_noise:
             return
         epsilon = 2 * max(self._leaf_errors())
         if epsilon < self.epsilon:

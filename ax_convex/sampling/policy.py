@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +12,27 @@ from ax_convex.data.inputs import Floats
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
+from ax_convex.sampling.costs import Costs
+from ax_convex.sampling.failures import Blocked
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that a choice may depend on.
+
+    Attributes:
+        pending: The x of each result that is asked for and not yet told.
+        size: The number of evaluations in each result to come.
+        costs: None if the cost is unknown, or of no concern.
+        contrary: Whether the objective seeks the convex form's greatest value.
+    """
+
+    pool: Pool | None
+    pending: Floats
+    size: int
+    blocked: Blocked
+    costs: Costs | None
+    contrary: bool
 
 
 class Policy:
@@ -26,13 +48,8 @@ class Policy:
     def observe(self, data: Observations) -> None:
         """Take in results in order. A policy that needs only the pool ignores them."""
 
-    def choose(self, pool: Pool | None, pending: Floats, count: int, size: int) -> list[float]:
-        """The next ``count`` points.
-
-        Args:
-            pending: The x of each result that is asked for and not yet told.
-            size: The number of evaluations in each such result.
-        """
+    def choose(self, situation: Situation, count: int) -> list[float]:
+        """The next ``count`` points; fewer if ``repeats=False`` leaves no more."""
         raise NotImplementedError
 
     def estimate(self) -> tuple[Floats, Floats, float] | None:

@@ -13,7 +13,7 @@ from ax_convex.data.inputs import Floats, check_count, check_positive
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
-from ax_convex.sampling.sampler import Study
+from ax_convex.sampling.study import Study
 from ax_convex.theory.guess import Bounds, Function, Guess
 from ax_convex.theory.packing import check_noise
 
@@ -94,7 +94,7 @@ def plan_trials(
         raise ValueError(
             "With noise='binary' the curve is a chance, so it must stay within [0, 1]."
         )
-    if (parsed.direction * np.diff(values)).min() < -1e-9 * np.ptp(values):
+    if (parsed.trend * np.diff(values)).min() < -1e-9 * np.ptp(values):
         raise ValueError(f"The curve is not {parsed.monotone}. Check `monotone`.")
     simulation = _Simulation(
         guess,
@@ -123,7 +123,7 @@ class _Simulation:
             size = 1 if self.options.noise == 0 else -(-batch // _MOST_ASKED)
             study.observe(self._measure(study.choose(np.empty(0), batch // size, size), size))
             spent += batch // size * size
-            if self._reached(study.pool, study.policy.estimate()):
+            if self._reached(study.pool, study.estimate.secant):
                 return float(spent)
         return np.inf
 
@@ -161,4 +161,4 @@ class _Simulation:
             y = truth + noise / np.sqrt(size) * self.random.standard_normal(len(x))
         else:
             y = self.random.binomial(size, truth.clip(0, 1)) / size
-        return Observations(x, y, np.full(len(x), np.nan), np.full(len(x), float(size)))
+        return Observations.parse(x, y, None, size)

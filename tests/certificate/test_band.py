@@ -5,7 +5,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import (
     GRID,
-    POLICIES,
     assert_covers,
     convex_variable,
     decay,
@@ -18,7 +17,7 @@ from support import (
 from ax_convex import ConvexWarning, SecantSampler, fit_convex
 from ax_convex.benchmark import coverage
 from ax_convex.benchmark.curves import NAMED, random_convex
-from ax_convex.certificate.band import build_band
+from ax_convex.certificate.band import Band
 from ax_convex.certificate.intervals import Intervals
 from ax_convex.curve.curve import estimate_of
 
@@ -27,7 +26,7 @@ directions = st.sampled_from([0, 1, -1])
 
 def linear_program_edges(intervals, at, direction=0, limits=None):
     """The least and the greatest f(at) over convex f that meet every interval."""
-    x = np.union1d(intervals.position, [0, 1, at])
+    x = np.union1d(intervals.position, [0, 0.5, 1, at])
     values, constraints = convex_variable(x, direction)
     at_points = values[np.searchsorted(x, intervals.position)]
     averaging = np.array([intervals.average(row) for row in np.eye(len(intervals.position))]).T
@@ -50,7 +49,7 @@ def test_edges_equal_the_linear_program(seed, direction, limits, size):
     truth = {0: random_convex(seed)(x), 1: decay(1 - x), -1: decay(x)}[direction]
     lower, upper = truth - random.uniform(0, 0.2, size), truth + random.uniform(0, 0.2, size)
     intervals = Intervals.pointwise(x, lower, upper)
-    band = build_band([intervals], direction, limits or (-np.inf, np.inf))
+    band = Band([intervals], direction, limits or (-np.inf, np.inf))
     for at in [0.0, 1.0, x[size // 2], *random.random(3)]:
         edges = band.lower(np.array([at]))[0], band.upper(np.array([at]))[0]
         np.testing.assert_allclose(
@@ -107,15 +106,17 @@ def misses(model, policy, runs):
 
 @pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")
 class TestCoverage:
-    @pytest.mark.parametrize("policy", POLICIES)
     @pytest.mark.parametrize(
-        "model", [name for name, model in coverage.MODELS.items() if model.covered]
+        ("model", "design"), [case for case in coverage.cases() if coverage.MODELS[case[0]].covered]
     )
-    def test_the_band_seldom_misses_at_any_look(self, model, policy):
-        assert misses(model, policy, 20) <= (model != "none")
+    def test_the_band_seldom_misses_at_any_look(self, model, design):
+        assert misses(model, design, 20) <= (model != "none")
 
     def test_control_a_band_made_too_narrow_does_miss(self):
         assert misses("control: noise stated as SD / 2", "auto", 20) >= 5
+
+    def test_control_an_estimated_sd_taken_as_known_does_miss(self):
+        assert misses("control: constant, with the SD plugged in", "chasing", 20) >= 3
 
 
 def sigmoid(x):

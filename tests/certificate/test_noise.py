@@ -10,15 +10,22 @@ X = np.repeat(np.linspace(0, 1, 5), 20)
 COUNTS = np.arange(1.0, 501)
 
 
-def test_normal_radius_is_where_the_mixture_reaches_one_over_delta():
-    count, prior_sd = 30.0, sequences._NORMAL_PRIOR**-0.5
-    total = count * sequences.normal_radius(np.array(count), np.log(20))
-    mixture = integrate.quad(
-        lambda bet: np.exp(bet * total - bet**2 * count / 2) * stats.norm.pdf(bet, 0, prior_sd),
-        -5,
-        5,
-    )
-    assert mixture[0] == pytest.approx(20)
+@pytest.mark.parametrize("count", [1.0, 30.0, 5000.0])
+def test_normal_radius_is_where_the_mixture_reaches_one_over_delta(count):
+    def mixture(total):
+        def term(bet):
+            prior = (
+                stats.norm.pdf(bet, 0, sequences._NORMAL_PRIORS**-0.5) @ sequences._NORMAL_SHARES
+            )
+            return np.exp(bet * total - bet**2 * count / 2) * prior
+
+        return integrate.quad(term, *(total + np.array([-9, 9]) * count**0.5) / count)[0]
+
+    factor, exponent = sequences.normal_limit(np.array(count), np.log(20))
+    assert sequences._NORMAL_SHARES.sum() == pytest.approx(1)
+    assert 20 * (1 - 1e-7) <= mixture(count * np.sqrt(factor * exponent)) < 20.02
+    for less in (-2, 1.5):  # with another budget, the same terms give a safe limit
+        assert mixture(count * np.sqrt(factor * (exponent - 2 * less))) >= 20 * np.exp(-less)
 
 
 def test_student_radius_is_where_the_mixture_reaches_one_over_delta():
@@ -52,7 +59,9 @@ def test_each_sequence_ever_fails_on_some_paths_but_on_fewer_than_delta(random):
 
 
 def test_window_shares_sum_to_at_most_one():
-    assert windows._DEPTH_SHARES.sum() == pytest.approx(1)
+    assert windows._DEPTH_SHARES.sum() + windows._LEVEL_SHARES.sum() == pytest.approx(1)
+    lattice = windows.ticks(np.linspace(0, 1, 1025))
+    assert windows._level_share(lattice).sum() == pytest.approx(windows._LEVEL_SHARES.sum())
     assert sequences._BET_SHARES.sum() == pytest.approx(1)
     for depth in range(16):
         index = np.arange(2**depth + 1)
@@ -146,13 +155,15 @@ def test_a_zero_sem_counts_as_missing(random):
 
 
 def test_equal_replicates_give_no_band_and_no_certificate():
-    curve = fit_convex(X, decay(X))
+    with pytest.warns(ConvexWarning, match="noise=0"):
+        curve = fit_convex(X, decay(X))
     assert curve.band(0.5) == (-np.inf, np.inf) and not curve.certified
     np.testing.assert_allclose(curve(X), decay(X), atol=1e-6)
 
 
 def test_zeros_and_ones_are_not_certified_as_gaussian(random):
-    assert not fit_convex(X, random.random(100) < 0.5).certified
+    with pytest.warns(ConvexWarning, match="noise='binary'"):
+        assert not fit_convex(X, random.random(100) < 0.5).certified
 
 
 def test_means_without_their_scatter_give_no_unknown_noise_band(random):

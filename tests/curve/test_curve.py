@@ -5,7 +5,7 @@ import pandas
 import pytest
 import torch
 from hypothesis import given, settings
-from support import GRID, assert_covers, decay, seeds
+from support import GRID, assert_covers, decay, holds, seeds
 
 from ax_convex import fit_convex
 from ax_convex.benchmark.curves import random_convex
@@ -19,10 +19,6 @@ def fit_bowl(sign=1, sd=0.02):
     x = np.repeat(np.linspace(10, 20, 21), 20)
     y = sign * np.random.default_rng(0).normal(bowl(x), sd)
     return fit_convex(x, y, noise=sd, shape="convex" if sign > 0 else "concave")
-
-
-def holds(interval, value):
-    return interval[0] <= value <= interval[1]
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -89,9 +85,22 @@ def test_curve_is_immutable_picklable_and_answers_in_kind():
     assert all(type(value) is float for value in (curve(12), curve.sem(12), *curve.band(12)))
     assert curve([[11, 12], [13, 14]]).shape == curve.band(np.full((2, 2), 12))[0].shape == (2, 2)
     table = curve.to_frame([11, 12])
-    assert list(table) == ["x", "estimate", "sem", "lower", "upper"] and table.estimate[1] == curve(
-        12
-    )
+    assert list(table) == [
+        "x",
+        "estimate",
+        "sem",
+        "credible_lower",
+        "credible_upper",
+        "lower",
+        "upper",
+    ]
+    assert table.iloc[1].tolist() == [
+        12,
+        curve(12),
+        curve.sem(12),
+        *curve.credible_band(12),
+        *curve.band(12),
+    ]
     with pytest.raises(ValueError, match="finite"):
         curve(np.nan)
 
@@ -137,6 +146,22 @@ def test_columns_of_any_kind(kind):
         ({"delta": 1}, "between 0 and 1"),
         ({"shape": "round"}, "'convex', 'concave'"),
         ({"beta": 1}, "policy='paper'"),
+        ({"y_range": (1, 0)}, "low < high"),
+        ({"y_range": 0}, "must be a pair"),
+        ({"y_range": (np.nan, 1)}, "must be a pair"),
+        ({"y_range": (2, 3), "noise": "binary"}, "no room"),
+        ({"known_points": {"0": 1}}, "dict of finite numbers"),
+        ({"known_points": {0: 0, 1: 1, 2: 0}}, "No curve of the stated shape"),
+        ({"known_points": {0: 0, 1: 1}, "monotone": "decreasing"}, "No curve of the stated shape"),
+        ({"known_points": {0: -1}, "y_range": (0, None)}, "within y_range"),
+        ({"known_points": {5: 1}, "bounds": (0, 2)}, "outside the bounds"),
+        ({"goal": "best"}, "'optimum'"),
+        ({"goal": "crossing"}, "needs a level"),
+        ({"level": 1}, "belongs to goal='crossing'"),
+        ({"goal": "crossing", "level": 2, "noise": "binary"}, "outside the range"),
+        ({"goal": "optimum", "policy": "paper"}, "Leave policy out"),
+        ({"cost": 3}, "name of the metric"),
+        ({"repeats": 0}, "True or False"),
         ({"convex_in": "log_x"}, "positive bounds"),
     ],
 )

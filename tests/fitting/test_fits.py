@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import GRID, assert_convex, convex_variable, decay, real_data, seeds
+from support import GRID, assert_convex, convex_variable, decay, ignoring_findings, real_data, seeds
 
 from ax_convex import fit_convex
 from ax_convex.benchmark.curves import NAMED, random_convex
@@ -26,6 +26,7 @@ def solve(loss, constraints):
     return problem.solve(solver="CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11)
 
 
+@ignoring_findings
 @given(seeds, monotones, st.sampled_from([1, -1]))
 def test_least_squares_agrees_with_cvxpy(seed, monotone, sign):
     x, y, sem = sample(seed)
@@ -38,6 +39,7 @@ def test_least_squares_agrees_with_cvxpy(seed, monotone, sign):
     np.testing.assert_allclose(curve(x), sign * values.value, atol=1e-5)
 
 
+@ignoring_findings
 @given(seeds, monotones)
 def test_projection_is_as_near_as_cvxpy_finds(seed, monotone):
     x, y, _ = sample(seed)
@@ -112,6 +114,7 @@ def test_order_does_not_matter_and_inputs_stay_unmodified(random):
     np.testing.assert_allclose(curve(GRID), fit_convex(x, y, sem)(GRID), atol=1e-9)
 
 
+@ignoring_findings
 @settings(max_examples=12)
 @given(seeds, monotones)
 def test_default_estimate_has_the_shape_even_on_contrary_data(seed, monotone):

@@ -2,20 +2,16 @@
 
 import numpy as np
 import pytest
-import torch
 from ax.adapter.cross_validation import cross_validate
 from ax.adapter.registry import Generators
 from ax.analysis.plotly.cross_validation import CrossValidationPlot
 from ax.analysis.plotly.surface.slice import SlicePlot
 from ax.api.configs import ChoiceParameterConfig, DerivedParameterConfig, RangeParameterConfig
-from ax.core.analysis_card import ErrorAnalysisCard
 from ax.exceptions.core import UnsupportedError, UserInputError
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generation_strategy.transition_criterion import MinTrials
-from botorch.acquisition import qLogExpectedImprovement
-from botorch.optim import optimize_acqf
 from support import (
     GRID,
     POLICIES,
@@ -23,6 +19,7 @@ from support import (
     assert_covers,
     decay,
     drive,
+    error_cards,
     make_client,
     next_x,
     noisy,
@@ -30,7 +27,6 @@ from support import (
 )
 
 from ax_convex import (
-    ConvexModel,
     ConvexNode,
     SecantSampler,
     attach_observations,
@@ -42,16 +38,6 @@ from ax_convex.integration.adapter import ConvexGenerators
 
 def bowl(x):
     return 4 * (x - 0.3) ** 2
-
-
-def error_cards(client, analyses=None):
-    cards = [
-        card
-        for group in client.compute_analyses(analyses, display=False)
-        for card in group.flatten()
-    ]
-    assert cards
-    return [(card.name, card.blob) for card in cards if isinstance(card, ErrorAnalysisCard)]
 
 
 @pytest.mark.parametrize("policy", POLICIES)
@@ -203,31 +189,3 @@ def test_what_is_unsupported_is_refused_before_any_trial(
         next_x(client)
     assert not client._experiment.trials
     client.save_to_json_file(tmp_path / "still_saves.json")
-
-
-def test_botorch_model(random):
-    x = np.linspace(10, 20, 40)
-    curve = fit_convex(x, -random.normal(bowl((x - 10) / 10), 0.1), noise=0.1, shape="concave")
-    model, at = (
-        ConvexModel(curve),
-        torch.tensor([[10.0], [13.0], [13.05], [19.0]], dtype=torch.double),
-    )
-    torch.manual_seed(0)
-    samples = model.posterior(at).rsample(torch.Size([20_000]))[..., 0].numpy()
-    np.testing.assert_allclose(samples.mean(0), curve(at[:, 0]), atol=0.003)
-    np.testing.assert_allclose(samples.std(0), curve.sem(at[:, 0]), rtol=0.03)
-    correlation = np.corrcoef(samples.T)
-    assert correlation[1, 2] > 0.95 and abs(correlation[0, 3]) < 0.3
-    extra = model.posterior(at, observation_noise=True).variance - model.posterior(at).variance
-    np.testing.assert_allclose(extra, 0.01)
-    improvement = qLogExpectedImprovement(model, best_f=curve.optimum().value)
-    bounds = torch.tensor([[10.0], [20.0]], dtype=torch.double)
-    best, _ = optimize_acqf(
-        improvement,
-        bounds,
-        q=2,
-        num_restarts=2,
-        raw_samples=32,
-        retry_on_optimization_warning=False,
-    )
-    assert np.abs(best.numpy() - 13).max() < 1.5

@@ -1,14 +1,19 @@
 import itertools
-import os
-import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from ax.api.client import Client
-from distributed import Client as DaskClient
-from distributed import LocalCluster
-from support import UNIT, assert_covers, decay, make_client, noisy, statuses
+from ax.api.configs import RangeParameterConfig
+from support import (
+    UNIT,
+    assert_covers,
+    count_of,
+    decay,
+    ignoring_findings,
+    make_client,
+    noisy,
+    statuses,
+)
 
 from ax_convex import ConvexWarning, get_curve, learn_curve
 from ax_convex.curve.curve import estimate_of
@@ -80,13 +85,71 @@ def test_bad_evaluations_fail_their_own_trial():
     assert statuses(client).count("FAILED") == 25 and statuses(client).count("COMPLETED") == 15
 
 
-@pytest.mark.filterwarnings("ignore:Several trials in a row")
-@pytest.mark.parametrize("broken", [0, 1, 0.25])
-def test_an_x_that_always_fails_ends_the_run(broken):
-    client = make_client(noise=0.05)
-    with pytest.raises(RuntimeError, match=f"in a row at x = {broken}.*ZeroDivision.*narrow"):
-        learn_curve(client, lambda x: float(decay(x)) + 0 / (x - broken), max_trials=500)
-    assert statuses(client).count("FAILED") < 10 and "RUNNING" not in statuses(client)
+@pytest.mark.parametrize("policy", ["auto", "paper"])
+@pytest.mark.parametrize(("low", "high"), [(0, 0), (1, 1), (0.5, 0.5), (0.4, 0.6), (0, 0.1)])
+def test_settings_that_always_fail_are_stepped_around(low, high, policy):
+    client, measure = make_client(noise=0.05, policy=policy), noisy(decay, 0.05)
+    with pytest.warns(ConvexWarning, match="steps around") as caught:
+        curve = learn_curve(
+            client,
+            lambda x: np.nan if low <= x <= high else measure(x),
+            max_trials=45,
+            progress=False,
+        )
+    assert count_of(caught) == 1 and curve.stop_reason == "max_trials"
+    assert statuses(client).count("FAILED") <= (3 if low == high else 12)
+    worked = client.summarize().dropna(subset="y").x
+    assert np.abs(worked - (low + high) / 2).min() <= 1 / 64 + 2 * (high - low)
+
+
+@ignoring_findings
+def test_it_gives_up_when_nothing_works():
+    client = make_client()
+    with pytest.raises(RuntimeError, match=r"wherever it was tried.*ZeroDivision"):
+        learn_curve(client, lambda x: 1 / 0)
+    assert statuses(client) == ["FAILED"] * 15 and client.summarize().x.nunique() > 5
+
+
+def test_a_credible_tolerance_takes_a_few_dozen_trials(capsys):
+    client = make_client()
+    curve = learn_curve(client, noisy(decay, 0.03), tolerance=0.08, certify=False)
+    assert curve.stop_reason == "tolerance" and curve.credible_error <= 0.08 < curve.error_bound
+    assert len(statuses(client)) < 40 and "the credible error is" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "options", [{"noise": 0}, {"repeats": False}, {"noise": 0, "goal": "optimum"}]
+)
+def test_it_stops_once_every_value_is_known(options):
+    client = make_client([RangeParameterConfig("x", (1, 8), "int")], **options)
+    curve = learn_curve(client, lambda x: (x - 3) ** 2, max_trials=60, progress=False)
+    assert curve.stop_reason == "exhausted" and sorted(client.summarize().x) == list(range(1, 9))
+
+
+def test_exact_values_under_the_default_noise_get_early_advice():
+    with pytest.warns(ConvexWarning, match="noise=0") as caught:
+        learn_curve(make_client(), decay, max_trials=10, progress=False)
+    assert count_of(caught) == 1
+
+
+def test_evaluate_may_return_axs_dict(random):
+    def evaluate(x):
+        return {"y": random.normal(decay(x), 0.05), "size": (np.sqrt(x), 0.01), "note": "fine"}
+
+    client = make_client()
+    with pytest.warns(ConvexWarning, match="'fine' for 'note'"):
+        learn_curve(client, evaluate, max_trials=12, progress=False)
+    assert statuses(client) == ["COMPLETED"] * 12
+    assert get_curve(client, metric="size", shape="concave")(0.25) == pytest.approx(0.5, abs=0.03)
+    with pytest.raises(ValueError, match=r"no metric 'time'.*size"):
+        get_curve(client, metric="time")
+
+
+def test_a_running_trial_with_no_owner_is_named():
+    client = make_client(noise=0)
+    client.get_next_trials(1)
+    with pytest.warns(ConvexWarning, match="Trial 0 is running.*mark_trial_abandoned"):
+        learn_curve(client, decay, max_trials=2, progress=False)
 
 
 def test_ctrl_c_leaves_an_experiment_that_resumes():
@@ -105,53 +168,13 @@ def test_ctrl_c_leaves_an_experiment_that_resumes():
     )
 
 
-def test_a_slow_trial_does_not_hold_up_the_other_workers():
-    calls, others_done, measure = itertools.count(), threading.Event(), noisy(decay, 0.05)
-
-    def evaluate(x):
-        if (call := next(calls)) == 0:
-            assert others_done.wait(60)
-        elif call == 11:
-            others_done.set()
-        return measure(x)
-
-    client = make_client(noise=0.05)
-    with ThreadPoolExecutor(2) as executor:
-        learn_curve(client, evaluate, max_trials=12, executor=executor)
-    assert statuses(client) == ["COMPLETED"] * 12
-
-
-def test_identical_repeats_from_workers_get_a_warning():
-    with ThreadPoolExecutor(2) as executor, pytest.warns(ConvexWarning, match="random generator"):
-        learn_curve(make_client(noise=0.1), decay, max_trials=3, replicates=5, executor=executor)
-
-
-def test_dask_cluster_with_a_worker_killed_in_mid_run(tmp_path):
-    marker = tmp_path / "killed"
-
-    def evaluate(x):
-        if x == 0.25 and not marker.exists():
-            marker.touch()
-            os._exit(1)
-        return np.random.default_rng().normal(np.exp(-5 * x), 0.05)
-
-    client = make_client(noise=0.05, delta=1e-6)
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
-        DaskClient(cluster) as dask,
-    ):
-        curve = learn_curve(client, evaluate, max_trials=30, executor=dask.get_executor())
-    assert marker.exists() and statuses(client).count("COMPLETED") >= 29
-    values = client.summarize().y.dropna()
-    assert values.nunique() == len(values)  # no repeat came from Dask's cache
-    assert_covers(curve, decay)
-
-
 @pytest.mark.parametrize(
     ("arguments", "error"),
     [
         ({"tolerance": -1}, ValueError),
+        ({"certify": "no"}, ValueError),
+        ({"max_cost": 10}, ValueError),
+        ({"max_seconds": 0}, ValueError),
         ({"replicates": 0}, ValueError),
         ({"max_trials": 10**7}, ValueError),
         ({"noise": 0.2}, ValueError),

@@ -6,14 +6,15 @@ import sys
 import numpy as np
 import pytest
 from ax.api.client import Client
-from ax.api.configs import StorageConfig
 from ax.exceptions.storage import JSONDecodeError
-from ax.storage.sqa_store.db import create_all_tables, get_engine, init_engine_and_session_factory
+from ax.storage.sqa_store.load import load_experiment
 from support import (
     POLICIES,
     ROOT,
     assert_covers,
+    database,
     decay,
+    ignoring_findings,
     make_client,
     next_x,
     noisy,
@@ -21,7 +22,15 @@ from support import (
     statuses,
 )
 
-from ax_convex import ToleranceCriterion, attach_observations, get_curve, learn_curve
+from ax_convex import (
+    ConvexWarning,
+    ToleranceCriterion,
+    ToleranceStoppingStrategy,
+    attach_observations,
+    get_curve,
+    learn_curve,
+)
+from ax_convex.data.options import Options
 
 FIXTURES = ROOT / "tests" / "fixtures"
 
@@ -29,13 +38,6 @@ FIXTURES = ROOT / "tests" / "fixtures"
 def python(code, *arguments):
     command = [sys.executable, "-c", code, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, cwd=ROOT / "tests", check=False)
-
-
-def database(path):
-    url = f"sqlite:///{path}"
-    init_engine_and_session_factory(url=url, force_init=True)
-    create_all_tables(get_engine())
-    return StorageConfig(url=url)
 
 
 RESUME = """
@@ -81,7 +83,7 @@ def test_saved_options_are_strict_json_with_a_version(tmp_path):
     make_client(noise=np.float32(0.5)).save_to_json_file(path)
     saved = json.loads(path.read_text(), parse_constant=pytest.fail)
     options = saved["generation_strategy"]["nodes"][0]["options"]
-    assert options["format_version"] == 1 and options["noise"] == 0.5
+    assert options["format_version"] == 2 and options["noise"] == 0.5
     options["format_version"] = 99
     path.write_text(json.dumps(saved))
     with pytest.raises(JSONDecodeError, match="Upgrade ax_convex"):
@@ -91,8 +93,7 @@ def test_saved_options_are_strict_json_with_a_version(tmp_path):
 KILLED = """
 import itertools, os, signal, sys
 from ax_convex import attach_observations, learn_curve
-from integration.test_storage import database
-from support import decay, make_client
+from support import database, decay, make_client
 
 calls = itertools.count()
 def evaluate(x):
@@ -106,6 +107,7 @@ learn_curve(client, evaluate, replicates=2)
 """
 
 
+@ignoring_findings
 def test_a_killed_run_resumes_from_sqlite_with_every_completed_trial(tmp_path):
     result = python(KILLED, tmp_path / "study.db")
     assert result.returncode == -9, result.stderr
@@ -148,3 +150,62 @@ def test_experiments_saved_by_a_release_open_whole(tmp_path, name):
         11, {"y": float(decay(client._experiment.trials[11].arm.parameters["x"]))}
     )
     assert len(run_trials(client, decay, 2)) == 2
+
+
+@pytest.mark.parametrize("name", ["format-2.json", "format-2.db"])
+def test_the_options_of_format_2_open_whole(tmp_path, name):
+    """Never regenerate these files either."""
+    path = shutil.copy(FIXTURES / name, tmp_path)
+    if name.endswith("json"):
+        client = Client.load_from_json_file(path)
+    else:
+        client = Client.load_from_database("study", database(path))
+    assert statuses(client) == ["COMPLETED"] * 12 + ["FAILED", "RUNNING"]
+    node = client._generation_strategy.current_node
+    assert node.transition_criteria == [ToleranceCriterion(0.001, "Curve", certify=False)]
+    assert node._options == Options(
+        noise="constant",
+        estimator="minimax",
+        y_range=(0, None),
+        known_points={0: 1.0},
+        goal="crossing",
+        level=0.4,
+        direction="decreasing",
+        cost="seconds",
+        repeats=False,
+    )
+    for curve in (get_curve(client), get_curve(client._experiment)):
+        assert curve.band(0) == pytest.approx((1, 1))
+        assert curve.crossing(0.4)[0].x == pytest.approx(-np.log(0.4) / 5, abs=0.05)
+    assert get_curve(client, metric="seconds")(1) == pytest.approx(2, abs=0.2)
+    assert len(next_x(client)) == 1
+
+
+@pytest.mark.parametrize("source", ["trials", "attached"])
+def test_options_survive_a_reduced_load(tmp_path, source):
+    client = make_client(storage=database(tmp_path / "study.db"), shape="concave", noise=0.01)
+    measure = noisy(np.sqrt, 0.01)
+    if source == "trials":
+        run_trials(client, measure, 8, batch=4)
+    else:
+        attach_observations(client, x := np.linspace(0, 1, 8), measure(x))
+    experiment = load_experiment("study", reduced_state=True)
+    assert get_curve(experiment).error_bound == pytest.approx(get_curve(client).error_bound)
+    stop, message = ToleranceStoppingStrategy(1e-3).should_stop_optimization(experiment)
+    assert not stop and "not reached" in message
+
+
+def test_options_that_are_nowhere_to_be_found_are_not_guessed_in_silence(tmp_path):
+    database(shutil.copy(FIXTURES / "format-1.db", tmp_path))
+    experiment = load_experiment("study", reduced_state=True)
+    with pytest.warns(ConvexWarning, match="holds no ax_convex options"):
+        stop, message = ToleranceStoppingStrategy(10).should_stop_optimization(experiment)
+    assert not stop and "not found" in message
+
+
+def test_watching_a_study_writes_nothing(tmp_path):
+    client = make_client(storage=database(path := tmp_path / "study.db"), noise=0.05)
+    run_trials(client, noisy(decay, 0.05), 6, batch=3)
+    before = path.read_bytes()
+    assert get_curve(load_experiment("study"))(0.3) == pytest.approx(get_curve(client)(0.3))
+    assert path.read_bytes() == before

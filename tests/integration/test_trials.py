@@ -6,11 +6,14 @@ import pytest
 import torch
 from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
 from ax.core.data import Data
+from ax.core.parameter import ParameterType, RangeParameter
+from ax.exceptions.core import UserInputError
 from support import (
     GRID,
     POLICIES,
     assert_covers,
     decay,
+    error_cards,
     make_client,
     next_x,
     noisy,
@@ -243,3 +246,24 @@ def test_attach_observations_checks_everything_first(x, y, sem, message):
     with pytest.raises(ValueError, match=message):
         attach_observations(client, x, y, sem)
     assert statuses(client) == []
+
+
+def test_trials_from_before_a_parameter_was_added_count_at_its_backfill():
+    client = make_client(noise=0.05)
+    run_trials(client, noisy(decay, 0.05), 6, batch=3)
+    added = RangeParameter("z", ParameterType.FLOAT, 0, 9, backfill_value=1.0)
+    client._experiment.add_parameters_to_search_space([added])
+    client._experiment.disable_parameters_in_search_space({"z": 5.0})
+    with pytest.warns(ConvexWarning, match=r"leaves out trial 0.*not \{'z': 5.0\}"):
+        assert counted(client) == {}
+    run_trials(client, noisy(lambda x: 3 + decay(x), 0.05), 6, batch=3)
+    assert client.predict([{"x": 0.0, "z": 5.0}])[0]["y"][0] == pytest.approx(4, abs=0.15)
+    with pytest.raises(UserInputError, match="cannot predict at"):
+        client.predict([{"x": 0.0, "z": 1.0}])
+    assert error_cards(client) == []
+
+
+def test_single_precision_x_is_attached_at_the_bound():
+    client = make_client([RangeParameterConfig("x", (0.0, 0.3), "float")])
+    attach_observations(client, np.float32([0, 0.3]), [1, 0])
+    assert counted(client) == {0: 1, 0.3: 0}

@@ -2,7 +2,16 @@
 
 import numpy as np
 import pytest
-from support import GRID, POLICIES, assert_convex, assert_covers, decay, drive, noisy
+from support import (
+    GRID,
+    POLICIES,
+    assert_convex,
+    assert_covers,
+    decay,
+    drive,
+    ignoring_findings,
+    noisy,
+)
 
 from ax_convex import SecantSampler
 from ax_convex.benchmark.curves import NAMED, curve_named, sup_error
@@ -98,6 +107,7 @@ def test_bad_input_leaves_the_state_as_it_was(policy):
 @every_policy
 @pytest.mark.parametrize("noise", [0.01, 0, None])
 @pytest.mark.parametrize("truth", [lambda x: 0 * x, lambda x: 0 * x + 7, lambda x: 3 * x - 1])
+@ignoring_findings
 def test_constant_and_straight_curves(policy, noise, truth):
     sampler = SecantSampler(noise=noise, policy=policy)
     drive(sampler, truth, 60, batch=4)

@@ -1,0 +1,74 @@
+"""From the command line's arguments to each benchmark."""
+
+from __future__ import annotations
+
+import csv
+import warnings
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+
+from ax_convex.benchmark import (
+    alarms,
+    bounds,
+    calibration,
+    clients,
+    coverage,
+    crossing,
+    learning,
+    paper,
+    scattered,
+    speed,
+    suite,
+    tables,
+    tuning,
+)
+from ax_convex.benchmark.harness import Harness
+from ax_convex.data.inputs import ConvexWarning
+
+
+def unusable_file(given: Namespace) -> str | None:
+    """Read every file before any work is done, and say what is wrong with the first that fails."""
+    readers = [(path, partial(paper.source_curve, shape=given.shape)) for path in given.data]
+    if given.learning_curves:
+        readers.append((given.learning_curves, partial(learning.replays)))  # type: ignore[arg-type]
+    for path, read in readers:
+        try:
+            with warnings.catch_warnings():
+                if "paper" not in (given.benchmarks or ["paper"]):  # the others report findings
+                    warnings.simplefilter("ignore", ConvexWarning)
+                read(str(path))
+        except (OSError, ValueError, csv.Error) as error:
+            return f"cannot use {path}: {error}"
+    return None
+
+
+def run(chosen: list[str], given: Namespace) -> None:
+    given.out.mkdir(parents=True, exist_ok=True)
+    harness, seeds = Harness(given.out, given.workers, given.quick, given.resume), given.seeds
+    named, unseen = given.curves or "named", given.curves or "held-out"
+    path = str(given.learning_curves or "")
+
+    def rates() -> None:
+        paper.run_rates(harness, "hinge", "convex", seeds)
+        for source in given.data:
+            paper.run_rates(harness, str(source), given.shape, seeds)
+
+    benchmarks: dict[str, Callable[[], None]] = {
+        "paper": rates,
+        "suite": partial(suite.run_suite, harness, named, seeds),
+        "client": partial(clients.run_clients, harness, seeds),
+        "scattered": partial(scattered.run_scattered, harness, unseen, seeds),
+        "learning": partial(learning.run_learning, harness, path, seeds),
+        "tables": partial(tables.run_tables, harness, given.data, given.shape),
+        "calibration": partial(calibration.run_calibration, harness, unseen, path, seeds),
+        "tuning": partial(tuning.run_tuning, harness, unseen, seeds),
+        "crossing": partial(crossing.run_crossing, harness, unseen, seeds),
+        "alarms": partial(alarms.run_alarms, harness, unseen, seeds),
+        "coverage": partial(coverage.run_coverage, harness, seeds),
+        "bounds": partial(bounds.run_bounds, harness, named, seeds),
+        "speed": partial(speed.run_speed, harness),
+    }
+    for name, benchmark in benchmarks.items():
+        if name in chosen and (path or name != "learning"):
+            benchmark()

@@ -1,0 +1,143 @@
+"""Real learning curves, replayed.
+
+A curve's truth is the weighted convex least-squares fit to its means. An evaluation at a size is
+that truth plus one of the real errors at that size, drawn with replacement. So the noise is real,
+and the truth is known and convex.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from ax_convex.benchmark.curves import Function
+from ax_convex.benchmark.harness import Harness, print_table
+from ax_convex.benchmark.rivals import PooledGP
+from ax_convex.benchmark.spreadsheet import read_table
+from ax_convex.benchmark.studies import Measure, Random, geometric_mean, random_for, spend
+from ax_convex.curve.fit import fit_convex
+from ax_convex.data.inputs import Floats
+from ax_convex.fitting.least_squares import convex_least_squares
+from ax_convex.sampling.sampler import SecantSampler
+
+BUDGETS = (40, 200)
+_RIVALS = ("plain means", "a power law", "a GP in log size", "our own estimator")
+
+
+@dataclass(frozen=True)
+class Replay:
+    sizes: Floats
+    values: Floats
+    errors: list[Floats]
+
+    def __call__(self, x: Floats) -> Floats:
+        return np.interp(x, self.sizes, self.values)
+
+    def measure(self, random: Random) -> Measure:
+        def evaluate(x: Floats) -> Floats:
+            rows = np.searchsorted(self.sizes, x)
+            return self.values[rows] + [random.choice(self.errors[row]) for row in rows]
+
+        return evaluate
+
+    def sup_error(self, estimate: Function) -> float:
+        return float(np.abs(estimate(self.sizes) - self.values).max())
+
+
+@cache
+def replays(path: str) -> dict[str, Replay]:
+    """From a file with the columns curve, x and y, and many runs at each x."""
+    table, found = read_table(Path(path), ["x", "y"], ["curve"]), {}
+    if not (np.isfinite(table[["x", "y"]].to_numpy()).all() and (table.x > 0).all()):
+        raise ValueError("Every size x must be positive, and every y finite.")
+    for name, rows in table.groupby("curve"):
+        runs = [group.to_numpy() for _, group in rows.groupby("x").y]
+        if len(runs) < 3 or min(map(len, runs)) < 2:
+            raise ValueError(f"Curve {name!r} needs three or more sizes, with repeats at each.")
+        means, variance = (np.array([f(run) for run in runs]) for f in (np.mean, np.var))
+        weight = np.array([len(run) for run in runs]) / (variance + 1e-6 * variance.max() + 1e-100)
+        sizes = np.unique(rows.x)
+        errors = [run - run.mean() for run in runs]
+        found[str(name)] = Replay(sizes, convex_least_squares(sizes, means, weight), errors)
+    return found
+
+
+def _power_law(x: Floats, y: Floats) -> Function:
+    """Least squares for ``a + b * x**-c``."""
+
+    def basis(at: Floats, power: float) -> Floats:
+        return np.column_stack([np.ones(len(at)), (at / x.min()) ** -power])
+
+    def solve(power: float) -> Floats:
+        return np.linalg.lstsq(basis(x, power), y, rcond=None)[0]
+
+    def loss(power: float) -> float:
+        return float(np.sum((basis(x, power) @ solve(power) - y) ** 2))
+
+    best = minimize_scalar(loss, bounds=(1e-3, 5), method="bounded").x
+    return lambda at: basis(at, best) @ solve(best)
+
+
+def accuracy(path: str, name: str, budget: int, seed: int) -> list[float]:
+    """Our sup error, and then that of each rival on an even design."""
+    replay, random = replays(path)[name], random_for(name, seed)
+    sampler, measure = SecantSampler(values=replay.sizes), replay.measure(random)
+    spend(sampler, measure, budget)
+    y = measure(x := np.resize(replay.sizes, budget))
+    means = np.array([y[x == size].mean() for size in replay.sizes])
+
+    def unit(at: Floats) -> Floats:
+        return np.log(at / x.min()) / np.log(x.max() / x.min())
+
+    gp = PooledGP("matern", unit(x), y, None)
+    fits = [lambda _: means, _power_law(x, y), lambda at: gp(unit(at)), fit_convex(x, y)]
+    return [replay.sup_error(fit) for fit in (sampler.curve(), *fits)]
+
+
+def at_equal_cost(replay: Replay, budget: int, random: Random) -> list[float]:
+    """The sup errors with and without ``cost="x"``, for what ``budget`` blind trials cost."""
+    blind, measure = SecantSampler(values=replay.sizes), replay.measure(random)
+    left = total = spend(blind, measure, budget).x.sum()
+    aware, trials = SecantSampler(values=replay.sizes, cost="x"), 0
+    while True:
+        x = aware.ask(1 + trials // 50)
+        if not len(paid := x[np.cumsum(x) <= left]):
+            break
+        aware.tell(paid, measure(paid))
+        left, trials = left - paid.sum(), trials + len(paid)
+        if len(paid) < len(x):
+            break
+    return [replay.sup_error(aware.curve()), replay.sup_error(blind.curve()), trials, total]
+
+
+def _cost_job(path: str, name: str, budget: int, seed: int) -> list[float]:
+    return at_equal_cost(replays(path)[name], budget, random_for(name, seed))
+
+
+def run_learning(harness: Harness, path: str, seeds: int | None) -> None:
+    seeds, names = seeds or (1 if harness.quick else 7), list(replays(path))
+    jobs = [(path, name, n, seed) for name in names for n in BUDGETS for seed in range(seeds)]
+
+    def medians(label: str, function: Function) -> Floats:
+        found = np.array(list(harness.run(label, function, jobs).values()))
+        return np.median(found.reshape(len(names), len(BUDGETS), seeds, -1), axis=2)
+
+    def row(label: str, ratio: Floats) -> list[str | float]:
+        by_curve = np.exp(np.log(ratio).mean(axis=1))
+        worst = f"{by_curve.max():.2f} ({names[by_curve.argmax()]})"
+        lost = f"{np.sum(by_curve > 1)} of {len(names)}"
+        return [label, *map(geometric_mean, ratio.T), geometric_mean(ratio), lost, worst]
+
+    error, cost = medians("learning", accuracy), medians("learning-cost", _cost_job)  # type: ignore[arg-type]
+    rows = [
+        row(f"an even design, with {rival}", error[..., 0] / error[..., column])
+        for column, rival in enumerate(_RIVALS, 1)
+    ]
+    rows.append(row("ignoring the cost, at equal cost", cost[..., 0] / cost[..., 1]))
+    header = ["ours over", *(f"{n} evaluations" for n in BUDGETS), "both", "curves lost", "worst"]
+    print_table(f"Sup error on real learning curves, median of {seeds} seeds", header, rows)
+    print(f"\nWith cost='x', those budgets buy {np.median(cost[..., 2], axis=0)} evaluations.")

@@ -1,0 +1,57 @@
+"""From draws to credible intervals, and to a band that holds everywhere at once."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtri
+
+from ax_convex.data.inputs import Floats
+
+# The draws are too few to show a rarer event than this. Beyond it, tails are taken as Gaussian.
+_RAREST = 0.02
+_PLACES_TO_MISS = 10  # about how many independent chances a band has of missing
+# A band's width follows this power of the draws' spread. Below 1, the band is narrower where
+# it is widest, and wider where an unseen kink would otherwise make it miss. But it is nowhere
+# more than this many times as wide, for the spread there, as it is at its widest.
+_EVENNESS, _MOST_EVENING = 0.25, 2.2
+_LEAST_SHARE = 0.2  # of the variance, that counts toward each side
+# No curve is quite a draw from the prior. On the development curves, this takes the band from
+# holding about 91% of the time to about 95%.
+_ALLOWANCE = 1.12
+
+
+def _stretch(delta: float, chances: float) -> float:
+    """How much further out than the rarest event shown a chance of ``delta`` lies."""
+    return float(ndtri(min(delta, _RAREST) / chances) / ndtri(_RAREST / chances))
+
+
+def central_interval(samples: Floats, delta: float) -> tuple[Floats, Floats]:
+    """The middle ``1 - delta`` of the samples in each column."""
+    tail = max(delta, _RAREST) / 2
+    low, middle, high = np.quantile(samples, [tail, 0.5, 1 - tail], axis=0)
+    stretch = _stretch(delta, chances=2)
+    return middle + stretch * (low - middle), middle + stretch * (high - middle)
+
+
+def upper_limit(sizes: Floats, delta: float, chances: float = 2) -> float:
+    """The size that an error stays within, but for a chance of ``delta``."""
+    return float(np.quantile(sizes, 1 - max(delta, _RAREST))) * _stretch(delta, chances)
+
+
+def band_margins(errors: Floats, delta: float) -> tuple[Floats, Floats]:
+    """How far below and above the centre a band must reach to hold most draws whole.
+
+    Args:
+        errors: Each draw less the centre, in rows.
+    """
+    unit = np.abs(errors).max()
+    if unit == 0:
+        return errors[0], errors[0]
+    above, below = np.maximum(errors, 0) / unit, np.maximum(-errors, 0) / unit
+    squares = [np.einsum("ij,ij->j", side, side) for side in (below, above)]
+    least = _LEAST_SHARE * (squares[0] + squares[1]) + 1e-300
+    spread = np.sqrt(np.maximum(squares, least) / np.max(squares))
+    down, up = np.minimum(spread**_EVENNESS, _MOST_EVENING * spread)
+    furthest = np.maximum((above / up).max(axis=1), (below / down).max(axis=1))
+    reach = _ALLOWANCE * unit * upper_limit(furthest, delta, 2 * _PLACES_TO_MISS)
+    return reach * down, reach * up

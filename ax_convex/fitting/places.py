@@ -1,0 +1,34 @@
+"""Where each of many convex broken lines is least, or meets a level."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ax_convex.data.inputs import Floats, Mask
+
+
+class Meetings(NamedTuple):
+    """For each line, where it falls to the level, or else comes nearest to doing so."""
+
+    position: Floats
+    crosses: Mask
+
+
+def lowest_places(knots: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """The first and the last knot at which each row is least."""
+    return knots[rows.argmin(axis=1)], knots[::-1][rows[:, ::-1].argmin(axis=1)]
+
+
+def falling_places(knots: Floats, rows: Floats, level: float, side: int) -> Meetings:
+    """Seen from the left, or from the right if ``side`` is -1."""
+    knots, rows = knots[::side], rows[:, ::side]
+    reached = rows <= level
+    after, each = reached.argmax(axis=1), np.arange(len(rows))
+    crosses = after > 0
+    before = np.maximum(after - 1, 0)
+    drop = np.where(crosses, rows[each, before] - rows[each, after], 1)
+    share = (rows[each, before] - level) / drop
+    position = knots[before] + share * (knots[after] - knots[before])
+    return Meetings(np.where(reached.any(axis=1), position, knots[rows.argmin(axis=1)]), crosses)

@@ -1,0 +1,121 @@
+"""Tests of the noise model against the repeats.
+
+A loop runs them after every trial, so each has a far smaller chance of a false alarm than
+one look would need. ``docs/benchmarks.md`` has the rates.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtr, chdtrc
+
+from ax_convex.data.inputs import Floats
+from ax_convex.data.options import Options
+from ax_convex.data.pool import Pool
+
+_SIGNIFICANCE = 5e-5
+# SEMs are often estimates, so this much more scatter is let pass. About a fit it is more, since
+# each residual is then divided by a single estimate.
+_ROUGHNESS_OF_SEMS, _ROUGHNESS_OF_ONE_SEM = 1.4, 2.0
+_SKEW_Z = 4.5
+_LEAST_FOR_SKEW, _LEAST_FOR_SPREAD = 4, 3  # evaluations at a point
+# Equal repeats count as copies from this many degrees of freedom. Gaussian noise gives no
+# ties, but a stated noise may have two values, and tie half the time.
+_TIES_IF_GAUSSIAN, _TIES_IF_STATED = 3, 12
+_MOSTLY = 0.8
+_TIES_AT_ONE_POINT = 4
+
+
+class Scatter(NamedTuple):
+    """A chi-square against the stated noise or the reported SEMs."""
+
+    statistic: float
+    freedom: float
+    allowed_ratio: float = 1.0
+
+    @property
+    def ratio(self) -> float:
+        return float(np.sqrt(self.statistic / self.freedom))
+
+    @property
+    def too_large(self) -> bool:
+        rare = chdtrc(self.freedom, self.statistic) < _SIGNIFICANCE
+        return bool(rare and self.ratio > self.allowed_ratio)
+
+    @property
+    def too_small(self) -> bool:
+        return bool(chdtr(self.freedom, self.statistic) < _SIGNIFICANCE)
+
+
+def scatter_of_repeats(pool: Pool, options: Options) -> Scatter | None:
+    """None if no scale is claimed, or there are no repeats."""
+    if options.stated_sd:
+        found = Scatter(pool.squares.sum() / options.stated_sd**2, pool.freedom.sum())
+    elif pool.reported is not None:
+        tally = pool.reported.by_count
+        rows = tally.weight > 1
+        scaled = tally.squares[rows] * tally.weight[rows] / pool.reported.variance_sum[rows]
+        found = Scatter(scaled.sum(), np.sum(tally.weight[rows] - 1), _ROUGHNESS_OF_SEMS)
+    else:
+        return None
+    return found if found.freedom >= 1 else None
+
+
+def scatter_about(fit: Floats, mean: Floats, variance: Floats, options: Options) -> Scatter:
+    """The residuals of least squares are no larger than those of the true curve."""
+    allowed = 1.0 if options.stated_sd else _ROUGHNESS_OF_ONE_SEM
+    return Scatter(float(np.sum((mean - fit) ** 2 / variance)), len(mean), allowed)
+
+
+def has_copies(pool: Pool, options: Options) -> bool:
+    """Whether nearly all repeats are equal, though the evaluations are said to be noisy."""
+    if options.noise in (0, "binary"):
+        return False
+    tied, freedom = pool.freedom[pool.squares == 0].sum(), pool.freedom.sum()
+    if pool.reported is not None:
+        repeats = np.maximum(pool.reported.by_count.weight - 1, 0)
+        tied += repeats[pool.reported.by_count.squares == 0].sum()
+        freedom += repeats.sum()
+    gaussian = options.learns_noise and pool.reported is None
+    return bool(tied >= max(_TIES_IF_GAUSSIAN if gaussian else _TIES_IF_STATED, _MOSTLY * freedom))
+
+
+def tied_points(pool: Pool) -> Floats:
+    """The x with so many equal repeats that their noise cannot be Gaussian."""
+    return pool.x[(pool.freedom >= _TIES_AT_ONE_POINT) & (pool.squares == 0)]
+
+
+def looks_binary(pool: Pool, sign: int) -> bool:
+    """Whether there are two or more values, and all are 0 or 1."""
+    plain = pool.plain
+    share = sign * plain.mean
+    as_binary = plain.weight * share * (1 - share)
+    return bool(plain.weight.sum() > 1 and np.allclose(plain.squares, as_binary, 1e-6, 0))
+
+
+def skewness(pool: Pool) -> float | None:
+    """The skewness within repeats, if it is far more than Gaussian noise would show."""
+    rows = (pool.freedom >= _LEAST_FOR_SKEW - 1) & (pool.squares > 0)
+    if not rows.any():
+        return None
+    count, squares = pool.plain.weight[rows], pool.squares[rows]
+    skew = np.sqrt(count) * (pool.plain.cubes[rows] / squares) / np.sqrt(squares)
+    precision = (count + 1) * (count + 3) / (6 * (count - 2))
+    usual = float(precision @ skew / precision.sum())
+    return usual if abs(usual) * np.sqrt(precision.sum()) > _SKEW_Z else None
+
+
+def unevenness(squares: Floats, freedom: Floats) -> tuple[int, int] | None:
+    """The calmest and the noisiest group, if Bartlett's test rejects one SD for all."""
+    rows = np.flatnonzero((freedom >= _LEAST_FOR_SPREAD - 1) & (squares > 0))
+    if len(rows) < 2:
+        return None
+    freedom, variance = freedom[rows], squares[rows] / freedom[rows]
+    pooled = freedom @ variance / freedom.sum()
+    correction = 1 + (np.sum(1 / freedom) - 1 / freedom.sum()) / (3 * (len(rows) - 1))
+    statistic = freedom @ np.log(pooled / variance) / correction
+    if chdtrc(len(rows) - 1, max(statistic, 0)) >= _SIGNIFICANCE:
+        return None
+    return int(rows[variance.argmin()]), int(rows[variance.argmax()])

@@ -1,0 +1,217 @@
+"""Recursive secant sampling, tuned for accuracy.
+
+As in the paper, each sample either repeats a point or bisects an interval, whichever
+attacks the larger error. The errors are judged more boldly: by plain standard errors,
+and by the sag that a convex fit still allows below each secant. A plan has no memory, so
+the order of the data does not matter. ``docs/benchmarks.md`` says how the constants were
+chosen.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ax_convex.data.domain import Domain
+from ax_convex.data.inputs import Floats
+from ax_convex.data.options import Options
+from ax_convex.data.pool import Pool, rounding_slack
+from ax_convex.fitting.estimators import possible_sag
+from ax_convex.fitting.least_squares import kinks_of
+from ax_convex.fitting.noise import measure, quick_fit
+from ax_convex.fitting.odd import odd_row
+from ax_convex.sampling.opening import opening_points
+from ax_convex.sampling.policy import Situation, first_best
+
+# The part of the possible sag that counts as error. At the ends it is less, since only
+# one neighbour limits the sag there.
+_SAG, _END_SAG = 0.7, 0.6
+_DOUBT = 0.5  # standard errors of a slope that are added to a bend
+_BISECTION_GAIN = 16  # on a smooth curve a bisection quarters the sag, and the bias is its square
+# How much the variance of a point counts, against 1 for an inner one. An end has no
+# neighbour beyond it to correct it, and the band beside an end rests on the next point.
+_END_WEIGHT, _NEAR_END_WEIGHT = 1.8, 1.6
+_END_GROWTH, _USUAL_POINTS = 0.6, 16  # the ends' weight grows as this power of the points
+# A wrong shape can hide in a wide interval. So after n evaluations, none is wider than one
+# over the lesser of n to this power, and this multiple of log n.
+_SPLITS_POWER, _SPLITS_FOR_EACH_LOG = 0.36, 1.45
+_DENSE_POINTS, _STANDING_POINTS = 20, 17
+# Squared errors are divided by this power of the cost. It is below 1 since the greatest
+# error matters, and not the sum.
+COST_POWER = 0.85
+
+
+def _doubtful_sag(position: Floats, fit: Floats, variance: Floats, sag: Floats) -> Floats:
+    """The sag of the inner intervals, allowing for noise in the slopes beside them.
+
+    A short neighbour has a noisy slope, which can hide the sag of a long interval. So
+    add that noise, up to the sag that neighbours as long as the interval would show.
+    """
+    width = np.diff(position)
+    left, right, span = position[1:-2], position[2:-1], width[1:-1]
+    slope = np.diff(fit)[1:-1] / span
+    before = np.maximum(left - span, position[0])
+    after = np.minimum(right + span, position[-1])
+    first = slope - (fit[1:-2] - np.interp(before, position, fit)) / (left - before)
+    second = (np.interp(after, position, fit) - fit[2:-1]) / (after - right) - slope
+    broad = span / (1 / np.maximum(first, 1e-300) + 1 / np.maximum(second, 1e-300))
+    slope_noise = np.sqrt(variance[1:] + variance[:-1]) / width
+    doubt = _DOUBT * span * np.maximum(slope_noise[:-2], slope_noise[2:])
+    return np.clip(broad, sag[1:-1], sag[1:-1] + doubt)
+
+
+class Plan:
+    """The design as it will stand once the pending results are in.
+
+    For each point it holds the precision of its mean, and the variance of one more
+    evaluation (``unit``). For each interval between neighbours it holds the squared
+    error that a bisection could remove (``bias``). Known and blocked settings stand
+    among the points, but are never repeated.
+    """
+
+    def __init__(
+        self, domain: Domain, options: Options, situation: Situation, resolution: float
+    ) -> None:
+        self.domain, self.options, self.situation = domain, options, situation
+        pool = situation.pool
+        self.exact = options.noise == 0
+        self.learning = options.learns_noise and (pool is None or pool.reported is None)
+        self.x, self.precision, self.unit, self.bias, self.fit = np.empty((5, 0))
+        self.repeatable = np.empty(0, dtype=bool)
+        self.evaluations = self.spent = 0.0
+        self.opening: list[float] = []
+        if pool is not None:
+            self._take(pool, resolution)
+        for x in np.append(options.known_x, situation.blocked.x).tolist():
+            self._shut(x)
+        self.opening = opening_points(domain, self.x, situation.blocked)
+        if pool is not None and options.repeats and (row := odd_row(pool, options)) is not None:
+            self.opening += [float(pool.x[row])] if pool.x[row] not in situation.blocked.x else []
+        self._survey()
+
+    def _take(self, pool: Pool, resolution: float) -> None:
+        data, self.x = measure(pool, self.options), pool.x
+        self.evaluations, self.spent = (
+            float(pool.count.sum()),
+            float(pool.count @ self.cost(pool.x)),
+        )
+        if self.options.known_points:
+            known_x, known_y = np.array(self.options.known_points).T
+            data = data.with_exact(self.domain.to_unit(known_x), self.options.sign * known_y)
+            every = np.append(known_x, pool.x)
+            self.x = every[np.unique(self.domain.to_unit(every), return_index=True)[1]]
+        size = len(self.x)
+        self.precision, self.unit, self.fit = 1 / data.variance, data.unit_variance, data.mean
+        self.repeatable, self.bias = np.ones(size, dtype=bool), np.zeros(size - 1)
+        if size < 3:
+            return
+        if not self.exact:
+            self.fit = quick_fit(data.position, data.mean, self.precision)
+        sag = possible_sag(data.position, self.fit)
+        sag[sag < 10 * rounding_slack(pool, resolution)] = 0
+        if not self.exact:
+            sag[1:-1] = _SAG * _doubtful_sag(data.position, self.fit, data.variance, sag)
+            sag[[0, -1]] *= _END_SAG
+            if size > _DENSE_POINTS + 2 * np.sqrt(self.evaluations):
+                self._thin_out(data.position)
+        self.bias = sag**2
+
+    def _thin_out(self, position: Floats) -> None:
+        """In a design far denser than ours, let a few points stand for their neighbours."""
+        last = len(position) - 1
+        even = np.searchsorted(position, np.linspace(0, 1, _STANDING_POINTS)).clip(max=last)
+        kept = np.union1d(kinks_of(position, self.fit), even)
+        starts = np.append(0, (kept[:-1] + kept[1:]) // 2 + 1)
+        starts[[1, -1]] = 1, last  # but nothing can stand for an end
+        self.precision[kept] = np.add.reduceat(self.precision, starts)
+        self.repeatable = np.isin(np.arange(len(position)), kept)
+
+    def cost(self, x: Floats) -> Floats:
+        return self.situation.costs(x) if self.situation.costs else np.ones(len(x))
+
+    def _shut(self, x: float) -> None:
+        at = int(np.searchsorted(self.x, x))
+        if at == len(self.x) or self.x[at] != x:
+            self._insert(at, x, size=1)
+        self.repeatable[at] = False
+
+    def _insert(self, at: int, x: float, size: int) -> None:
+        near = slice(max(at - 1, 0), at + 1)
+        unit, fit = (self.unit[near].mean(), self.fit[near].mean()) if len(self.x) else (1.0, 0.0)
+        if 0 < at < len(self.x):
+            self.bias[at - 1] /= _BISECTION_GAIN
+            self.bias = np.insert(self.bias, at, self.bias[at - 1])
+        elif len(self.x):
+            self.bias = np.insert(self.bias, max(at - 1, 0), 0)
+        self.repeatable = np.insert(self.repeatable, at, True)
+        self.precision = np.insert(self.precision, at, size / unit)
+        self.unit, self.fit = np.insert(self.unit, at, unit), np.insert(self.fit, at, fit)
+        self.x = np.insert(self.x, at, x)
+
+    def _survey(self) -> None:
+        """Work out all that depends only on which points there are."""
+        self.position = self.domain.to_unit(self.x)
+        self.middle = self.domain.between(self.x[:-1], self.x[1:])
+        self.closed = np.isnan(self.middle)
+        if len(blocked := self.situation.blocked.x) and self.repeatable.any():
+            failing = np.isin(self.x, blocked)
+            self.closed |= failing[:-1] & failing[1:]
+        self.width = np.where(self.closed, 0, np.diff(self.position))
+        self.weight = self.repeatable.astype(float)
+        if len(kept := np.flatnonzero(self.repeatable)) > 3:
+            self.weight[kept[[1, -2]]] = _NEAR_END_WEIGHT
+            growth = (len(kept) / _USUAL_POINTS) ** _END_GROWTH
+            self.weight[kept[[0, -1]]] = max(_END_WEIGHT * growth, 1)
+        self.point_cost = self.cost(self.x)
+        self.middle_cost = self.cost(np.where(self.closed, self.x[1:], self.middle))
+
+    def add(self, x: float) -> None:
+        """Count a result at x as on its way."""
+        size = self.situation.size
+        self.opening = [point for point in self.opening if point != x]
+        at = int(np.searchsorted(self.x, x))
+        if at < len(self.x) and self.x[at] == x:
+            self.precision[at] += size / self.unit[at]
+        else:
+            self._insert(at, x, size)
+            self._survey()
+        self.evaluations += size
+        self.spent += size * self.point_cost[at]
+
+    def next_point(self) -> float | None:
+        """None if there are to be no repeats, and every allowed x is taken."""
+        if self.opening:
+            return self.opening[0]
+        if not self.options.repeats and not self.exact:
+            return self._new_point()
+        noise = self.weight / self.precision / self.point_cost**COST_POWER
+        repeat = first_best(noise)
+        widest = first_best(self.width / self.middle_cost**COST_POWER)
+        if not self.repeatable.any() and self.width[widest]:
+            return float(self.middle[widest])
+        if self.learning and self.evaluations - len(self.x) < np.sqrt(self.evaluations):
+            return float(self.x[repeat])  # replicates are how the noise is learnt
+        if (too_wide := self.too_wide()) is not None:
+            return too_wide
+        bias = np.where(self.closed, 0, self.bias / self.middle_cost**COST_POWER)
+        worst = first_best(bias)
+        if bias[worst] > (0 if self.exact else noise[repeat]):
+            return float(self.middle[worst])
+        if self.exact and self.width[widest]:
+            return float(self.middle[widest])
+        return float(self.x[repeat]) if self.options.repeats else None
+
+    def too_wide(self) -> float | None:
+        """The middle of an interval that is too wide for what has been spent, if one is."""
+        evaluations = np.clip(self.spent / self.middle_cost, 1, max(self.evaluations, 1))
+        splits = np.minimum(evaluations**_SPLITS_POWER, _SPLITS_FOR_EACH_LOG * np.log(evaluations))
+        widest = first_best(self.width * splits)
+        return float(self.middle[widest]) if self.width[widest] * splits[widest] > 1 else None
+
+    def _new_point(self) -> float | None:
+        """With no repeats, neighbours stand in for them: denser at the ends and in bends."""
+        if self.closed.all():
+            return None
+        room = np.diff(np.arcsin(2 * self.position.clip(0, 1) - 1))
+        unit = (self.unit[:-1] + self.unit[1:]) / 2
+        need = (room + self.width) * np.sqrt(unit + self.bias) / self.middle_cost**COST_POWER
+        return float(self.middle[first_best(np.where(self.closed, 0, need))])

@@ -1,0 +1,150 @@
+"""Checked observations, and a policy that has seen them in order."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ax_convex.curve.curve import Curve
+from ax_convex.curve.estimate import Estimate, Secant
+from ax_convex.curve.findings import warn_of_findings
+from ax_convex.data.domain import Domain
+from ax_convex.data.inputs import Floats, warn_once
+from ax_convex.data.observations import MAX_DISTINCT, Observations
+from ax_convex.data.options import Options
+from ax_convex.data.pool import Pool
+from ax_convex.data.restraints import Restraints
+from ax_convex.sampling.costs import Costs
+from ax_convex.sampling.failures import FailureLog
+from ax_convex.sampling.paper_noiseless import NoiselessSecant
+from ax_convex.sampling.paper_noisy import NoisySecant, PracticalSecant
+from ax_convex.sampling.policy import Policy, Situation
+from ax_convex.sampling.tuned import TunedSecant
+
+
+def _policy_class(options: Options) -> type[Policy]:
+    if options.policy == "auto":
+        return TunedSecant
+    if options.noise == 0:
+        return NoiselessSecant
+    return NoisySecant if options.policy == "paper" else PracticalSecant
+
+
+class Study:
+    """``SecantSampler`` and the Ax node are both thin layers over this.
+
+    Args:
+        resolution: How far storage may have rounded each y.
+        warned: The topics already warned about; it is updated in place.
+        name: What x is called, in messages and in the ``cost`` option.
+        contrary: Whether the objective seeks the convex form's greatest value.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        options: Options,
+        resolution: float = 0.0,
+        warned: set[str] | None = None,
+        name: str = "x",
+        contrary: bool = False,
+    ) -> None:
+        Restraints.of(options, domain)  # refuses known points outside the bounds
+        if options.cost == name and domain.lower < 0:
+            raise ValueError(
+                f"cost={name!r} takes the setting itself as its cost, but that can be negative: "
+                f"the lower bound is {domain.lower:g}. Name a metric that holds the cost."
+            )
+        self.domain, self.options, self.resolution = domain, options, resolution
+        self.name, self.contrary = name, contrary
+        self.warned = set() if warned is None else warned
+        self.policy = _policy_class(options)(domain, options, resolution)
+        self.costs, self.failures = Costs(domain, is_x=options.cost == name), FailureLog()
+        self.pool: Pool | None = None
+        self.uncovered: str | None = None
+        self._as_asked: Pool | None = None
+        self._estimate: Estimate | None = None
+        self._checked: Estimate | None = None
+
+    def observe(self, data: Observations, asked: Floats | None = None) -> None:
+        """Take in results. If their x were read back, ``asked`` holds the x that were set.
+
+        The curve is fitted at the x told. The policy is shown the x asked, or it would ask for
+        them again for ever.
+        """
+        if not len(data):
+            return
+        planned = data if asked is None else replace(data, x=asked)
+        pool, as_asked = self._extended(self.pool, data), None
+        if self._as_asked is not None or (planned.x != data.x).any():
+            as_asked = self._extended(self._as_asked or self.pool, planned)
+        self.pool, self._as_asked, self._estimate = pool, as_asked, None
+        self.policy.observe(planned)
+        self.costs.observe(planned)
+
+    def _extended(self, pool: Pool | None, data: Observations) -> Pool:
+        extend = Pool.of if pool is None else pool.plus
+        return extend(data, self.domain, self.options)
+
+    def choose(self, pending: Floats, count: int, size: int) -> Floats:
+        """The next points; fewer than ``count`` if ``repeats=False`` leaves no more."""
+        if count > MAX_DISTINCT:
+            raise ValueError(
+                f"{count:,} points is past the limit of {MAX_DISTINCT:,} for one ask. "
+                "Ask for fewer, and use `replicates` to put many evaluations in each."
+            )
+        pool = self._as_asked or self.pool
+        blocked = self.failures.blocked(pool.x if pool else np.empty(0))
+        situation = Situation(pool, pending, size, blocked, self.costs or None, self.contrary)
+        chosen = self.policy.choose(situation, count)
+        if len(blocked.proven):
+            if self.options.policy != "auto" and np.isin(chosen, blocked.x).any():
+                # The paper's tree has no way around a point.
+                tuned = TunedSecant(self.domain, self.options, self.resolution)
+                chosen = tuned.choose(situation, count)
+            warn_once(
+                self.warned,
+                "failing",
+                f"Several trials in a row at {self.name} = {blocked.proven[0]:g} gave no usable "
+                "result, so the sampler steps around it, and around any other setting that keeps "
+                "failing. The curve there rests on its neighbours. Mend the evaluation, or "
+                "narrow the bounds.",
+            )
+        return np.array(chosen) + 0.0
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether no repeat is of use, and every allowed x has its result."""
+        if self.options.repeats and self.options.noise != 0:
+            return False
+        pool = self._as_asked or self.pool
+        if pool is None or not self.domain.discrete:
+            return False
+        x = np.union1d(pool.x, np.append(self.options.known_x, self.failures.blocked(pool.x).x))
+        has_ends = x[0] == self.domain.lower and x[-1] == self.domain.upper
+        return bool(has_ends and np.isnan(self.domain.between(x[:-1], x[1:])).all())
+
+    @property
+    def estimate(self) -> Estimate:
+        if self._estimate is None:
+            # The paper's bound is for results at the very points of its tree.
+            found = self.policy.estimate() if self.pool and self._as_asked is None else None
+            self._estimate = Estimate(
+                self.pool,
+                self.domain,
+                self.options,
+                self.resolution,
+                secant=found and Secant(*found),
+                uncovered=self.uncovered,
+                contrary=self.contrary,
+                as_asked=self._as_asked,
+            )
+        return self._estimate
+
+    def curve(self) -> Curve:
+        """The curve, with one warning for whatever is newly found wrong."""
+        if self._checked is not self.estimate:
+            self._checked = self.estimate
+            warn_of_findings(self.estimate, self.warned)
+        return Curve(self.estimate)
