@@ -1,4 +1,4 @@
-"""Adaptive sampling of a convex or concave response, with a certified band, for Ax.
+"""Adaptive sampling of a convex or concave response, with credible and certified bands, for Ax.
 
 The names in ``__all__``, and those in ``ax_convex.analysis`` and ``ax_convex.theory``,
 are the public interface. Importing this package lets Ax save and load its classes.

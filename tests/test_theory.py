@@ -154,3 +154,14 @@ def test_plan_agrees_with_a_real_run_and_tells_when_adapting_pays():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_plans_follow_the_cheaper_certificates():
+    def trials(**options):
+        return theory.plan_trials(lambda x: x**2, 0.1, runs=1, max_trials=5000, **options).trials
+
+    stated = trials(noise=0.05)
+    assert trials(noise=0.05, estimator="minimax") < 0.7 * stated
+    assert 0.7 * stated < trials(noise="constant", sd=0.05) < 2.5 * stated
+    with pytest.raises(ValueError, match="needs sd"):
+        trials(noise="constant")

@@ -14,6 +14,8 @@ from ax_convex.data.inputs import Floats, check_number
 from ax_convex.data.observations import Observations
 
 _MOST_MARKERS, _CROWDED = 2000, 150
+# The certified band is drawn if it is within this share of the curve's range, at this share of x.
+_WIDEST_OF_USE, _LEAST_OF_USE = 0.6, 0.25
 
 
 def plot_curve(
@@ -68,7 +70,6 @@ def curve_figure(
     figure.update_xaxes(title_text=as_text(x_label), row=2)
     view = _view(np.concatenate(values), edges)
     figure.update_yaxes(title_text=as_text(y_label), range=view, exponentformat="power", row=1)
-    figure.update_yaxes(title_text="Samples", rangemode="tozero", row=2)
     return figure
 
 
@@ -87,8 +88,10 @@ def _add_bands(figure: go.Figure, curve: Curve, x: Floats) -> Floats:
         hoverinfo="skip",
     )
     lower, upper = curve.band(x)
-    of_use = upper - lower <= np.ptp(estimate.measured.mean)
-    if not curve.certified or of_use.mean() < 0.25:
+    of_use = upper - lower <= _WIDEST_OF_USE * np.ptp(
+        np.append(estimate.measured.mean, estimate.line.values)
+    )
+    if not curve.certified or of_use.mean() < _LEAST_OF_USE:
         return outline
     edges = np.concatenate([lower, [np.nan], upper])
     figure.add_scatter(
@@ -178,3 +181,5 @@ def _add_counts(figure: go.Figure, x: Floats, count: Floats, log_x: bool) -> Non
         row=2,
         col=1,
     )
+    tick = max(float(f"{count.max() / 2:.1g}") // 1, 1)
+    figure.update_yaxes(title_text="Samples", rangemode="tozero", dtick=tick, row=2)

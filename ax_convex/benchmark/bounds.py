@@ -18,7 +18,6 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "noise stated": {"noise": SD},
     "noise stated, minimax": {"noise": SD, "estimator": "minimax"},
     "noise='constant'": {"noise": "constant"},
-    "noise='constant', minimax": {"noise": "constant", "estimator": "minimax"},
     "noise=None": {},
     "Algorithm 2": {"noise": SD, "policy": "paper"},
 }

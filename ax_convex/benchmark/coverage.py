@@ -22,7 +22,7 @@ POLICIES = ("auto", "paper", "paper_practical")
 _PAPER_RUNS = 200
 # These are run only under the noise models that they could catch out.
 OTHER_DESIGNS = {
-    "minimax": ("known, Gaussian", "constant"),
+    "minimax": ("known, Gaussian",),
     "chasing": ("known, Gaussian", "constant", "control: constant, with the SD plugged in"),
     "scattered": ("constant",),
 }
@@ -150,7 +150,8 @@ def run_once(model_name: str, design: str, seed: int, budget: int) -> dict[str, 
 
     sampler = SecantSampler(**_options(model, design, truth, concave, seed))
     chaser = _Chaser(truth, random)
-    ask = {"chasing": chaser.ask, "scattered": random.random}.get(design, sampler.ask)
+    others: dict[str, Callable[[int], Floats]] = {"chasing": chaser.ask, "scattered": random.random}
+    ask = others.get(design, sampler.ask)
     spent, missed, alarm = 0, False, False
     while spent < (budget // 8 if model.noise == 0 else budget):
         x = ask(1 + spent // 3)

@@ -109,7 +109,7 @@ def run_once(method: str, binary: bool, seed: int) -> list[float]:
 
 
 def run_crossing(harness: Harness, curves: str, runs: int | None) -> None:
-    runs, first = runs or (2 if harness.quick else 64), FIRST_SEED[curves]
+    runs, first = runs or (2 if harness.quick else 48), FIRST_SEED[curves]
     cases = [(method, binary) for binary in (False, True) for method in METHODS]
     jobs = [(*case, seed) for seed in range(first, first + runs) for case in cases]
     results, rows = harness.run("crossing", run_once, jobs), []

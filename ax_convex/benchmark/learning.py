@@ -7,6 +7,7 @@ and the truth is known and convex.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -73,7 +74,7 @@ def _power_law(x: Floats, y: Floats) -> Function:
         return np.column_stack([np.ones(len(at)), (at / x.min()) ** -power])
 
     def solve(power: float) -> Floats:
-        return np.linalg.lstsq(basis(x, power), y, rcond=None)[0]
+        return np.linalg.lstsq(basis(x, power), y, rcond=None)[0].astype(float)
 
     def loss(power: float) -> float:
         return float(np.sum((basis(x, power) @ solve(power) - y) ** 2))
@@ -94,7 +95,12 @@ def accuracy(path: str, name: str, budget: int, seed: int) -> list[float]:
         return np.log(at / x.min()) / np.log(x.max() / x.min())
 
     gp = PooledGP("matern", unit(x), y, None)
-    fits = [lambda _: means, _power_law(x, y), lambda at: gp(unit(at)), fit_convex(x, y)]
+    fits: list[Function] = [
+        lambda _: means,
+        _power_law(x, y),
+        lambda at: gp(unit(at)),
+        fit_convex(x, y),
+    ]
     return [replay.sup_error(fit) for fit in (sampler.curve(), *fits)]
 
 
@@ -122,7 +128,7 @@ def run_learning(harness: Harness, path: str, seeds: int | None) -> None:
     seeds, names = seeds or (1 if harness.quick else 7), list(replays(path))
     jobs = [(path, name, n, seed) for name in names for n in BUDGETS for seed in range(seeds)]
 
-    def medians(label: str, function: Function) -> Floats:
+    def medians(label: str, function: Callable[..., list[float]]) -> Floats:
         found = np.array(list(harness.run(label, function, jobs).values()))
         return np.median(found.reshape(len(names), len(BUDGETS), seeds, -1), axis=2)
 
@@ -132,7 +138,7 @@ def run_learning(harness: Harness, path: str, seeds: int | None) -> None:
         lost = f"{np.sum(by_curve > 1)} of {len(names)}"
         return [label, *map(geometric_mean, ratio.T), geometric_mean(ratio), lost, worst]
 
-    error, cost = medians("learning", accuracy), medians("learning-cost", _cost_job)  # type: ignore[arg-type]
+    error, cost = medians("learning", accuracy), medians("learning-cost", _cost_job)
     rows = [
         row(f"an even design, with {rival}", error[..., 0] / error[..., column])
         for column, rival in enumerate(_RIVALS, 1)

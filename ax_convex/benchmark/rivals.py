@@ -85,7 +85,8 @@ class PooledGP:
 
     @property
     def noise_variance(self) -> float:
-        return float(self.model.likelihood.noise * self.model.outcome_transform.stdvs**2)
+        model: Any = self.model
+        return float(model.likelihood.noise * model.outcome_transform.stdvs**2)
 
     def _posterior(self, at: Floats) -> Any:
         return self.model.posterior(self.column(at))

@@ -28,7 +28,7 @@ def random_for(name: str, seed: int) -> Random:
 
 
 def gaussian(truth: Function, sd: float, random: Random) -> Measure:
-    return lambda x: random.normal(truth(x), sd)
+    return lambda x: random.normal(truth(x), sd, len(x))
 
 
 def answers(truth: Function, random: Random) -> Measure:

@@ -63,6 +63,7 @@ def _draw(axes: Axes, name: str, table: RealTable, curve: Curve) -> None:
     axes.plot(table.x, table.y, ".", color="C1", markersize=3, alpha=0.6)
     axes.fill_between(x, *curve.credible_band(x), alpha=0.3, linewidth=0)
     axes.plot(x, curve(x), linewidth=1)
+    axes.locator_params(nbins=5)
     axes.set_title(name, parse_math=False, fontsize=10)
 
 

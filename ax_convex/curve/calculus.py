@@ -11,6 +11,7 @@ from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import Edge
 
 _STEP = 2.0**-9  # a slope is the secant over this much on each side: one piece of the draws
+_MOST_CORNERS = 500
 
 
 def area_of(estimate: Estimate, low: float, high: float) -> Quantity:
@@ -84,13 +85,21 @@ def _certified_slope(estimate: Estimate, position: float) -> Span:
     """A convex curve's slope at x is above that of any secant before x, and below any after."""
     band, trend = estimate.band, estimate.options.trend
     knots = np.union1d(band.lower.knots, [position])
-    hull = np.isfinite(band.upper.values)
+    corners = band.upper.knots[np.isfinite(band.upper.values)]
     bounds = []
     for side in (1, -1):
         # Secants from a corner of the upper edge, on this side, to the lower edge nearer x.
-        near = knots[side * knots <= side * position]
-        run = side * (near - band.upper.knots[hull, None])
-        rise = band.lower(near) - band.upper.values[hull, None]
+        near, far = _some_before(knots, position, side), _some_before(corners, position, side)
+        run = side * (near - far[:, None])
+        rise = band.lower(near) - band.upper(far)[:, None]
         steepest = np.max(rise[run > 0] / run[run > 0], initial=0.0 if trend == side else -np.inf)
         bounds.append(side * float(steepest))
     return bounds[0], bounds[1]
+
+
+def _some_before(knots: Floats, position: float, side: int) -> Floats:
+    """Those on one side, thinned with the distance if they are many. Any secant gives a bound."""
+    before = knots[side * knots <= side * position][::-side]
+    if len(before) <= _MOST_CORNERS:
+        return before
+    return before[np.unique(np.geomspace(1, len(before), _MOST_CORNERS).astype(int)) - 1]

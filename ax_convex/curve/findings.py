@@ -107,7 +107,8 @@ def _quickest_remedy(estimate: Estimate) -> str:
         constant = Estimate(pool, estimate.domain, replace(options, noise="constant"))
         if constant.least_bound < np.ptp(estimate.measured.mean) / 2 and constant.certified:
             return "If the noise has one SD at every x, noise='constant' gives a useful bound now."
-    if len(pool) < 3 or pool.position[0] > 0 or pool.position[-1] < 1:
+    position = np.union1d(pool.position, estimate.restraints.position)
+    if len(position) < 3 or position[0] > 0 or position[-1] < 1:
         return "A bound needs results at both ends and between."
     if options.noise == "constant" and not pool.scatter_known.all():
         return "A bound needs the SEM of each mean of replicates."

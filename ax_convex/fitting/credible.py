@@ -18,6 +18,9 @@ _LEAST_SHARE = 0.2  # of the variance, that counts toward each side
 # No curve is quite a draw from the prior. On the development curves, this takes the band from
 # holding about 91% of the time to about 95%.
 _ALLOWANCE = 1.12
+# The draws' middle 95% holds a place or a slope only about 90% of the time, as rounded kinks
+# agree with each other more than with the truth. So an interval leaves out half as many.
+_SHARE_OF_DELTA = 0.5
 
 
 def _stretch(delta: float, chances: float) -> float:
@@ -26,10 +29,11 @@ def _stretch(delta: float, chances: float) -> float:
 
 
 def central_interval(samples: Floats, delta: float) -> tuple[Floats, Floats]:
-    """The middle ``1 - delta`` of the samples in each column."""
+    """An interval for each column that misses with a chance of about ``delta``."""
+    delta *= _SHARE_OF_DELTA
     tail = max(delta, _RAREST) / 2
     low, middle, high = np.quantile(samples, [tail, 0.5, 1 - tail], axis=0)
-    stretch = _stretch(delta, chances=2)
+    stretch = _ALLOWANCE * _stretch(delta, chances=2)
     return middle + stretch * (low - middle), middle + stretch * (high - middle)
 
 

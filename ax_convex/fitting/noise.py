@@ -20,6 +20,7 @@ from ax_convex.fitting.likelihoods import noise_profiles
 # shape would inflate them.
 _ENOUGH_REPLICATES = 12
 _MOST_DENSE_POINTS = 80
+_MOST_PROFILED_POINTS = 5000  # with more, a profile costs much memory and adds little
 _USUAL_SURPRISE = 0.8  # of the squares in a neighbourhood, when the noise is even
 _FREEDOM_FOR_EACH_KINK = 1.5  # that a convex fit uses (Meyer and Woodroofe, 2000)
 _HEAVY = 1e6  # times the weight of all the data, which pins a fit to a point
@@ -154,6 +155,8 @@ def _learnt_variance(pool: Pool, even: bool) -> Floats:
 
 def _smooth_variance(pool: Pool, squares: Floats, freedom: Floats) -> Floats:
     """The variance as a smooth function of x or of the height, averaged over such profiles."""
+    if len(pool) > _MOST_PROFILED_POINTS:
+        return np.ones(len(pool))
     profiles, chances = noise_profiles(pool.position, pool.plain.mean)
     logs, total = np.log(profiles), freedom.sum()
     levels = np.log((1 / profiles) @ squares / total)

@@ -15,7 +15,7 @@ from ax_convex.data.pool import Pool
 from ax_convex.fitting.least_squares import kinks_of
 from ax_convex.fitting.noise import least_squares_data, quick_fit
 
-_LEAST_POINTS = 8
+_LEAST_POINTS, _MANY_POINTS = 8, 5000
 # A smaller gap is not worth a warning, least of all where a convex curve may well shoot up.
 _SHARE_OF_RANGE, _SHARE_OF_RANGE_AT_END = 0.2, 0.5
 _TIMES_THE_WORST = 4  # times the largest error among the rest
@@ -42,6 +42,8 @@ def _suspects(mean: Floats, single: np.ndarray) -> list[int]:
     steps = np.diff(mean)
     inner = np.minimum(np.abs(steps[:-1]), np.abs(steps[1:])) * (steps[:-1] * steps[1:] < 0)
     jump = np.concatenate([np.abs(steps[:1]), inner, np.abs(steps[-1:])]) * single
+    if len(mean) > _MANY_POINTS:  # a refit is slow then, and most steps are noise alone
+        jump *= jump > _TIMES_THE_WORST * np.median(np.abs(steps))
     rows = {0, len(mean) - 1, 1 + int(jump[1:-1].argmax())}
     return [
         row

@@ -36,6 +36,18 @@ class CurveAdapter(Adapter):
 
     generator: ConvexGenerator
 
+    def __init__(
+        self, *, experiment: Experiment, generator: Any, data: Data | None, **settings: Any
+    ) -> None:
+        super().__init__(
+            experiment=experiment,
+            generator=generator,
+            data=self._read(experiment, generator, data),
+            transforms=[RemoveFixed],
+            fit_tracking_metrics=False,
+            **settings,
+        )
+
     def _read(self, experiment: Experiment, generator: ConvexGenerator, data: Data | None) -> Data:
         """Take a snapshot, and return just its observations for Ax to keep as training data."""
         self._source = data
@@ -165,16 +177,6 @@ class OpeningAdapter(CurveAdapter, RandomAdapter):  # type: ignore[misc]
     that for a ``RandomAdapter``, its own sign that there is no model yet.
     """
 
-    def __init__(self, *, experiment: Experiment, generator: Any, data: Data | None) -> None:
-        counted = self._read(experiment, generator, data)
-        super().__init__(
-            experiment=experiment,
-            generator=generator,
-            data=counted,
-            transforms=[RemoveFixed],
-            fit_tracking_metrics=False,
-        )
-
     @property
     def can_predict(self) -> bool:
         return False
@@ -191,15 +193,12 @@ class ConvexAdapter(CurveAdapter, TorchAdapter):  # type: ignore[misc]
         search_space: SearchSpace | None = None,
         data: Data | None = None,
     ) -> None:
-        counted = self._read(experiment, generator, data)
         super().__init__(
             experiment=experiment,
             generator=generator,
+            data=data,
             search_space=search_space,
-            data=counted,
-            transforms=[RemoveFixed],
             expand_model_space=False,
-            fit_tracking_metrics=False,
         )
 
 
@@ -211,16 +210,8 @@ class OptimumAdapter(CurveAdapter):
     another adapter it reads the best arm from the latest generator run, so we put it there.
     """
 
-    def __init__(self, *, experiment: Experiment, generator: Any, data: Data | None) -> None:
-        counted = self._read(experiment, generator, data)
-        super().__init__(
-            experiment=experiment,
-            generator=generator,
-            data=counted,
-            transforms=[RemoveFixed],
-            expand_model_space=False,
-            fit_tracking_metrics=False,
-        )
+    def __init__(self, **inputs: Any) -> None:
+        super().__init__(**inputs, expand_model_space=False)
 
     def post_best_arm(self) -> None:
         for _, trial in sorted(self._experiment.trials.items(), reverse=True):

@@ -33,6 +33,7 @@ _QUANTILES = np.linspace(0.05, 0.95, 13)
 _REPEAT_BONUS = 1.05  # repeats show the noise, and certify
 _OUTCOMES, _OUTCOME_WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _TIE_BREAK = 0.01  # the weight of the variance removed, for when the best x is beyond doubt
+_TRIED_GAP = 0.4  # how much worse the best x tried may be, as a share of the expected regret
 _LEAST_CHANCE = 0.05  # of a yes or a no, in the variance of a binary answer
 _LEAST_SIDE = 0.2  # of the draws, that must cross on a side for it to be followed
 
@@ -45,6 +46,7 @@ class Outlook:
         x: The candidates, sorted.
         noise: The variance of one evaluation at each.
         interest: How likely each is to be the answer. The sum is 1.
+        regret: The expected regret at the candidate whose mean is least.
     """
 
     x: Floats
@@ -52,6 +54,7 @@ class Outlook:
     covariance: Floats
     noise: Floats
     interest: Floats
+    regret: float
 
     @classmethod
     def of(cls, pool: Pool, domain: Domain, options: Options, contrary: bool) -> Outlook:
@@ -72,7 +75,8 @@ class Outlook:
             noise = np.interp(position, pool.position, measure(pool, options).unit_variance)
         nearest = np.searchsorted((position[1:] + position[:-1]) / 2, answers)
         interest = np.bincount(nearest, minlength=len(x)) / len(answers)
-        return cls(x, mean, (draws - mean).T @ (draws - mean) / len(draws), noise, interest)
+        regret = float(mean.min() - draws.min(axis=1).mean())
+        return cls(x, mean, (draws - mean).T @ (draws - mean) / len(draws), noise, interest, regret)
 
 
 def _answers(posterior: Posterior, domain: Domain, options: Options, contrary: bool) -> Floats:
@@ -141,8 +145,18 @@ class GoalPlan(Plan):
         if self.outlook is None or not (usable := self._usable(self.outlook.x)).any():
             return super().next_point()
         x = self.outlook.x
+        if (best := self._untried_best(self.outlook)) is not None and usable[best]:
+            return float(x[best])
         worth = self._worth(self.outlook) * np.where(np.isin(x, self.x), _REPEAT_BONUS, 1)
         return float(x[first_best(np.where(usable, worth / self.cost(x), -1))])
+
+    def _untried_best(self, outlook: Outlook) -> int | None:
+        """The flanks teach most, but Ax can recommend only a setting that was tried."""
+        if self.options.goal != "optimum" or self.situation.contrary:
+            return None
+        tried = np.isin(outlook.x, self.x[self.repeatable])
+        gap = outlook.mean[tried].min(initial=np.inf) - outlook.mean.min()
+        return int(outlook.mean.argmin()) if gap > _TRIED_GAP * outlook.regret else None
 
     def _usable(self, x: Floats) -> Mask:
         usable = ~np.isin(x, self.options.known_x)

@@ -37,7 +37,7 @@ _SPLITS_POWER, _SPLITS_FOR_EACH_LOG = 0.36, 1.45
 _DENSE_POINTS, _STANDING_POINTS = 20, 17
 # Squared errors are divided by this power of the cost. It is below 1 since the greatest
 # error matters, and not the sum.
-COST_POWER = 0.85
+COST_POWER = 0.5
 
 
 def _doubtful_sag(position: Floats, fit: Floats, variance: Floats, sag: Floats) -> Floats:

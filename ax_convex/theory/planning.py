@@ -9,6 +9,7 @@ import numpy as np
 
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.estimate import Estimate, Secant
+from ax_convex.curve.goals import meets
 from ax_convex.data.inputs import Floats, check_count, check_positive
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
@@ -23,7 +24,7 @@ _MOST_ASKED = 200
 
 @dataclass(frozen=True)
 class Plan:
-    """Simulated numbers of evaluations until ``error_bound`` reaches the tolerance.
+    """Simulated numbers of evaluations until the goal's certified figure reaches the tolerance.
 
     Each is a median over the runs, good to about 12%, and ``inf`` if it is past the limit.
 
@@ -62,6 +63,7 @@ def plan_trials(
     tolerance: float,
     *,
     noise: float | str,
+    sd: float | None = None,
     bounds: Bounds = None,
     runs: int = 5,
     max_trials: int = 10_000_000,
@@ -74,7 +76,8 @@ def plan_trials(
     answer is approximate, and only as good as the guess. It takes a few seconds.
 
     Args:
-        noise: The SD of Gaussian noise, or ``"binary"`` for yes/no answers.
+        noise: The SD of Gaussian noise, or ``"binary"`` for yes/no answers. With
+            ``"constant"`` the sampler is not told the SD, and ``sd`` is your guess of it.
         max_trials: Where a simulated run gives up.
         **options: The sampler's. A ``Curve`` supplies its own shape and ``monotone``.
     """
@@ -88,17 +91,22 @@ def plan_trials(
         }
     parsed = Options.parse({**options, "noise": noise})
     guess = Guess.of(curve, bounds, parsed.shape, parsed.convex_in)
-    check_noise(noise, parsed.delta)
+    if (noise == "constant") != (sd is not None):
+        raise ValueError(
+            "noise='constant' needs sd, your guess of the SD, and nothing else takes it."
+        )
+    scale = check_noise(noise if sd is None else check_positive(sd, "sd"), parsed.delta)
     values = guess(np.linspace(0, 1, 257))
     if values.min() < parsed.limits[0] - 1e-9 or values.max() > parsed.limits[1] + 1e-9:
         raise ValueError(
-            "With noise='binary' the curve is a chance, so it must stay within [0, 1]."
+            "The curve must stay within y_range, and with noise='binary' within [0, 1]."
         )
     if (parsed.trend * np.diff(values)).min() < -1e-9 * np.ptp(values):
         raise ValueError(f"The curve is not {parsed.monotone}. Check `monotone`.")
     simulation = _Simulation(
         guess,
         parsed,
+        scale,
         check_positive(tolerance, "tolerance"),
         check_count(max_trials, "max_trials"),
         np.random.default_rng(seed),
@@ -112,6 +120,7 @@ def plan_trials(
 class _Simulation:
     guess: Guess
     options: Options
+    sd: float
     tolerance: float
     limit: int
     random: np.random.Generator
@@ -148,17 +157,15 @@ class _Simulation:
         return float(high)
 
     def _reached(self, pool: Pool | None, secant: Secant | None = None) -> bool:
-        return Estimate(pool, self.guess.domain, self.options, secant=secant, quick=True).is_within(
-            self.tolerance
-        )
+        estimate = Estimate(pool, self.guess.domain, self.options, secant=secant, quick=True)
+        return meets(estimate, self.tolerance, certify=True)
 
     def _measure(self, x: Floats, size: int) -> Observations:
-        truth, noise = (
-            self.guess.sign * self.guess(self.guess.domain.to_unit(x)),
-            self.options.noise,
-        )
-        if isinstance(noise, float):
-            y = truth + noise / np.sqrt(size) * self.random.standard_normal(len(x))
-        else:
+        truth, sem = self.guess.sign * self.guess(self.guess.domain.to_unit(x)), None
+        if self.options.noise == "binary":
             y = self.random.binomial(size, truth.clip(0, 1)) / size
-        return Observations.parse(x, y, None, size)
+        else:
+            y = truth + self.sd / np.sqrt(size) * self.random.standard_normal(len(x))
+        if self.options.noise == "constant" and size > 1:
+            sem = self.sd * np.sqrt(self.random.chisquare(size - 1, len(x)) / (size - 1) / size)
+        return Observations.parse(x, y, sem, size)

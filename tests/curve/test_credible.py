@@ -174,3 +174,9 @@ def test_real_tables_get_a_useful_band_and_no_alarm_about_their_shape(name):
     assert not {"lack_of_fit", "shape_violated"} & set(alarms(curve))
     assert abs(curve(x.min() - 0.01 * np.ptp(x)) - curve(x.min())) < 0.25 * np.ptp(y)
     assert repr(curve).index("credible_error") > 0 and "error_bound=inf" not in repr(curve)
+
+
+def test_a_slope_from_very_many_exact_points_is_sharp():
+    x = np.linspace(0, 1, 20_001)
+    found = fit_convex(x, x**2, noise=0).slope(0.3)
+    assert holds(found.interval, 0.6) and np.ptp(found.interval) < 1e-3
