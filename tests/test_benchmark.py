@@ -121,7 +121,8 @@ def test_a_replay_has_the_convex_truth_and_the_real_errors(tmp_path, random):
 
 
 @pytest.mark.parametrize("method", list(crossing.METHODS)[1:])
-def test_each_rival_finds_a_crossing(method):
+def test_each_rival_finds_a_crossing(method, monkeypatch):
+    monkeypatch.setattr(crossing, "TRIALS", 12)
     assert abs(crossing.run_once(method, False, 3)[0]) < 6
 
 

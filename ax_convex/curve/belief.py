@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from ax_convex.certificate.band import Band
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats, Indices
 from ax_convex.data.options import Options
-from ax_convex.data.piecewise import Line, convex_minorant, interpolate_rows
+from ax_convex.data.piecewise import Line, convex_minorant, extrapolate, interpolate_rows
 from ax_convex.fitting.beyond import Continuation, continuation
 from ax_convex.fitting.credible import band_margins, central_interval
 from ax_convex.fitting.posterior import Posterior
@@ -41,9 +41,14 @@ class Belief:
     @cached_property
     def ends(self) -> list[Continuation]:
         trend = self.options.trend
-        return [
+        ends = [
             continuation(self.posterior, self.line, self.position, end, trend) for end in (0, 1)
         ]
+        if self.options.chosen_estimator in ("auto", "minimax"):
+            return ends
+        # The others bend only at the data, so their outermost pieces are real, and go on.
+        past = extrapolate(np.array([-1.0, 2.0]), *self.line) - self.line.values[[0, -1]]
+        return [replace(end, rise=float(rise)) for end, rise in zip(ends, past, strict=True)]
 
     def estimate(self, at: Floats) -> Floats:
         values = self.line(at)

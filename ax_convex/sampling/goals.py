@@ -33,7 +33,9 @@ _QUANTILES = np.linspace(0.05, 0.95, 13)
 _REPEAT_BONUS = 1.05  # repeats show the noise, and certify
 _OUTCOMES, _OUTCOME_WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _TIE_BREAK = 0.01  # the weight of the variance removed, for when the best x is beyond doubt
-_TRIED_GAP = 0.4  # how much worse the best x tried may be, as a share of the expected regret
+# The best x tried may be worse than the best estimate by this share of the expected regret, for
+# each result so far. In a long study the estimate moves often, and chasing it wastes trials.
+_TRIED_GAP = 0.03
 _LEAST_CHANCE = 0.05  # of a yes or a no, in the variance of a binary answer
 _LEAST_SIDE = 0.2  # of the draws, that must cross on a side for it to be followed
 
@@ -156,7 +158,8 @@ class GoalPlan(Plan):
             return None
         tried = np.isin(outlook.x, self.x[self.repeatable])
         gap = outlook.mean[tried].min(initial=np.inf) - outlook.mean.min()
-        return int(outlook.mean.argmin()) if gap > _TRIED_GAP * outlook.regret else None
+        allowed = _TRIED_GAP * self.evaluations / self.situation.size * outlook.regret
+        return int(outlook.mean.argmin()) if gap > allowed else None
 
     def _usable(self, x: Floats) -> Mask:
         usable = ~np.isin(x, self.options.known_x)

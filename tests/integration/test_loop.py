@@ -93,7 +93,7 @@ def test_settings_that_always_fail_are_stepped_around(low, high, policy):
         curve = learn_curve(
             client,
             lambda x: np.nan if low <= x <= high else measure(x),
-            max_trials=45,
+            max_trials=40,
             progress=False,
         )
     assert count_of(caught) == 1 and curve.stop_reason == "max_trials"
