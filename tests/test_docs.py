@@ -23,8 +23,9 @@ def run_examples(name):
 
 
 def test_the_readme_example():
-    curve = run_examples("README.md")["curve"]
-    assert curve.certified and abs(curve(10) - 1 / (1 + 10 / 8)) < curve.error_bound < 0.5
+    names = run_examples("README.md")
+    low, high = names["best"].x_credible
+    assert low < 3 < high < low + 1.5 and names["curve"](3) == pytest.approx(0, abs=1)
 
 
 @pytest.mark.parametrize(
