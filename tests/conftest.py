@@ -6,11 +6,20 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import numpy as np
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
-import ax_convex  # noqa: F401  (sets up Ax's loggers before they are quietened)
+# Importing the package sets up Ax's loggers, before they are quietened.
+from ax_convex.fitting import posterior
+from ax_convex.fitting.sums import Effort
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=30,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
 settings.load_profile("seeded")
 logging.getLogger("ax.api.client").setLevel(logging.WARNING)
 
@@ -18,3 +27,9 @@ logging.getLogger("ax.api.client").setLevel(logging.WARNING)
 @pytest.fixture
 def random():
     return np.random.default_rng(0)
+
+
+@pytest.fixture
+def short_chains(monkeypatch):
+    """For tests that need a posterior but are not about its accuracy."""
+    monkeypatch.setattr(posterior, "FULL", Effort(chains=2, steps=80, warm_up=25))

@@ -9,6 +9,8 @@ from support import decay, drive, make_client, noisy, run_trials
 from ax_convex import SecantSampler, attach_observations, fit_convex, get_curve
 from ax_convex.analysis import ConvexHealthcheck, CurvePlot, ErrorBoundPlot, plot_curve
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 X = np.repeat(np.linspace(0, 1, 9), 12)
 
 

@@ -12,6 +12,8 @@ from ax_convex.benchmark.methods import METHODS
 from ax_convex.benchmark.rivals import anchored_design
 from ax_convex.benchmark.spreadsheet import read_table
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 
 @given(seeds)
 def test_random_curves_are_convex_with_unit_range(seed):

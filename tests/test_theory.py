@@ -8,6 +8,8 @@ from support import GRID, assert_convex, decay, drive, noisy, seeds
 from ax_convex import SecantSampler, fit_convex, theory
 from ax_convex.benchmark.curves import NAMED, random_convex
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 few = settings(max_examples=8)
 
 

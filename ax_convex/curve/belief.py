@@ -44,9 +44,8 @@ class Belief:
         ends = [
             continuation(self.posterior, self.line, self.position, end, trend) for end in (0, 1)
         ]
-        if self.options.chosen_estimator in ("auto", "minimax"):
+        if not self.options.continues_last_piece:
             return ends
-        # The others bend only at the data, so their outermost pieces are real, and go on.
         past = extrapolate(np.array([-1.0, 2.0]), *self.line) - self.line.values[[0, -1]]
         return [replace(end, rise=float(rise)) for end, rise in zip(ends, past, strict=True)]
 

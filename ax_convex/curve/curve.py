@@ -15,6 +15,7 @@ from ax_convex.curve.finding import Finding
 from ax_convex.curve.findings import findings_of
 from ax_convex.curve.locations import best_position, crossings_of, optimum_of
 from ax_convex.data.inputs import Floats, as_floats, check_count, check_number, is_number, warn
+from ax_convex.data.piecewise import extrapolate
 
 if TYPE_CHECKING:
     import pandas
@@ -42,8 +43,8 @@ class Curve:
         estimate = self._estimate
 
         def value(at: Floats) -> Floats:
-            if (at == at.clip(0, 1)).all():
-                return estimate.line(at).clip(*estimate.options.limits)
+            if estimate.options.continues_last_piece or (at == at.clip(0, 1)).all():
+                return extrapolate(at, *estimate.line).clip(*estimate.options.limits)
             return estimate.belief.estimate(at)
 
         return estimate.options.sign * self._evaluate(x, value) + 0.0

@@ -228,6 +228,11 @@ class Options:
         return np.array([x for x, _ in self.known_points or ()])
 
     @property
+    def continues_last_piece(self) -> bool:
+        """Whether the estimate bends only at the data, so that its outermost pieces are real."""
+        return self.chosen_estimator in ("least_squares", "projection")
+
+    @property
     def chosen_estimator(self) -> str:
         """The estimator in force: each of the paper's policies implies one."""
         implied = {"auto": "auto", "paper": "projection", "paper_practical": "least_squares"}

@@ -21,6 +21,8 @@ from ax_convex.certificate.band import Band
 from ax_convex.certificate.intervals import Intervals
 from ax_convex.curve.curve import estimate_of
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 directions = st.sampled_from([0, 1, -1])
 
 

@@ -12,6 +12,8 @@ from ax_convex.certificate import spread
 from ax_convex.curve.curve import estimate_of
 from ax_convex.data.piecewise import convex_minorant, ray_envelope
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 
 def pool_of(x, y):
     return estimate_of(fit_convex(x, y, noise="constant", bounds=(0, 1))).pool

@@ -6,6 +6,8 @@ from support import GRID, assert_covers, decay
 from ax_convex import ConvexWarning, fit_convex
 from ax_convex.certificate import sequences, windows
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 X = np.repeat(np.linspace(0, 1, 5), 20)
 COUNTS = np.arange(1.0, 501)
 

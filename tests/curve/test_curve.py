@@ -10,6 +10,8 @@ from support import GRID, assert_covers, decay, holds, seeds
 from ax_convex import fit_convex
 from ax_convex.benchmark.curves import random_convex
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 
 def bowl(x):
     return (x - 13) ** 2 / 50

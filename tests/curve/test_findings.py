@@ -9,6 +9,8 @@ from ax_convex import ConvexWarning, SecantSampler, fit_convex
 from ax_convex.benchmark import alarms as benchmark
 from ax_convex.benchmark.tables import r_table
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 X = np.repeat(np.linspace(0, 1, 9), 20)
 SHAPES = {1: "convex", -1: "concave"}
 

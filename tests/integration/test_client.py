@@ -35,6 +35,8 @@ from ax_convex import (
 )
 from ax_convex.integration.adapter import ConvexGenerators
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 
 def bowl(x):
     return 4 * (x - 0.3) ** 2

@@ -32,6 +32,8 @@ from ax_convex import (
     learn_curve,
 )
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 
 def bowl(x):
     return 2 * (x - 0.3) ** 2

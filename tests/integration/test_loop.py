@@ -18,6 +18,8 @@ from support import (
 from ax_convex import ConvexWarning, get_curve, learn_curve
 from ax_convex.curve.curve import estimate_of
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 
 def test_it_stops_at_the_tolerance_and_says_so(capsys):
     client = make_client(noise=0.01)

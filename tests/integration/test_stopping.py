@@ -26,6 +26,8 @@ from ax_convex import (
     get_curve,
 )
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 
 def client_that_stops(criterion):
     return make_client(

@@ -24,6 +24,8 @@ from support import (
 from ax_convex import ConvexWarning, attach_observations, fit_convex, get_curve
 from ax_convex.curve.curve import estimate_of
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 
 def counted(client):
     pool = estimate_of(get_curve(client)).pool

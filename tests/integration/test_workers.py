@@ -15,6 +15,8 @@ from support import assert_covers, decay, ignoring_findings, make_client, noisy,
 
 from ax_convex import ConvexWarning, learn_curve
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 SHARED = np.random.default_rng(0)
 
 

@@ -6,6 +6,8 @@ from support import alarms, assert_covers, count_of, decay, drive, noisy
 
 from ax_convex import ConvexWarning, SecantSampler
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 
 @pytest.mark.parametrize("settings", [{}, {"values": np.arange(21) / 20}, {"noise": 0}])
 @pytest.mark.parametrize(("failing", "batch"), [(0, 1), (0.5, 1), (1, 5)])
@@ -88,7 +90,8 @@ def test_a_told_cost_moves_the_trials_to_where_they_are_cheap(goal):
             sampler.tell(x := sampler.ask(5), measure(x), cost=cost(x))
             asked += x.tolist()
         spent.append(np.sum(np.square(asked)))
-    assert spent[1] < 0.6 * spent[0]
+    # The least bound needs the widest gap narrowed, whatever it costs.
+    assert spent[1] < (0.9 if "estimator" in goal else 0.6) * spent[0]
 
 
 @pytest.mark.parametrize("cost", [None, -1, np.inf, np.nan, "dear", [1, 2]])

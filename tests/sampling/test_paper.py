@@ -14,6 +14,8 @@ from ax_convex.sampling.paper_radii import RADII, share_of_delta
 from ax_convex.sampling.tree import Leaf
 from ax_convex.theory import average_complexity
 
+pytestmark = pytest.mark.usefixtures("short_chains")
+
 
 def gap(truth, left, right):
     return (truth(left) + truth(right)) / 2 - truth((left + right) / 2)

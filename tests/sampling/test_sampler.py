@@ -31,6 +31,7 @@ def sd_of(noise):
     ("start", "length", "scale", "shift"),
     [(-3.3, 7.1, -40.0, 5.0), (0, 1, 1e-12, 0), (0, 1, 1e12, 0)],
 )
+@pytest.mark.usefixtures("short_chains")
 def test_units_and_sign_change_nothing(policy, noise, start, length, scale, shift):
     plain, measure = SecantSampler(noise=noise, policy=policy), noisy(decay, sd_of(noise))
     shape = "convex" if scale > 0 else "concave"
@@ -71,6 +72,7 @@ def test_a_first_batch_spreads_over_the_range(policy, noise):
 
 @every_policy
 @every_noise
+@pytest.mark.usefixtures("short_chains")
 def test_foreign_points_are_welcome_and_the_bound_holds(random, policy, noise):
     sampler, measure = SecantSampler(noise=noise, policy=policy), noisy(decay, sd_of(noise))
     sampler.tell(x := random.random(20), measure(x))
@@ -82,6 +84,7 @@ def test_foreign_points_are_welcome_and_the_bound_holds(random, policy, noise):
 
 
 @every_policy
+@pytest.mark.usefixtures("short_chains")
 def test_bad_input_leaves_the_state_as_it_was(policy):
     first, second = (SecantSampler(noise=0.1, policy=policy) for _ in range(2))
     for sampler in (first, second):
@@ -108,6 +111,7 @@ def test_bad_input_leaves_the_state_as_it_was(policy):
 @pytest.mark.parametrize("noise", [0.01, 0, None])
 @pytest.mark.parametrize("truth", [lambda x: 0 * x, lambda x: 0 * x + 7, lambda x: 3 * x - 1])
 @ignoring_findings
+@pytest.mark.usefixtures("short_chains")
 def test_constant_and_straight_curves(policy, noise, truth):
     sampler = SecantSampler(noise=noise, policy=policy)
     drive(sampler, truth, 60, batch=4)
