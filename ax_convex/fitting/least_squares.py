@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 from scipy.sparse import diags_array
 
-from ax_convex.data.inputs import Floats, Indices, Mask, sum_by
+from ax_convex.data.inputs import Floats, Indices, Mask
 from ax_convex.data.piecewise import convex_minorant
 from ax_convex.data.restraints import Restraints
 
@@ -53,18 +53,23 @@ def secant_gaps(x: Floats, y: Floats) -> Floats:
 def _normal_equations(
     x: Floats, y: Floats, weight: Floats, knots: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The diagonal, off-diagonal and right side for a broken line, flat past its last knot."""
-    size = len(knots)
-    piece = np.searchsorted(knots, x, side="right") - 1
-    right = (x - knots[piece]) / np.append(np.diff(knots), np.inf)[piece]
+    """The diagonal, off-diagonal and right side for a broken line, flat past its last knot.
+
+    The knots are among the x, and include the first.
+    """
+    starts = np.searchsorted(x, knots)
+    sizes = np.diff(starts, append=len(x))
+    right = (x - np.repeat(knots, sizes)) / np.repeat(np.append(np.diff(knots), np.inf), sizes)
     left = 1 - right
+    of_left, of_right = weight * left, weight * right
 
-    def total(of_left: Floats, of_right: Floats) -> Floats:
-        at_left = sum_by(piece, weight * of_left, size)
-        return at_left + sum_by(piece + 1, weight * of_right, size + 1)[:-1]
+    def total(at_left: Floats, at_right: Floats) -> Floats:
+        sums = np.add.reduceat(at_left, starts)
+        sums[1:] += np.add.reduceat(at_right, starts)[:-1]
+        return sums
 
-    beside = sum_by(piece, weight * left * right, size)[:-1]
-    return total(left**2, right**2), beside, total(left * y, right * y)
+    beside = np.add.reduceat(of_left * right, starts)[:-1]
+    return total(of_left * left, of_right * right), beside, total(of_left * y, of_right * y)
 
 
 class _Problem:

@@ -32,7 +32,7 @@ from ax_convex import (
     learn_curve,
 )
 
-pytestmark = pytest.mark.usefixtures("short_chains")
+short_chains = pytest.mark.usefixtures("short_chains")
 
 
 def bowl(x):
@@ -50,6 +50,7 @@ def bowl(x):
     ],
     ids=str,
 )
+@short_chains
 class TestEveryGoal:
     def test_batches_pending_trials_and_a_reload_change_nothing(self, goal, tmp_path):
         client, sampler = make_client(noise=0.03, **goal), SecantSampler(noise=0.03, **goal)
@@ -152,6 +153,7 @@ def test_an_indifference_point_from_binary_answers(random):
 
 @pytest.mark.parametrize("level", [-0.5, 2])
 @pytest.mark.parametrize("certify", [True, False])
+@short_chains
 def test_a_level_that_is_never_reached_is_reported(level, certify):
     client = make_client(goal="crossing", level=level, noise=0.02)
     with pytest.warns(ConvexWarning, match=f"does not reach level={level}"):
@@ -162,6 +164,7 @@ def test_a_level_that_is_never_reached_is_reported(level, certify):
 
 
 @pytest.mark.parametrize("goal", [{"goal": "optimum"}, {"goal": "crossing", "level": 0.4}])
+@short_chains
 def test_a_certified_tolerance_bounds_the_goals_true_error(goal, capsys):
     curve = learn_curve(
         make_client(noise=0.01, **goal), noisy(bowl, 0.01), tolerance=0.08, max_trials=60
@@ -172,6 +175,7 @@ def test_a_certified_tolerance_bounds_the_goals_true_error(goal, capsys):
 
 
 @pytest.mark.parametrize("replicates", [1, 3])
+@short_chains
 def test_max_cost_binds_and_the_cost_has_its_own_curve(random, capsys, replicates):
     def evaluate(x):
         return {"y": random.normal(decay(x), 0.05), "seconds": random.normal(1 + 9 * x**2, 0.01)}
@@ -189,6 +193,7 @@ def test_max_seconds_stops_the_run():
 
 
 @pytest.mark.parametrize("cost", [{}, {"seconds": -1.0}, {"seconds": np.inf}])
+@short_chains
 def test_an_unusable_cost_loses_no_result(cost):
     client = make_client(cost="seconds", noise=0)
     with pytest.warns(ConvexWarning, match="'seconds'") as caught:
