@@ -101,7 +101,7 @@ def accuracy(path: str, name: str, budget: int, seed: int) -> list[float]:
         lambda at: gp(unit(at)),
         fit_convex(x, y),
     ]
-    return [replay.sup_error(fit) for fit in (sampler.curve(), *fits)]
+    return [replay.sup_error(sampler.curve()), *map(replay.sup_error, fits)]
 
 
 def at_equal_cost(replay: Replay, budget: int, random: Random) -> list[float]:
