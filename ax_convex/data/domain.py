@@ -60,6 +60,11 @@ class Domain:
         return cls(listed[0], listed[-1], convex_in == "log_x", values=listed)
 
     @property
+    def span(self) -> float:
+        """The upper bound over the lower, if x is positive and [0, 1] is even in x; else 1."""
+        return self.upper / self.lower if self.lower > 0 and not self.log else 1.0
+
+    @property
     def discrete(self) -> bool:
         return self.digits is not None or self.values is not None
 

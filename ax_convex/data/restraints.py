@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from ax_convex.data.piecewise import Line, convex_minorant
 
 @dataclass(frozen=True)
 class Restraints:
-    """``monotone``, ``y_range`` and ``known_points``, on [0, 1].
+    """``monotone``, ``y_range`` and ``known_points`` on [0, 1], and what the bounds suggest.
 
     Attributes:
         trend: 1 if the curve rises, -1 if it falls, 0 if that is unknown.
         position, value: The known points, sorted.
+        span: The domain's.
     """
 
     trend: int
@@ -26,6 +27,7 @@ class Restraints:
     ceiling: float
     position: Floats
     value: Floats
+    span: float
 
     @classmethod
     def of(cls, options: Options, domain: Domain) -> Restraints:
@@ -35,7 +37,7 @@ class Restraints:
                 f"known_points has x = {x[outside][0]:g}, outside the bounds [{domain.lower:g}, "
                 f"{domain.upper:g}]. Widen the bounds to take it in, or leave it out."
             )
-        return cls(options.trend, *options.limits, domain.to_unit(x), options.sign * y)
+        return cls(options.trend, *options.limits, domain.to_unit(x), options.sign * y, domain.span)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -44,7 +46,7 @@ class Restraints:
     def scaled(self, start: float, unit: float) -> Restraints:
         """For the curve less ``start``, in multiples of ``unit``."""
         floor, ceiling = (self.floor - start) / unit, (self.ceiling - start) / unit
-        return Restraints(self.trend, floor, ceiling, self.position, (self.value - start) / unit)
+        return replace(self, floor=floor, ceiling=ceiling, value=(self.value - start) / unit)
 
     def imposed(self, knots: Floats, curves: Floats) -> Floats:
         """Convex curves, one in each row, moved to meet the restraints and still convex.

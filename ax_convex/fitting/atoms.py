@@ -2,7 +2,8 @@
 
 There are two families. A *bend* is a kink at some place, rounded over some width. A
 *decay* is steepest at one end: its second derivative falls off as a power of the
-distance, or exponentially. Every convex function is a limit of sums of bends.
+distance, or exponentially. Every convex function is a limit of sums of bends. Where x is
+positive and spans a decade or more, the decays include the powers of x itself.
 """
 
 from __future__ import annotations
@@ -24,6 +25,11 @@ _WIDTH_POWER = 1.0  # a bend's prior grows as this power of its width
 # The last is near enough to exponential decay.
 _POWERS = np.array([0.5, 1.01, 1.25, 1.5, 1.75, 2.01, 2.5, 3, 4, 7, 1000])
 _SINGULAR_WIDTH = 1e-9  # gives an all but infinite slope at the end, as the square root has
+# The exponents of x in power laws, and the chances that x counts from 0 or from further left.
+_EXPONENTS = np.array([0.5, 0.25, -0.01, -0.15, -0.3, -0.45, -0.6, -0.8, -1, -1.3, -1.7, -2.2])
+_POLE_DISTANCES, _POLE_PRIOR = np.array([1.0, 2, 4, 8]), np.array([0.5, 0.25, 0.15, 0.1])
+# Their prior grows from nothing to its most as the upper bound over the lower goes through these.
+_POWER_LAW_PRIOR, _POWER_LAW_SPANS = 2.5, (4, 30)
 _PLACES = 200  # about how many places a kink can have
 _MOST_HALVINGS = 12  # of a decay's width
 
@@ -99,8 +105,12 @@ class _Group(NamedTuple):
     prior: Floats | float
 
 
-def atoms_for(position: Floats, trend: int) -> Atoms:
-    """The atoms worth telling apart on a design: they are finer where it is denser."""
+def atoms_for(position: Floats, trend: int, span: float = 1.0) -> Atoms:
+    """The atoms worth telling apart on a design: they are finer where it is denser.
+
+    Args:
+        span: See ``Domain.span``.
+    """
     design = np.union1d(position, [0.0, 1.0])
     parts, rank = max(3, _PLACES // len(design)), np.arange(len(design))
     places = np.interp(np.arange(1, parts * rank[-1]) / parts, rank, design)
@@ -111,6 +121,7 @@ def atoms_for(position: Floats, trend: int) -> Atoms:
         *_bends(places),
         *_decays(_LEFT_DECAY, nearest=design[1]),
         *_decays(_RIGHT_DECAY, nearest=1 - design[-2]),
+        *_power_laws(span),
     ]
     if trend:
         groups.append(_Group(_LINE, np.zeros(1), 0.0, _LINE_PRIOR))
@@ -141,6 +152,19 @@ def _decays(kind: int, nearest: float) -> list[_Group]:
         if 1 < power < 2:
             groups.append(_Group(kind, power, np.full(1, _SINGULAR_WIDTH), share / 2))
     return groups
+
+
+def _power_laws(span: float) -> list[_Group]:
+    """Decays whose pole is at x = 0, or near it. Sizes, doses and costs often follow one."""
+    belief = np.interp(np.log(span), np.log(_POWER_LAW_SPANS), [0, _POWER_LAW_PRIOR])
+    if belief == 0:
+        return []
+    to_zero = max(1 / (span - 1), _SINGULAR_WIDTH)
+    prior = belief * _POLE_PRIOR / len(_EXPONENTS)
+    return [
+        _Group(_LEFT_DECAY, power, to_zero * _POLE_DISTANCES / power, prior)
+        for power in 2 - _EXPONENTS
+    ]
 
 
 def _cell_lengths(points: Floats, lower: float, upper: float) -> Floats:

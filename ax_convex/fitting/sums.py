@@ -91,7 +91,7 @@ def draw_sums(
         noise_kind: ``"stated"``, ``"binary"``, ``"reported"``, ``"constant"`` or ``"unknown"``.
     """
     model = _Scaled.of(data, options, restraints)
-    atoms = atoms_for(np.unique(model.position), restraints.trend)
+    atoms = atoms_for(np.unique(model.position), restraints.trend, restraints.span)
     basis = np.vstack([atoms(model.position), _free_terms(model.position, restraints.trend)])
     faint = _FAINT / np.sqrt(np.sum(model.scale**2 / data.variance))
     prior = SumPrior(atoms.prior, faint, _DECLINE, _ATOMS_EXPECTED, _DISPERSION)

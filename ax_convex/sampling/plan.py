@@ -37,7 +37,13 @@ _SPLITS_POWER, _SPLITS_FOR_EACH_LOG = 0.36, 1.45
 _DENSE_POINTS, _STANDING_POINTS = 20, 17
 # Squared errors are divided by this power of the cost. It is below 1 since the greatest
 # error matters, and not the sum.
-COST_POWER = 0.5
+COST_POWER = 0.42
+# Where costs differ, or x spans more than this factor, the points crowd toward one end. The
+# curve is steepest at that end and the other stands alone, so both count for more.
+_WIDE_SPAN, _LOPSIDED_END_GAIN, _LOPSIDED_NEAR_END_WEIGHT = 10, 1.55, 1.3
+# Repeats follow this power of a learnt variance. Below 1, a point whose first few results
+# happened to agree is not starved.
+_LEARNT_NOISE_POWER = 0.7
 
 
 def _doubtful_sag(position: Floats, fit: Floats, variance: Floats, sag: Floats) -> Floats:
@@ -156,13 +162,24 @@ class Plan:
             failing = np.isin(self.x, blocked)
             self.closed |= failing[:-1] & failing[1:]
         self.width = np.where(self.closed, 0, np.diff(self.position))
-        self.weight = self.repeatable.astype(float)
-        if len(kept := np.flatnonzero(self.repeatable)) > 3:
-            self.weight[kept[[1, -2]]] = _NEAR_END_WEIGHT
-            growth = (len(kept) / _USUAL_POINTS) ** _END_GROWTH
-            self.weight[kept[[0, -1]]] = max(_END_WEIGHT * growth, 1)
+        self.weight = self._weights()
         self.point_cost = self.cost(self.x)
         self.middle_cost = self.cost(np.where(self.closed, self.x[1:], self.middle))
+
+    def _weights(self) -> Floats:
+        """How much the variance of each point counts."""
+        weight = self.repeatable.astype(float)
+        if len(kept := np.flatnonzero(self.repeatable)) <= 3:
+            return weight
+        near_end = _NEAR_END_WEIGHT
+        end = max(_END_WEIGHT * (len(kept) / _USUAL_POINTS) ** _END_GROWTH, 1)
+        if self.situation.costs or self.domain.span > _WIDE_SPAN:
+            near_end, end = _LOPSIDED_NEAR_END_WEIGHT, _LOPSIDED_END_GAIN * end
+        weight[kept[[1, -2]]], weight[kept[[0, -1]]] = near_end, end
+        if self.learning:
+            logs = np.log(np.maximum(self.unit, 1e-300))
+            weight *= np.exp((_LEARNT_NOISE_POWER - 1) * (logs - logs.mean()))
+        return weight
 
     def add(self, x: float) -> None:
         """Count a result at x as on its way."""
