@@ -93,8 +93,8 @@ def _real(path: str, trials: int, seed: int, random: Random) -> Case:
 def families(path: str) -> dict[str, Callable[[int, Random], Case]]:
     """With no path to real learning curves, the simulated families alone."""
     return {
-        **{f"Gaussian, {n:,} trials": partial(_gaussian, n) for n in (15, 30, 100, 1000)},
-        "Inner optimum, 60": _bowl,
+        **{f"Gaussian, {n:,} trials": partial(_gaussian, n) for n in (15, 30, 60, 100, 1000)},
+        "Bowls, 60": _bowl,
         "Timings, 60": partial(_timings, 0.0),
         "Timings with spikes, 60": partial(_timings, _SPIKE_CHANCE),
         **{f"Binary, {n}": partial(_binary, n) for n in (60, 500)},
@@ -200,8 +200,10 @@ def run_calibration(harness: Harness, curves: str, path: str, runs: int | None) 
         "GP width",
     ]
     print_table(f"How often each credible interval holds, in {runs} runs", header, rows)
-    bowls = [run for job, run in results.items() if job[0] == "Inner optimum, 60"]
-    print(f"\nAn inner optimum's interval is {_median(bowls, 'optimum width'):.3f} of the range.")
+    print("\nThe median length of the optimum's interval, as a share of the range:")
+    for family in ("Gaussian, 60 trials", "Bowls, 60"):
+        ours = [run for job, run in results.items() if job[0] == family]
+        print(f"{family}: {_median(ours, 'optimum width'):.3f}")
 
     stops = np.array(list(harness.run("stopping", stopped_run, [(s,) for s in seeds]).values()))
     trials, within = np.median(stops[:, 0]), np.mean(stops[:, 1] <= TOLERANCE)

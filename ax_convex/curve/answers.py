@@ -67,8 +67,14 @@ class Quantity:
 
 
 def credible_span(estimate: Estimate, samples: Floats, value: float, certified: Span) -> Span:
-    """The middle of the samples, within the certified interval, and holding the estimate."""
+    """The credible interval of an answer, from that answer in each draw."""
     low, high = central_interval(samples, estimate.options.delta)
+    return reconciled(estimate, (float(low), float(high)), value, certified)
+
+
+def reconciled(estimate: Estimate, credible: Span, value: float, certified: Span) -> Span:
+    """A credible interval, cut to the certified one and extended to hold the estimate."""
+    low, high = credible
     if estimate.certified:
         low, high = np.clip([low, high], *certified)
     return min(float(low), value), max(float(high), value)

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ax_convex.curve.answers import Crossing, Optimum, Span, credible_span, signed
+from ax_convex.curve.answers import Crossing, Optimum, Span, credible_span, reconciled, signed
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import Line
+from ax_convex.fitting.credible import optimum_interval
 from ax_convex.fitting.places import falling_places, lowest_places
 
 
@@ -61,11 +62,8 @@ def optimum_of(estimate: Estimate) -> Optimum:
     height = float(lower.values.min()), float(upper.values.min())
 
     knots, draws = allowed_draws(estimate)
-    firsts, lasts = lowest_places(knots, draws)
-    likely_place = (
-        credible_span(estimate, firsts, best, place)[0],
-        credible_span(estimate, lasts, best, place)[1],
-    )
+    by_draws = optimum_interval(*lowest_places(knots, draws), estimate.options.delta)
+    likely_place = reconciled(estimate, by_draws, best, place)
     value = float(line.values.min())
     likely_height = credible_span(estimate, draws.min(axis=1), value, height)
     positions = np.array([best, *place, *likely_place]).clip(0, 1)

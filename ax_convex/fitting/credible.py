@@ -18,9 +18,12 @@ _LEAST_SHARE = 0.2  # of the variance, that counts toward each side
 # No curve is quite a draw from the prior. On the development curves, this takes the band from
 # holding about 91% of the time to about 95%.
 _ALLOWANCE = 1.12
-# The draws' middle 95% holds a place or a slope only about 90% of the time, as rounded kinks
+# The draws' middle 95% holds a crossing or a slope only about 90% of the time, as rounded kinks
 # agree with each other more than with the truth. So an interval leaves out half as many.
 _SHARE_OF_DELTA = 0.5
+# The draws' optima have long tails, and miss mostly where they crowd beside a kink. So their
+# interval gains a margin instead: this multiple of the root of its length, up to that length.
+_OPTIMUM_MARGIN = 0.03
 
 
 def _stretch(delta: float, chances: float) -> float:
@@ -28,13 +31,24 @@ def _stretch(delta: float, chances: float) -> float:
     return float(ndtri(min(delta, _RAREST) / chances) / ndtri(_RAREST / chances))
 
 
+def _middle(samples: Floats, delta: float, allowance: float = 1.0) -> tuple[Floats, Floats]:
+    """All but ``delta`` of each column, stretched about its median by the allowance."""
+    tail = max(delta, _RAREST) / 2
+    low, median, high = np.quantile(samples, [tail, 0.5, 1 - tail], axis=0)
+    stretch = allowance * _stretch(delta, chances=2)
+    return median + stretch * (low - median), median + stretch * (high - median)
+
+
 def central_interval(samples: Floats, delta: float) -> tuple[Floats, Floats]:
     """An interval for each column that misses with a chance of about ``delta``."""
-    delta *= _SHARE_OF_DELTA
-    tail = max(delta, _RAREST) / 2
-    low, middle, high = np.quantile(samples, [tail, 0.5, 1 - tail], axis=0)
-    stretch = _ALLOWANCE * _stretch(delta, chances=2)
-    return middle + stretch * (low - middle), middle + stretch * (high - middle)
+    return _middle(samples, _SHARE_OF_DELTA * delta, _ALLOWANCE)
+
+
+def optimum_interval(firsts: Floats, lasts: Floats, delta: float) -> tuple[float, float]:
+    """The same for the optimum, from the first and last position at which each draw is least."""
+    low, high = float(_middle(firsts, delta)[0]), float(_middle(lasts, delta)[1])
+    margin = min(_OPTIMUM_MARGIN * (high - low) ** 0.5, high - low)
+    return low - margin, high + margin
 
 
 def upper_limit(sizes: Floats, delta: float, chances: float = 2) -> float:
