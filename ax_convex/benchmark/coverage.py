@@ -11,7 +11,7 @@ from scipy.stats import binomtest
 
 from ax_convex.benchmark.curves import NAMED, SCORE_POINTS, Function, curve_named, sup_error
 from ax_convex.benchmark.harness import Harness, print_table
-from ax_convex.benchmark.rivals import Random
+from ax_convex.benchmark.studies import Random
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats

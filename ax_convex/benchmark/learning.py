@@ -7,10 +7,11 @@ and the truth is known and convex.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -26,6 +27,7 @@ from ax_convex.fitting.least_squares import convex_least_squares
 from ax_convex.sampling.sampler import SecantSampler
 
 BUDGETS = (40, 200)
+_LONG_STUDY = 1000  # beyond what most can afford, but where a wrong model shows
 _RIVALS = ("plain means", "a power law", "a GP in log size", "our own estimator")
 
 
@@ -125,25 +127,30 @@ def _cost_job(path: str, name: str, budget: int, seed: int) -> list[float]:
 
 
 def run_learning(harness: Harness, path: str, seeds: int | None) -> None:
-    seeds, names = seeds or (1 if harness.quick else 7), list(replays(path))
-    jobs = [(path, name, n, seed) for name in names for n in BUDGETS for seed in range(seeds)]
+    seeds, names = seeds or (1 if harness.quick else 15), list(replays(path))
 
-    def medians(label: str, function: Callable[..., list[float]]) -> Floats:
+    def medians(label: str, function: Callable[..., Any], budgets: Sequence[int]) -> Floats:
+        """By curve, budget and measure."""
+        jobs = [(path, name, n, seed) for name in names for n in budgets for seed in range(seeds)]
         found = np.array(list(harness.run(label, function, jobs).values()))
-        return np.median(found.reshape(len(names), len(BUDGETS), seeds, -1), axis=2)
+        return np.median(found.reshape(len(names), len(budgets), seeds, -1), axis=2)
 
-    def row(label: str, ratio: Floats) -> list[str | float]:
-        by_curve = np.exp(np.log(ratio).mean(axis=1))
-        worst = f"{by_curve.max():.2f} ({names[by_curve.argmax()]})"
-        lost = f"{np.sum(by_curve > 1)} of {len(names)}"
-        return [label, *map(geometric_mean, ratio.T), geometric_mean(ratio), lost, worst]
+    def report(title: str, budgets: Sequence[int], ratios: dict[str, Floats]) -> None:
+        rows = []
+        for label, ratio in ratios.items():
+            by_curve = np.exp(np.log(ratio).mean(axis=1))
+            worst = f"{by_curve.max():.2f} ({names[by_curve.argmax()]})"
+            lost = f"{np.sum(by_curve > 1)} of {len(names)}"
+            rows.append([label, *map(geometric_mean, ratio.T), geometric_mean(ratio), lost, worst])
+        columns = [f"{budget:,} evaluations" for budget in budgets]
+        header = ["ours over", *columns, "all", "curves lost", "worst"]
+        print_table(f"{title}, median of {seeds} seeds", header, rows)
 
-    error, cost = medians("learning", accuracy), medians("learning-cost", _cost_job)
-    rows = [
-        row(f"an even design, with {rival}", error[..., 0] / error[..., column])
-        for column, rival in enumerate(_RIVALS, 1)
-    ]
-    rows.append(row("ignoring the cost, at equal cost", cost[..., 0] / cost[..., 1]))
-    header = ["ours over", *(f"{n} evaluations" for n in BUDGETS), "both", "curves lost", "worst"]
-    print_table(f"Sup error on real learning curves, median of {seeds} seeds", header, rows)
+    budgets = BUDGETS if harness.quick else (*BUDGETS, _LONG_STUDY)
+    error = medians("learning", accuracy, budgets)
+    ratios = {rival: error[..., 0] / error[..., column] for column, rival in enumerate(_RIVALS, 1)}
+    report("Sup error on real learning curves, against an even design", budgets, ratios)
+
+    cost = medians("learning-cost", _cost_job, BUDGETS)
+    report("The same with cost='x'", BUDGETS, {"ignoring the cost": cost[..., 0] / cost[..., 1]})
     print(f"\nWith cost='x', those budgets buy {np.median(cost[..., 2], axis=0)} evaluations.")

@@ -9,14 +9,13 @@ from typing import Any
 from ax_convex.benchmark.curves import Function
 from ax_convex.benchmark.rivals import (
     Method,
-    Random,
     anchored_design,
     average_learner,
     dyadic_design,
     fixed_design,
     gp_design,
-    noisy,
 )
+from ax_convex.benchmark.studies import Random, noisy
 from ax_convex.curve.curve import Curve
 from ax_convex.sampling.sampler import SecantSampler
 

@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from ax_convex.benchmark.curves import NAMED, SCORE_POINTS, Function, sup_error
 from ax_convex.benchmark.harness import Harness, print_table
 from ax_convex.benchmark.methods import METHODS
-from ax_convex.benchmark.rivals import Method, Random, fixed_design
+from ax_convex.benchmark.rivals import Method, fixed_design
 from ax_convex.benchmark.spreadsheet import read_table
+from ax_convex.benchmark.studies import Random
 from ax_convex.curve.fit import fit_convex
 from ax_convex.theory import oracle_allocation
 

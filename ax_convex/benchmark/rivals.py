@@ -13,16 +13,12 @@ from typing import Any
 import numpy as np
 
 from ax_convex.benchmark.curves import Function
+from ax_convex.benchmark.studies import Random, noisy
 from ax_convex.curve.fit import fit_convex
 from ax_convex.data.inputs import Floats
 from ax_convex.sampling.paper_noisy import dyadic
 
-Random = np.random.Generator
 Method = Callable[[Function, float, Sequence[int], Random], Iterator[Function]]
-
-
-def noisy(truth: Function, x: Floats, sd: float, random: Random) -> Floats:
-    return truth(x) + sd * random.standard_normal(len(x))
 
 
 def dyadic_design(size: int) -> Floats:

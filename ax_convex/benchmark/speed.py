@@ -20,8 +20,7 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax_convex.benchmark.clients import default_gp, new_client
 from ax_convex.benchmark.curves import NAMED, Function
 from ax_convex.benchmark.harness import Harness, print_table, use_one_thread
-from ax_convex.benchmark.rivals import noisy
-from ax_convex.benchmark.studies import gaussian, geometric_mean, spend
+from ax_convex.benchmark.studies import gaussian, geometric_mean, noisy, spend
 from ax_convex.curve.fit import fit_convex
 from ax_convex.integration.attach import attach_observations
 from ax_convex.integration.node import ConvexNode, convex_strategy

@@ -27,8 +27,12 @@ def random_for(name: str, seed: int) -> Random:
     return np.random.default_rng([seed, zlib.crc32(name.encode())])
 
 
+def noisy(truth: Function, x: Floats, sd: float, random: Random) -> Floats:
+    return random.normal(truth(x), sd, len(x))
+
+
 def gaussian(truth: Function, sd: float, random: Random) -> Measure:
-    return lambda x: random.normal(truth(x), sd, len(x))
+    return lambda x: noisy(truth, x, sd, random)
 
 
 def answers(truth: Function, random: Random) -> Measure:

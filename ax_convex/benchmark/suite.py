@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from ax_convex.benchmark.curves import CURVE_SETS, curve_named, sup_error
 from ax_convex.benchmark.harness import Harness, print_table
 from ax_convex.benchmark.methods import METHODS, OURS, RIVALS
-from ax_convex.benchmark.studies import random_for
+from ax_convex.benchmark.studies import geometric_mean, random_for
 from ax_convex.curve.curve import Curve
 from ax_convex.data.inputs import Floats
 
@@ -45,8 +45,8 @@ def score(method: str, curve: str, seed: int, quick: bool) -> list[list[float]]:
     return rows
 
 
-def _mean_ratio(top: Floats, bottom: Floats | float = 1.0) -> float:
-    return float(np.exp(np.mean(np.log(top / bottom))))
+def _mean_ratio(top: Floats, bottom: Floats) -> float:
+    return geometric_mean(top / bottom)
 
 
 def _best(error: Scores, methods: Iterable[str]) -> Floats:
@@ -117,9 +117,10 @@ def run_suite(harness: Harness, curve_set: str, seeds: int | None) -> None:
 
 def _report(runs: Scores, names: list[str], cells: list[str]) -> None:
     error, bound, random = _medians(runs, _ERROR), _medians(runs, _BOUND), np.random.default_rng(0)
-    rows = [[method, *map(_mean_ratio, error[method].T)] for method in METHODS]
+    rows = [[method, *map(geometric_mean, error[method].T)] for method in METHODS]
     rows += [
-        [f"bound of {method}", *map(_mean_ratio, bound[method].T)] for method in ("ours", "paper")
+        [f"bound of {method}", *map(geometric_mean, bound[method].T)]
+        for method in ("ours", "paper")
     ]
     print_table(
         "Sup error at (SD, budget), geometric mean over the curves", ["method", *cells], rows
