@@ -11,7 +11,7 @@ from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import Line
 from ax_convex.fitting.credible import optimum_interval
-from ax_convex.fitting.places import falling_places, lowest_places
+from ax_convex.fitting.places import falling_places, lowest_cells, lowest_places
 
 
 class Allowed(NamedTuple):
@@ -62,7 +62,8 @@ def optimum_of(estimate: Estimate) -> Optimum:
     height = float(lower.values.min()), float(upper.values.min())
 
     knots, draws = allowed_draws(estimate)
-    by_draws = optimum_interval(*lowest_places(knots, draws), estimate.options.delta)
+    lowest = lowest_places if domain.discrete else lowest_cells
+    by_draws = optimum_interval(*lowest(knots, draws), estimate.options.delta)
     likely_place = reconciled(estimate, by_draws, best, place)
     value = float(line.values.min())
     likely_height = credible_span(estimate, draws.min(axis=1), value, height)

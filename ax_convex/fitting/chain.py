@@ -181,7 +181,7 @@ class Chain:
         """Fill the slot with any atom, or leave it empty, weighing all choices at once."""
         count = len(slot.mean)
         kept, anchor = state.rows[:count], state.coefficients[:count]
-        deviation = slot.precision**-0.5
+        deviation = 1 / np.sqrt(slot.precision)
         weight = slot.weight + deviation * self.random.standard_normal(self.size)
         if len(state.rows) > count:
             weight[state.rows[-1]] = state.coefficients[-1]

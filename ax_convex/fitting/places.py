@@ -21,6 +21,18 @@ def lowest_places(knots: Floats, rows: Floats) -> tuple[Floats, Floats]:
     return knots[rows.argmin(axis=1)], knots[::-1][rows[:, ::-1].argmin(axis=1)]
 
 
+def lowest_cells(knots: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """Those places, moved half-way out to the next knots, as a smooth curve turns between knots.
+
+    A row that is least at an end has not turned, so its place stays there.
+    """
+    middles = (knots[1:] + knots[:-1]) / 2
+    before = np.concatenate([knots[:1], middles[:-1], knots[-1:]])
+    after = np.concatenate([knots[:1], middles[1:], knots[-1:]])
+    first, last = np.searchsorted(knots, lowest_places(knots, rows))
+    return before[first], after[last]
+
+
 def falling_places(knots: Floats, rows: Floats, level: float, side: int) -> Meetings:
     """Seen from the left, or from the right if ``side`` is -1."""
     knots, rows = knots[::side], rows[:, ::side]

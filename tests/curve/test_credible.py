@@ -101,6 +101,22 @@ def test_the_band_and_the_intervals_mostly_hold_and_are_not_wide(family):
     assert np.median([run["width"] / run["error"] for run in runs]) < 3.2
 
 
+@pytest.mark.parametrize("best", [17.0, 40.0, 130.0])
+def test_a_sharp_optimum_near_an_end_of_a_wide_range_is_in_its_interval(random, best):
+    x = np.geomspace(1, 10_000, 40)
+    low, high = fit_convex(x, random.normal(best / x + x / best, 0.02)).optimum().x_credible
+    assert 0.8 * best < low < best < high < 1.25 * best
+
+
+def test_a_power_of_x_is_fitted_better_where_x_spans_decades(random, short_chains):
+    x, errors = np.repeat(np.geomspace(16, 1600, 10), 4), []
+    for _ in range(8):
+        y = random.normal(truth := 2 * x**-0.4, 0.04)
+        errors.append([np.std(fit_convex(at, y)(at) - truth) for at in (x, x + 10_000)])
+    from_zero, shifted = np.mean(errors, axis=0)
+    assert from_zero < 0.9 * shifted
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("convex_in", ["x", "log_x"])
 def test_area_and_slope_agree_with_calculus(random, sign, convex_in):
