@@ -28,6 +28,7 @@ from ax_convex.sampling.sampler import SecantSampler
 
 BUDGETS = (40, 200)
 _LONG_STUDY = 1000  # beyond what most can afford, but where a wrong model shows
+_LONG_SEEDS = 5  # the GP is slow on so many points
 _RIVALS = ("plain means", "a power law", "a GP in log size", "our own estimator")
 
 
@@ -131,9 +132,13 @@ def run_learning(harness: Harness, path: str, seeds: int | None) -> None:
 
     def medians(label: str, function: Callable[..., Any], budgets: Sequence[int]) -> Floats:
         """By curve, budget and measure."""
-        jobs = [(path, name, n, seed) for name in names for n in budgets for seed in range(seeds)]
-        found = np.array(list(harness.run(label, function, jobs).values()))
-        return np.median(found.reshape(len(names), len(budgets), seeds, -1), axis=2)
+        counts = {n: min(seeds, _LONG_SEEDS) if n == _LONG_STUDY else seeds for n in budgets}
+        cells = [
+            [(path, name, n, seed) for seed in range(counts[n])] for name in names for n in budgets
+        ]
+        results = harness.run(label, function, [job for cell in cells for job in cell])
+        found = [np.median([results[job] for job in cell], axis=0) for cell in cells]
+        return np.reshape(found, (len(names), len(budgets), -1))
 
     def report(title: str, budgets: Sequence[int], ratios: dict[str, Floats]) -> None:
         rows = []
@@ -144,7 +149,7 @@ def run_learning(harness: Harness, path: str, seeds: int | None) -> None:
             rows.append([label, *map(geometric_mean, ratio.T), geometric_mean(ratio), lost, worst])
         columns = [f"{budget:,} evaluations" for budget in budgets]
         header = ["ours over", *columns, "all", "curves lost", "worst"]
-        print_table(f"{title}, median of {seeds} seeds", header, rows)
+        print_table(f"{title}, median of up to {seeds} seeds", header, rows)
 
     budgets = BUDGETS if harness.quick else (*BUDGETS, _LONG_STUDY)
     error = medians("learning", accuracy, budgets)
