@@ -3,7 +3,7 @@
 There are two families. A *bend* is a kink at some place, rounded over some width. A
 *decay* is steepest at one end: its second derivative falls off as a power of the
 distance, or exponentially. Every convex function is a limit of sums of bends. Where x is
-positive and spans a decade or more, the decays include the powers of x itself.
+positive and the design fills a decade or more, the decays include the powers of x itself.
 """
 
 from __future__ import annotations
@@ -28,8 +28,9 @@ _SINGULAR_WIDTH = 1e-9  # gives an all but infinite slope at the end, as the squ
 # The exponents of x in power laws, and the chances that x counts from 0 or from further left.
 _EXPONENTS = np.array([0.5, 0.25, -0.01, -0.15, -0.3, -0.45, -0.6, -0.8, -1, -1.3, -1.7, -2.2])
 _POLE_DISTANCES, _POLE_PRIOR = np.array([1.0, 2, 4, 8]), np.array([0.5, 0.25, 0.15, 0.1])
-# Their prior grows from nothing to its most as the upper bound over the lower goes through these.
-_POWER_LAW_PRIOR, _POWER_LAW_SPANS = 2.5, (4, 30)
+# Their prior grows from nothing to its most as the upper bound, over the design's lower quartile,
+# goes through these. The lower bound would not do: an even scatter from 0 has one near 0 by chance.
+_POWER_LAW_PRIOR, _POWER_LAW_SPANS = 2.5, (5, 10)
 _PLACES = 200  # about how many places a kink can have
 _MOST_HALVINGS = 12  # of a decay's width
 
@@ -121,7 +122,7 @@ def atoms_for(position: Floats, trend: int, span: float = 1.0) -> Atoms:
         *_bends(places),
         *_decays(_LEFT_DECAY, nearest=design[1]),
         *_decays(_RIGHT_DECAY, nearest=1 - design[-2]),
-        *_power_laws(span),
+        *_power_laws(design, span),
     ]
     if trend:
         groups.append(_Group(_LINE, np.zeros(1), 0.0, _LINE_PRIOR))
@@ -154,9 +155,10 @@ def _decays(kind: int, nearest: float) -> list[_Group]:
     return groups
 
 
-def _power_laws(span: float) -> list[_Group]:
+def _power_laws(design: Floats, span: float) -> list[_Group]:
     """Decays whose pole is at x = 0, or near it. Sizes, doses and costs often follow one."""
-    belief = np.interp(np.log(span), np.log(_POWER_LAW_SPANS), [0, _POWER_LAW_PRIOR])
+    filled_span = span / (1 + (span - 1) * np.quantile(design, 0.25))
+    belief = np.interp(np.log(filled_span), np.log(_POWER_LAW_SPANS), [0, _POWER_LAW_PRIOR])
     if belief == 0:
         return []
     to_zero = max(1 / (span - 1), _SINGULAR_WIDTH)

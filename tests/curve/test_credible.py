@@ -117,6 +117,12 @@ def test_a_power_of_x_is_fitted_better_where_x_spans_decades(random, short_chain
     assert from_zero < 0.9 * shifted
 
 
+def test_an_even_design_that_starts_near_zero_is_fitted_as_any_other(random, short_chains):
+    x = np.arange(1.0, 66)
+    y = random.normal(decay(x / 65), 0.05)
+    np.testing.assert_allclose(fit_convex(x, y)(x), fit_convex(x + 1000, y)(x + 1000), atol=1e-9)
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("convex_in", ["x", "log_x"])
 def test_area_and_slope_agree_with_calculus(random, sign, convex_in):
