@@ -41,8 +41,8 @@ COST_POWER = 0.42
 # Where costs differ, or x spans more than this factor, the points crowd toward one end. The
 # curve is steepest at that end and the other stands alone, so both count for more.
 _WIDE_SPAN, _LOPSIDED_END_GAIN, _LOPSIDED_NEAR_END_WEIGHT = 10, 1.55, 1.3
-# Repeats follow this power of a learnt variance. Below 1, a point whose first few results
-# happened to agree is not starved.
+# There, repeats follow this power of a learnt variance, so that the noisy end does not take them
+# all. Elsewhere it is not worth its price: under skewed noise, the certified band misses more.
 _LEARNT_NOISE_POWER = 0.7
 
 
@@ -173,10 +173,10 @@ class Plan:
             return weight
         near_end = _NEAR_END_WEIGHT
         end = max(_END_WEIGHT * (len(kept) / _USUAL_POINTS) ** _END_GROWTH, 1)
-        if self.situation.costs or self.domain.span > _WIDE_SPAN:
+        if lopsided := bool(self.situation.costs) or self.domain.span > _WIDE_SPAN:
             near_end, end = _LOPSIDED_NEAR_END_WEIGHT, _LOPSIDED_END_GAIN * end
         weight[kept[[1, -2]]], weight[kept[[0, -1]]] = near_end, end
-        if self.learning:
+        if lopsided and self.learning:
             logs = np.log(np.maximum(self.unit, 1e-300))
             weight *= np.exp((_LEARNT_NOISE_POWER - 1) * (logs - logs.mean()))
         return weight
