@@ -157,11 +157,12 @@ def _decays(kind: int, nearest: float) -> list[_Group]:
 
 def _power_laws(design: Floats, span: float) -> list[_Group]:
     """Decays whose pole is at x = 0, or near it. Sizes, doses and costs often follow one."""
+    span = min(span, 1 / _SINGULAR_WIDTH)  # the ratio of two finite bounds can overflow
     filled_span = span / (1 + (span - 1) * np.quantile(design, 0.25))
     belief = np.interp(np.log(filled_span), np.log(_POWER_LAW_SPANS), [0, _POWER_LAW_PRIOR])
     if belief == 0:
         return []
-    to_zero = max(1 / (span - 1), _SINGULAR_WIDTH)
+    to_zero = 1 / (span - 1)
     prior = belief * _POLE_PRIOR / len(_EXPONENTS)
     return [
         _Group(_LEFT_DECAY, power, to_zero * _POLE_DISTANCES / power, prior)

@@ -117,6 +117,12 @@ def test_a_power_of_x_is_fitted_better_where_x_spans_decades(random, short_chain
     assert from_zero < 0.9 * shifted
 
 
+def test_a_lower_bound_that_is_all_but_zero_is_harmless(random, short_chains):
+    x = np.geomspace(1, 1000, 30)
+    curve = fit_convex(x, random.normal(x**-0.5, 0.02), bounds=(1e-307, 1000))
+    assert curve(100) == pytest.approx(0.1, abs=0.03)
+
+
 def test_an_even_design_that_starts_near_zero_is_fitted_as_any_other(random, short_chains):
     x = np.arange(1.0, 66)
     y = random.normal(decay(x / 65), 0.05)
