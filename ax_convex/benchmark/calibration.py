@@ -183,8 +183,8 @@ def run_calibration(harness: Harness, curves: str, path: str, runs: int | None) 
     seeds = range(first, first + runs)
     jobs = [(f, path, seed, seed < first + _GP_RUNS) for seed in seeds for f in families(path)]
     results, rows = harness.run("calibration", run_once, jobs), []
-    for family in families(path):
-        ours = [run for job, run in results.items() if job[0] == family]
+    by_family = {f: [run for job, run in results.items() if job[0] == f] for f in families(path)}
+    for family, ours in by_family.items():
         gp, width = [run["gp"] for run in ours if "gp" in run], _median(ours, "width")
         rival = [_share(gp, "holds"), _median(gp, "width")] if gp else ["", ""]
         shares = [_share(ours, answer) for answer in _ANSWERS]
@@ -202,8 +202,7 @@ def run_calibration(harness: Harness, curves: str, path: str, runs: int | None) 
     print_table(f"How often each credible interval holds, in {runs} runs", header, rows)
     print("\nThe median length of the optimum's interval, as a share of the range:")
     for family in ("Gaussian, 60 trials", "Bowls, 60"):
-        ours = [run for job, run in results.items() if job[0] == family]
-        print(f"{family}: {_median(ours, 'optimum width'):.3f}")
+        print(f"{family}: {_median(by_family[family], 'optimum width'):.3f}")
 
     stops = np.array(list(harness.run("stopping", stopped_run, [(s,) for s in seeds]).values()))
     trials, within = np.median(stops[:, 0]), np.mean(stops[:, 1] <= TOLERANCE)

@@ -143,7 +143,7 @@ def run_learning(harness: Harness, path: str, seeds: int | None) -> None:
     def report(title: str, budgets: Sequence[int], ratios: dict[str, Floats]) -> None:
         rows = []
         for label, ratio in ratios.items():
-            by_curve = np.exp(np.log(ratio).mean(axis=1))
+            by_curve = np.array([geometric_mean(row) for row in ratio])
             worst = f"{by_curve.max():.2f} ({names[by_curve.argmax()]})"
             lost = f"{np.sum(by_curve > 1)} of {len(names)}"
             rows.append([label, *map(geometric_mean, ratio.T), geometric_mean(ratio), lost, worst])
