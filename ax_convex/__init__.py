@@ -10,10 +10,10 @@ from ax_convex.data.inputs import ConvexWarning
 from ax_convex.integration import storage as _storage
 from ax_convex.integration.access import get_curve
 from ax_convex.integration.attach import attach_observations
-from ax_convex.integration.loop import learn_curve
 from ax_convex.integration.model import ConvexModel
 from ax_convex.integration.node import ConvexNode, convex_strategy
 from ax_convex.integration.stopping import ToleranceCriterion, ToleranceStoppingStrategy
+from ax_convex.loop.learn import learn_curve
 from ax_convex.sampling.sampler import SecantSampler
 
 __all__ = [

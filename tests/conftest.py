@@ -9,8 +9,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 # Importing the package sets up Ax's loggers, before they are quietened.
-from ax_convex.fitting import posterior
-from ax_convex.fitting.sums import Effort
+from ax_convex.posterior import draws
+from ax_convex.posterior.model import Effort
 
 settings.register_profile(
     "seeded",
@@ -32,4 +32,4 @@ def random():
 @pytest.fixture
 def short_chains(monkeypatch):
     """For tests that need a posterior but are not about its accuracy."""
-    monkeypatch.setattr(posterior, "FULL", Effort(chains=2, steps=80, warm_up=25))
+    monkeypatch.setattr(draws, "FULL", Effort(chains=2, steps=80, warm_up=25))

@@ -22,13 +22,13 @@ from ax_convex.analysis.health import BY_URGENCY, health_rows
 from ax_convex.analysis.progress import Forecast, History, progress_figure
 from ax_convex.analysis.style import as_text, describe_answer
 from ax_convex.curve.curve import estimate_of
-from ax_convex.curve.goals import FIGURES
+from ax_convex.curve.goal_error import FIGURES
 from ax_convex.data.inputs import check_flag, check_number, check_positive
 from ax_convex.data.options import Options
+from ax_convex.experiment.problem import UnsupportedExperimentError
+from ax_convex.experiment.tracker import Snapshot
 from ax_convex.integration.access import find_node, take_snapshot
-from ax_convex.integration.problem import UnsupportedExperimentError
 from ax_convex.integration.stopping import ToleranceCriterion, describe_figure
-from ax_convex.integration.tracker import Snapshot
 
 
 class _CurveAnalysis(Analysis):

@@ -10,9 +10,9 @@ import plotly.graph_objects as go
 
 from ax_convex.analysis.style import BLUE, GREY, LAYOUT, ORANGE, as_text, log_axis
 from ax_convex.curve.curve import estimate_of
-from ax_convex.curve.goals import FIGURES, goal_error
+from ax_convex.curve.goal_error import FIGURES, goal_error
 from ax_convex.data.inputs import Floats
-from ax_convex.integration.tracker import Snapshot
+from ax_convex.experiment.tracker import Snapshot
 from ax_convex.sampling.study import Study
 
 _CHECKPOINTS = 25

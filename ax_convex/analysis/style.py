@@ -9,7 +9,7 @@ import numpy as np
 
 from ax_convex.curve.answers import Crossing, Optimum
 from ax_convex.curve.curve import Curve, estimate_of
-from ax_convex.curve.goals import goal_error
+from ax_convex.curve.goal_error import goal_error
 from ax_convex.curve.locations import best_position
 from ax_convex.integration.stopping import describe_figure
 

@@ -8,7 +8,8 @@ from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 
-from ax_convex.benchmark import (
+from ax_convex.benchmark.harness.jobs import Harness
+from ax_convex.benchmark.measures import (
     alarms,
     bounds,
     calibration,
@@ -23,7 +24,6 @@ from ax_convex.benchmark import (
     tables,
     tuning,
 )
-from ax_convex.benchmark.harness import Harness
 from ax_convex.data.inputs import ConvexWarning
 
 

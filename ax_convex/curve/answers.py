@@ -13,7 +13,7 @@ import numpy as np
 
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats
-from ax_convex.fitting.credible import central_interval
+from ax_convex.posterior.credible import central_interval
 
 Span = tuple[float, float]
 

@@ -11,8 +11,8 @@ import numpy as np
 from ax_convex.curve.answers import Crossing, Optimum, Quantity
 from ax_convex.curve.calculus import area_of, slope_of
 from ax_convex.curve.estimate import Estimate
-from ax_convex.curve.finding import Finding
-from ax_convex.curve.findings import findings_of
+from ax_convex.curve.findings.base import Finding
+from ax_convex.curve.findings.collect import findings_of
 from ax_convex.curve.locations import best_position, crossings_of, optimum_of
 from ax_convex.data.inputs import Floats, as_floats, check_count, check_number, is_number, warn
 from ax_convex.data.piecewise import extrapolate
@@ -45,13 +45,13 @@ class Curve:
         def value(at: Floats) -> Floats:
             if estimate.options.continues_last_piece or (at == at.clip(0, 1)).all():
                 return extrapolate(at, *estimate.line).clip(*estimate.options.limits)
-            return estimate.belief.estimate(at)
+            return estimate.summary.estimate(at)
 
         return estimate.options.sign * self._evaluate(x, value) + 0.0
 
     def sem(self, x: Any) -> Any:
         """An approximate standard error: the root mean square distance to the draws."""
-        return self._evaluate(x, self._estimate.belief.sem)
+        return self._evaluate(x, self._estimate.summary.sem)
 
     def credible_band(self, x: Any) -> tuple[Any, Any]:
         """The lower and the upper edge of the credible band.
@@ -59,13 +59,13 @@ class Curve:
         About ``1 - delta`` of the time, the true curve lies between them at every x within
         the bounds at once. Outside the bounds they widen with the distance.
         """
-        return self._edges(x, self._estimate.belief.band)
+        return self._edges(x, self._estimate.summary.band)
 
     @property
     def credible_error(self) -> float:
         """The greatest distance from this curve to the credible band, over the allowed x."""
         estimate = self._estimate
-        return np.inf if estimate.pool is None else estimate.belief.error(estimate.domain)
+        return np.inf if estimate.pool is None else estimate.summary.error(estimate.domain)
 
     def draws(self, x: Any, n: int = 1000, seed: int = 0) -> Floats:
         """Curves from the posterior, with the shape ``(n, len(x))``.
@@ -80,9 +80,12 @@ class Curve:
                 f"{count:,} draws at {len(at):,} x are past the limit of {_MOST_DRAWN_VALUES:,} "
                 "values. Ask for fewer draws, or for some of the x at a time."
             )
-        belief, random = self._estimate.belief, np.random.default_rng(check_count(seed, "seed", 0))
-        order = random.permutation(len(belief.posterior.draws))[:count]
-        values = belief.draws(at, order)[np.arange(count) % len(order)]
+        summary, random = (
+            self._estimate.summary,
+            np.random.default_rng(check_count(seed, "seed", 0)),
+        )
+        order = random.permutation(len(summary.posterior.draws))[:count]
+        values = summary.draws(at, order)[np.arange(count) % len(order)]
         return self._estimate.options.sign * values + 0.0
 
     def band(self, x: Any) -> tuple[Any, Any]:

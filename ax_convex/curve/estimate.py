@@ -10,19 +10,19 @@ import numpy as np
 
 from ax_convex.certificate.band import Band
 from ax_convex.certificate.intervals import Intervals, confidence_intervals, known_intervals
-from ax_convex.curve.belief import Belief
+from ax_convex.checks.diagnosis import Diagnosis
+from ax_convex.checks.scatter import looks_binary, tied_points
 from ax_convex.curve.lines import minimax_line, within_band
+from ax_convex.curve.summary import PosteriorSummary
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.data.piecewise import Line
 from ax_convex.data.pool import Pool, rounding_slack
 from ax_convex.data.restraints import Restraints
-from ax_convex.fitting.diagnosis import Diagnosis
 from ax_convex.fitting.estimators import least_squares_line, projection_line
 from ax_convex.fitting.noise import Measured, least_squares_data, measure
-from ax_convex.fitting.posterior import Posterior
-from ax_convex.fitting.scatter import looks_binary, tied_points
+from ax_convex.posterior.draws import Posterior
 
 
 class Secant(NamedTuple):
@@ -107,9 +107,9 @@ class Estimate:
         return self.diagnosis.posterior(quick=self.quick)
 
     @cached_property
-    def belief(self) -> Belief:
+    def summary(self) -> PosteriorSummary:
         band = self.band if self.certified else None
-        return Belief(self.posterior, self.line, band, self.data.position, self.options)
+        return PosteriorSummary(self.posterior, self.line, band, self.data.position, self.options)
 
     @cached_property
     def line(self) -> Line:

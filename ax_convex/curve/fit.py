@@ -9,7 +9,7 @@ import numpy as np
 
 from ax_convex.curve.curve import Curve
 from ax_convex.curve.estimate import Estimate
-from ax_convex.curve.findings import warn_of_findings
+from ax_convex.curve.findings.collect import warn_of_findings
 from ax_convex.data.domain import Domain
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options

@@ -10,8 +10,8 @@ from ax_convex.curve.answers import Crossing, Optimum, Span, credible_span, reco
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import Line
-from ax_convex.fitting.credible import optimum_interval
-from ax_convex.fitting.places import falling_places, lowest_cells, lowest_places
+from ax_convex.posterior.credible import optimum_interval
+from ax_convex.posterior.functionals import falling_places, lowest_cells, lowest_places
 
 
 class Allowed(NamedTuple):
@@ -71,7 +71,7 @@ def optimum_of(estimate: Estimate) -> Optimum:
     x, low, high, likely_low, likely_high = domain.snap(domain.from_unit(positions)).tolist()
     return Optimum(
         x=x,
-        value=sign * float(estimate.belief.estimate(domain.to_unit(np.array([x])))[0]) + 0.0,
+        value=sign * float(estimate.summary.estimate(domain.to_unit(np.array([x])))[0]) + 0.0,
         x_credible=(likely_low, likely_high),
         value_credible=signed(likely_height, sign),
         x_interval=(low, high),

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ax_convex.data.inputs import check_count, check_flag, check_positive, is_number
-from ax_convex.data.knowledge import (
+from ax_convex.data.option_checks import (
     KnownPoints,
     YRange,
     check_known_points,

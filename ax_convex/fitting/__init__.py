@@ -1,1 +1,1 @@
-"""Estimates of the curve and of the noise. Nothing here carries a guarantee."""
+"""Least squares, the projection, and working estimates of the noise."""

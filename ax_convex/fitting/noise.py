@@ -14,7 +14,7 @@ from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool, Reported, reported_means, rounding_slack
 from ax_convex.fitting.least_squares import convex_least_squares, kinks_of, secant_gaps
-from ax_convex.fitting.likelihoods import noise_profiles
+from ax_convex.fitting.profiles import noise_profiles
 
 # With this many degrees of freedom from replicates, residuals are left out: a wrong
 # shape would inflate them.

@@ -1,1 +1,1 @@
-"""The route into Ax: trials to observations, the node and its model, stopping, the loop."""
+"""What Ax calls: the node, the adapter, the model, stopping and storage."""

@@ -14,11 +14,11 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax_convex.curve.curve import Curve
 from ax_convex.data.inputs import warn_once
 from ax_convex.data.options import Options
+from ax_convex.experiment.problem import UnsupportedExperimentError, objective_of
+from ax_convex.experiment.saved_options import recorded_options
+from ax_convex.experiment.tracker import Snapshot, Tracker
 from ax_convex.integration.adapter import ConvexGenerators
 from ax_convex.integration.node import ConvexNode
-from ax_convex.integration.problem import UnsupportedExperimentError, objective_of
-from ax_convex.integration.saved_options import recorded_options
-from ax_convex.integration.tracker import Snapshot, Tracker
 
 NO_OPTIONS = "no options"
 """The topic of the warning that the defaults apply."""

@@ -26,9 +26,9 @@ from ax.exceptions.core import UnsupportedError, UserInputError
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.pool import Pool
+from ax_convex.experiment.tracker import Snapshot
 from ax_convex.integration.asking import choose_arms, unlisted_settings
 from ax_convex.integration.generator import ConvexGenerator
-from ax_convex.integration.tracker import Snapshot
 
 
 class CurveAdapter(Adapter):

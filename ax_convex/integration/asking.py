@@ -10,8 +10,8 @@ from ax.core.observation import ObservationFeatures
 from ax.exceptions.core import SearchSpaceExhausted, UserInputError
 
 from ax_convex.data.inputs import is_number
-from ax_convex.integration.problem import Problem
-from ax_convex.integration.tracker import Snapshot
+from ax_convex.experiment.problem import Problem
+from ax_convex.experiment.tracker import Snapshot
 
 
 def choose_arms(

@@ -10,10 +10,10 @@ from ax.core.arm import Arm
 from ax.core.data import Data
 
 from ax_convex.data.observations import Observations, check_size
+from ax_convex.experiment.saved_options import record_options
+from ax_convex.experiment.tracker import Tracker
+from ax_convex.experiment.trials import REPLICATES_KEY
 from ax_convex.integration.access import NO_OPTIONS, find_node, save_trials, take_snapshot, unwrap
-from ax_convex.integration.saved_options import record_options
-from ax_convex.integration.tracker import Tracker
-from ax_convex.integration.trials import REPLICATES_KEY
 
 MAX_TRIALS = 100_000
 

@@ -13,8 +13,8 @@ from ax.generators.torch.botorch_modular.surrogate import Surrogate
 from ax_convex.curve.curve import Curve
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
+from ax_convex.experiment.tracker import Snapshot, Tracker
 from ax_convex.integration.model import ConvexModel
-from ax_convex.integration.tracker import Snapshot, Tracker
 
 
 class _ConvexSurrogate(Surrogate):

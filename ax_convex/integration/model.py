@@ -14,8 +14,8 @@ from gpytorch.distributions import MultivariateNormal
 from linear_operator.operators import DiagLinearOperator, KernelLinearOperator
 from torch import Tensor
 
-from ax_convex.curve.belief import Belief
 from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.summary import PosteriorSummary
 from ax_convex.data.inputs import Floats, check_flag
 
 # The part of the variance that is independent between points. It keeps repeated
@@ -68,15 +68,15 @@ def _inner_products(first: Tensor, second: Tensor) -> Tensor:
     return first @ second.mT
 
 
-def _error_components(belief: Belief) -> _Lines:
+def _error_components(summary: PosteriorSummary) -> _Lines:
     """Lines whose inner products follow the covariance of the draws about the estimate."""
-    beyond = np.array([end.rises - end.rise for end in belief.ends]).T
-    errors = np.hstack([belief.errors, beyond])
+    beyond = np.array([end.rises - end.rise for end in summary.ends]).T
+    errors = np.hstack([summary.errors, beyond])
     lengths = np.linalg.norm(errors, axis=0)
     errors /= np.where(lengths > 0, lengths, 1)
     components = errors.T @ np.linalg.eigh(errors @ errors.T)[1][:, -_COMPONENTS:]
     components *= lengths[:, None] / (lengths.max() or 1)
-    return _Lines.of(belief.posterior.knots, components[:-2], components[-2:])
+    return _Lines.of(summary.posterior.knots, components[:-2], components[-2:])
 
 
 class ConvexModel(Model):
@@ -96,21 +96,21 @@ class ConvexModel(Model):
         if not isinstance(curve, Curve):
             raise TypeError(f"Expected a Curve, as from get_curve; got {type(curve).__name__}.")
         estimate = estimate_of(curve)
-        belief, measured = estimate.belief, estimate.measured
+        summary, measured = estimate.summary, estimate.measured
         self._domain, self._options = estimate.domain, estimate.options
-        knots, self._draws = belief.posterior.knots, None
+        knots, self._draws = summary.posterior.knots, None
         # Ax reads a model's precision from its first parameter.
         self._precision = torch.nn.Parameter(torch.zeros(0).double(), requires_grad=False)
         self._noise = _Lines.of(
             knots, np.interp(knots, measured.position, measured.unit_variance), np.zeros(2)
         )
         if check_flag(draws, "draws"):
-            rises = np.array([end.rises for end in belief.ends])
-            self._draws = _Lines.of(knots, belief.posterior.draws.T, rises)
+            rises = np.array([end.rises for end in summary.ends])
+            self._draws = _Lines.of(knots, summary.posterior.draws.T, rises)
         else:
-            self._mean = _Lines.of(*belief.line, np.array([end.rise for end in belief.ends]))
-            self._deviation = _Lines.of(*belief.deviation, belief.doubts)
-            self._components = _error_components(belief)
+            self._mean = _Lines.of(*summary.line, np.array([end.rise for end in summary.ends]))
+            self._deviation = _Lines.of(*summary.deviation, summary.doubts)
+            self._components = _error_components(summary)
 
     @property
     def num_outputs(self) -> int:

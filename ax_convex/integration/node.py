@@ -19,6 +19,14 @@ from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generation_strategy.transition_criterion import PausingCriterion, TransitionCriterion
 
 from ax_convex.data.options import Options
+from ax_convex.experiment.problem import UnsupportedExperimentError
+from ax_convex.experiment.saved_options import (
+    METADATA_KEY,
+    plain_options,
+    record_options,
+    save_options,
+)
+from ax_convex.experiment.tracker import Snapshot, Tracker, Transient
 from ax_convex.integration.adapter import (
     ConvexGenerators,
     CurveAdapter,
@@ -27,14 +35,6 @@ from ax_convex.integration.adapter import (
 )
 from ax_convex.integration.asking import choose_arms, unlisted_settings
 from ax_convex.integration.generator import ConvexGenerator
-from ax_convex.integration.problem import UnsupportedExperimentError
-from ax_convex.integration.saved_options import (
-    METADATA_KEY,
-    plain_options,
-    record_options,
-    save_options,
-)
-from ax_convex.integration.tracker import Snapshot, Tracker, Transient
 
 
 class _Cache(Transient):

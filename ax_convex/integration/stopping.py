@@ -12,11 +12,11 @@ from ax.utils.common.logger import get_logger
 
 from ax_convex.curve.curve import estimate_of
 from ax_convex.curve.estimate import Estimate
-from ax_convex.curve.goals import FIGURES, goal_error, meets, never_crosses
+from ax_convex.curve.goal_error import FIGURES, goal_error, meets, never_crosses
 from ax_convex.data.inputs import check_count, check_flag, check_positive
 from ax_convex.data.options import Options
+from ax_convex.experiment.tracker import Snapshot, Tracker, Transient
 from ax_convex.integration.access import options_are_lost, take_snapshot
-from ax_convex.integration.tracker import Snapshot, Tracker, Transient
 
 logger = get_logger(__name__)
 

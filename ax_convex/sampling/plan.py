@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ax_convex.checks.odd import odd_row
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
@@ -18,7 +19,6 @@ from ax_convex.data.pool import Pool, rounding_slack
 from ax_convex.fitting.estimators import possible_sag
 from ax_convex.fitting.least_squares import kinks_of
 from ax_convex.fitting.noise import measure, quick_fit
-from ax_convex.fitting.odd import odd_row
 from ax_convex.sampling.opening import opening_points
 from ax_convex.sampling.policy import Situation, first_best
 

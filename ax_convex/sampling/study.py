@@ -8,7 +8,7 @@ import numpy as np
 
 from ax_convex.curve.curve import Curve
 from ax_convex.curve.estimate import Estimate, Secant
-from ax_convex.curve.findings import warn_of_findings
+from ax_convex.curve.findings.collect import warn_of_findings
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats, warn_once
 from ax_convex.data.observations import MAX_DISTINCT, Observations
@@ -17,8 +17,8 @@ from ax_convex.data.pool import Pool
 from ax_convex.data.restraints import Restraints
 from ax_convex.sampling.costs import Costs
 from ax_convex.sampling.failures import FailureLog
-from ax_convex.sampling.paper_noiseless import NoiselessSecant
-from ax_convex.sampling.paper_noisy import NoisySecant, PracticalSecant
+from ax_convex.sampling.paper.noiseless import NoiselessSecant
+from ax_convex.sampling.paper.noisy import NoisySecant, PracticalSecant
 from ax_convex.sampling.policy import Policy, Situation
 from ax_convex.sampling.tuned import TunedSecant
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ax_convex.data.domain import Domain
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
-from ax_convex.sampling.goals import GoalPlan, Outlook
+from ax_convex.sampling.acquisition import GoalPlan, Outlook
 from ax_convex.sampling.minimax import MinimaxPlan
 from ax_convex.sampling.plan import Plan
 from ax_convex.sampling.policy import Policy, Situation

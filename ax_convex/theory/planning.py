@@ -9,7 +9,7 @@ import numpy as np
 
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.estimate import Estimate, Secant
-from ax_convex.curve.goals import meets
+from ax_convex.curve.goal_error import meets
 from ax_convex.data.inputs import Floats, check_count, check_positive
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options

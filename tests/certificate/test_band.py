@@ -15,8 +15,8 @@ from support import (
 )
 
 from ax_convex import ConvexWarning, SecantSampler, fit_convex
-from ax_convex.benchmark import coverage
-from ax_convex.benchmark.curves import NAMED, random_convex
+from ax_convex.benchmark.cases.curves import NAMED, random_convex
+from ax_convex.benchmark.measures import coverage
 from ax_convex.certificate.band import Band
 from ax_convex.certificate.intervals import Intervals
 from ax_convex.curve.curve import estimate_of

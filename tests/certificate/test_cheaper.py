@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from support import GRID, assert_convex, assert_covers, convex_variable, decay, drive, noisy, seeds
 
 from ax_convex import SecantSampler, fit_convex
-from ax_convex.benchmark.curves import random_convex
+from ax_convex.benchmark.cases.curves import random_convex
 from ax_convex.certificate import spread
 from ax_convex.curve.curve import estimate_of
 from ax_convex.data.piecewise import convex_minorant, ray_envelope

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from support import GRID, assert_covers, decay, holds, seeds
 
 from ax_convex import fit_convex
-from ax_convex.benchmark.curves import random_convex
+from ax_convex.benchmark.cases.curves import random_convex
 
 pytestmark = pytest.mark.usefixtures("short_chains")
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support import GRID, assert_convex, convex_variable, decay, ignoring_findings, real_data, seeds
 
 from ax_convex import fit_convex
-from ax_convex.benchmark.curves import NAMED, random_convex
+from ax_convex.benchmark.cases.curves import NAMED, random_convex
 from ax_convex.fitting.least_squares import convex_least_squares
 from ax_convex.fitting.noise import quick_fit
 

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from support import GRID, decay, drive, noisy, seeds
 
 from ax_convex import SecantSampler
-from ax_convex.benchmark.curves import NAMED, random_convex, sup_error
+from ax_convex.benchmark.cases.curves import NAMED, random_convex, sup_error
 from ax_convex.data.domain import Domain
-from ax_convex.sampling.paper_noisy import dyadic
-from ax_convex.sampling.paper_radii import RADII, share_of_delta
-from ax_convex.sampling.tree import Leaf
+from ax_convex.sampling.paper.noisy import dyadic
+from ax_convex.sampling.paper.radii import RADII, share_of_delta
+from ax_convex.sampling.paper.tree import Leaf
 from ax_convex.theory import average_complexity
 
 pytestmark = pytest.mark.usefixtures("short_chains")

@@ -14,8 +14,8 @@ from support import (
 )
 
 from ax_convex import SecantSampler
-from ax_convex.benchmark.curves import NAMED, curve_named, sup_error
-from ax_convex.benchmark.methods import METHODS
+from ax_convex.benchmark.cases.curves import NAMED, curve_named, sup_error
+from ax_convex.benchmark.rivals.methods import METHODS
 
 every_policy = pytest.mark.parametrize("policy", POLICIES)
 every_noise = pytest.mark.parametrize("noise", [0.05, 0, None])

@@ -1,0 +1,1 @@
+"""The curves and the problems on which methods are compared."""

@@ -1,0 +1,192 @@
+"""The accuracy suite: sup error at a fixed budget, ours against each rival.
+
+A cell is one curve at one noise and budget, and its score is the median over seeds. A
+ratio is the geometric mean over cells. Its interval comes from resampling the seeds.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ax_convex.benchmark.cases.curves import CURVE_SETS, curve_named, sup_error
+from ax_convex.benchmark.harness.jobs import Harness, print_table
+from ax_convex.benchmark.harness.studies import geometric_mean, random_for
+from ax_convex.benchmark.rivals.methods import METHODS, OURS, RIVALS
+from ax_convex.curve.curve import Curve
+from ax_convex.data.inputs import Floats
+
+BUDGETS = {0.03: [30], 0.1: [100, 1000], 0.01: [1000, 10_000]}
+QUICK_BUDGETS = {0.03: [30], 0.1: [100]}
+# These take part in no cell's "best rival", so fewer seeds are enough for them.
+_SIDE_SHOWS = ("ours_unknown_noise", "ours_in_batches")
+_ERROR, _BOUND, _WITHIN_TWO_SEM = range(3)
+
+Scores = dict[str, Floats]
+"""For each method, an array by curve and cell; with seeds and measures, by all four."""
+
+
+def score(method: str, curve: str, seed: int, quick: bool) -> list[list[float]]:
+    """For each cell: the sup error, the bound, and the share of x within two SEM."""
+    truth, grid, rows = curve_named(curve), np.linspace(0, 1, 201), []
+    random = random_for(curve, seed)
+    for sd, budgets in (QUICK_BUDGETS if quick else BUDGETS).items():
+        for estimate in METHODS[method](truth, sd, budgets, random):
+            row = [sup_error(estimate, truth), np.nan, np.nan]
+            if isinstance(estimate, Curve) and (method in OURS or method == "paper"):
+                row[_BOUND] = estimate.error_bound
+            if isinstance(estimate, Curve) and method in OURS:
+                row[_WITHIN_TWO_SEM] = np.mean(
+                    abs(estimate(grid) - truth(grid)) <= 2 * estimate.sem(grid)
+                )
+            rows.append(row)
+    return rows
+
+
+def _mean_ratio(top: Floats, bottom: Floats) -> float:
+    return geometric_mean(top / bottom)
+
+
+def _best(error: Scores, methods: Iterable[str]) -> Floats:
+    return np.min([error[method] for method in methods], axis=0)
+
+
+def _worst_cell(error: Scores, rivals: Iterable[str]) -> float:
+    return float(np.max(error["ours"] / _best(error, rivals)))
+
+
+RATIOS: dict[str, Callable[[Scores, Scores], float]] = {
+    "the paper's practical variant": lambda e, _: _mean_ratio(e["ours"], e["paper_practical"]),
+    "the anchored passive design": lambda e, _: _mean_ratio(e["ours"], e["anchored"]),
+    "the anchored design with our own estimator": lambda e, _: _mean_ratio(
+        e["ours"], e["anchored_our_estimator"]
+    ),
+    "the paper's passive design": lambda e, _: _mean_ratio(e["ours"], e["passive"]),
+    "the better GP kernel in each cell": lambda e, _: _mean_ratio(
+        e["ours"], _best(e, ["gp_rbf", "gp_matern"])
+    ),
+    "AverageLearner1D": lambda e, _: _mean_ratio(e["ours"], e["average_learner"]),
+    "the best rival, in our worst cell": lambda e, _: _worst_cell(e, set(RIVALS) - {"paper"}),
+    "the same, with Algorithm 2 as a rival too": lambda e, _: _worst_cell(e, RIVALS),
+    "noise=None, over noise known": lambda e, _: _mean_ratio(e["ours_unknown_noise"], e["ours"]),
+    "ten batches, over one at a time": lambda e, _: _mean_ratio(e["ours_in_batches"], e["ours"]),
+    "error_bound, over epsilon_t": lambda _, b: _mean_ratio(b["ours"], b["paper"]),
+}
+
+
+def _medians(runs: Scores, measure: int, random: np.random.Generator | None = None) -> Scores:
+    """The score of each cell; with a generator, from a resample of each curve's seeds."""
+    medians = {}
+    for method, values in runs.items():
+        curves, seeds = values.shape[:2]
+        if random:
+            values = values[
+                np.arange(curves)[:, None], random.integers(seeds, size=(curves, seeds))
+            ]
+        medians[method] = np.median(values[..., measure], axis=1)
+    return medians
+
+
+def run_suite(harness: Harness, curve_set: str, seeds: int | None) -> None:
+    names = CURVE_SETS[curve_set]
+    seeds = seeds or (3 if harness.quick else 7)
+    counts = {m: min(seeds, max(2, seeds // 3)) if m in _SIDE_SHOWS else seeds for m in METHODS}
+    jobs = [
+        (m, name, seed, harness.quick)
+        for m in METHODS
+        for name in names
+        for seed in range(counts[m])
+    ]
+    results = harness.run(f"suite-{curve_set}", score, jobs)
+    runs = {
+        method: np.array(
+            [
+                [results[method, name, seed, harness.quick] for seed in range(count)]
+                for name in names
+            ]
+        )
+        for method, count in counts.items()
+    }
+    budgets = QUICK_BUDGETS if harness.quick else BUDGETS
+    cells = [f"{sd}, {budget:,}" for sd in budgets for budget in budgets[sd]]
+    _report(runs, names, cells)
+    harness.save(_figure(_medians(runs, _ERROR), names, cells), f"suite-{curve_set}")
+
+
+def _report(runs: Scores, names: list[str], cells: list[str]) -> None:
+    error, bound, random = _medians(runs, _ERROR), _medians(runs, _BOUND), np.random.default_rng(0)
+    rows = [[method, *map(geometric_mean, error[method].T)] for method in METHODS]
+    rows += [
+        [f"bound of {method}", *map(geometric_mean, bound[method].T)]
+        for method in ("ours", "paper")
+    ]
+    print_table(
+        "Sup error at (SD, budget), geometric mean over the curves", ["method", *cells], rows
+    )
+
+    resamples = [
+        (_medians(runs, _ERROR, random), _medians(runs, _BOUND, random)) for _ in range(300)
+    ]
+    rows = []
+    for label, ratio in RATIOS.items():
+        with np.errstate(invalid="ignore"):
+            spread = np.nanstd(
+                np.ma.masked_invalid(np.log([ratio(*sample) for sample in resamples])).filled(
+                    np.nan
+                )
+            )
+        value = ratio(error, bound)
+        rows.append(
+            [
+                label,
+                f"{value:.2f}",
+                f"{value / np.exp(2 * spread):.2f} to {value * np.exp(2 * spread):.2f}",
+            ]
+        )
+    print_table("Ours over the rival's", ["against", "ratio", "95% interval"], rows)
+
+    relative, rivals = error["ours"] / _best(error, list(RIVALS)), list(RIVALS)
+    winner = np.argmin([error[method] for method in rivals], axis=0)
+    lost = [
+        [names[i], cells[j], rivals[winner[i, j]], float(relative[i, j])]
+        for i, j in np.argwhere(relative > 1)
+    ]
+    print_table(
+        f"The {len(lost)} cells of {relative.size} that we lose",
+        ["curve", "cell", "best rival", "ratio"],
+        lost,
+    )
+    rows = [[method, *runs[method][..., _WITHIN_TWO_SEM].mean(axis=(0, 1))] for method in OURS]
+    print_table(
+        "Share of x within two SEM of the truth (0.95 if calibrated)", ["method", *cells], rows
+    )
+
+
+def _figure(error: Scores, names: list[str], cells: list[str]) -> Figure:
+    figure = Figure(figsize=(11, 1.5 + 0.33 * len(names)), layout="constrained")
+    groups = {
+        "the paper's practical variant": ["paper_practical"],
+        "the better GP": ["gp_rbf", "gp_matern"],
+        "the best of all rivals": list(RIVALS),
+    }
+    for axes, (label, methods) in zip(
+        figure.subplots(1, 3, sharey=True), groups.items(), strict=True
+    ):
+        ratio = error["ours"] / _best(error, methods)
+        axes.imshow(np.log2(ratio), cmap="RdBu_r", vmin=-3, vmax=3, aspect="auto")
+        for (row, column), value in np.ndenumerate(ratio):
+            axes.text(
+                column,
+                row,
+                f"{value:.2f}",
+                ha="center",
+                va="center",
+                color="w" if value < 0.3 else "k",
+            )
+        axes.set_xticks(range(len(cells)), [cell.replace(", ", "\n") for cell in cells])
+        axes.set_yticks(range(len(names)), names)
+        axes.set(title=f"over {label}", xlabel="noise SD, budget")
+    figure.suptitle("Our sup error on simulated curves (below 1, we win)")
+    return figure

@@ -1,0 +1,1 @@
+"""Approximate tests: lack of fit, odd values and scatter."""

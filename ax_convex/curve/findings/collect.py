@@ -1,0 +1,117 @@
+"""The one list of what is wrong with a curve. Warnings and the health card only present it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.findings.base import Finding
+from ax_convex.curve.findings.noise import noise_alarms, noise_remarks
+from ax_convex.curve.findings.shape import shape_alarms, shape_remarks
+from ax_convex.curve.goal_error import goal_level, never_crosses
+from ax_convex.data.inputs import warn
+
+# The certified verdict on the shape says again what the approximate one has said.
+_SAME_TOPIC = {"shape_violated": "lack_of_fit"}
+
+
+def findings_of(estimate: Estimate) -> tuple[Finding, ...]:
+    if estimate.pool is None:
+        return (Finding("few_data", "info", "There are no results yet."),)
+    remarks = [*shape_remarks(estimate), *noise_remarks(estimate), *_bound_remarks(estimate)]
+    return (*_alarms(estimate), *remarks)
+
+
+def warn_of_findings(estimate: Estimate, warned: set[str]) -> None:
+    """One warning for all the alarms that the owner of ``warned`` has not yet had."""
+    if estimate.pool is None:
+        return
+    topics = {_SAME_TOPIC.get(alarm.name, alarm.name): alarm for alarm in _alarms(estimate)}
+    messages = [alarm.message for topic, alarm in topics.items() if topic not in warned]
+    warned.update(topics)
+    if messages:
+        warn(" ".join(messages))
+
+
+def _alarms(estimate: Estimate) -> list[Finding]:
+    """The findings that deserve a warning. They are quick, and need no posterior as a rule."""
+    return [
+        *shape_alarms(estimate),
+        *noise_alarms(estimate),
+        *_offset_alarms(estimate),
+        *_level_alarms(estimate),
+    ]
+
+
+def _offset_alarms(estimate: Estimate) -> Iterator[Finding]:
+    if estimate.as_asked is None or estimate.band.conflict or np.isfinite(estimate.least_bound):
+        return
+    if np.isfinite(replace(estimate, pool=estimate.as_asked).least_bound):
+        yield Finding(
+            "x_offset",
+            "warning",
+            "The x told differ a little from the x asked, and that costs the certified bound: "
+            "it needs results at the very ends, and repeats unless the noise is stated. If the "
+            "difference is only in the reading, tell the x that was asked. The credible band "
+            "is not affected.",
+        )
+
+
+def _level_alarms(estimate: Estimate) -> Iterator[Finding]:
+    options = estimate.options
+    if options.goal != "crossing" or estimate.band.conflict:
+        return
+    level, pilot = goal_level(estimate), estimate.diagnosis.bins.pilot
+    starts = [pilot[0 if side > 0 else -1] for side in options.crossing_sides]
+    if pilot.min() <= level <= max(starts):  # a rough fit crosses, so no posterior is needed
+        return
+    if never_crosses(estimate, certify=False):
+        values = options.sign * estimate.line.values
+        low, high = values.min(), values.max()
+        way = f" while {options.direction}" if options.direction else ""
+        yield Finding(
+            "level_not_reached",
+            "warning",
+            f"The curve does not reach level={options.level:g}{way} within the bounds: it stays "
+            f"between about {low:.3g} and {high:.3g}. Widen the bounds, or choose another level.",
+        )
+
+
+def _bound_remarks(estimate: Estimate) -> Iterator[Finding]:
+    if estimate.band.conflict:
+        return
+    if not estimate.certified:
+        why = estimate.uncovered or "the data contradict what it assumes"
+        if estimate.data.reported:
+            why = "reported SEMs may themselves be estimates. State the noise, or give `replicates`"
+        elif estimate.looks_discrete:
+            why = "the noise is not Gaussian. State it: noise='binary', 0, or a scale"
+        yield Finding("not_certified", "caution", f"`band` is not certified, since {why}.")
+    elif not estimate.bound_is_useful:
+        bound = estimate.error_bound
+        size = "infinite" if np.isinf(bound) else f"{bound:.3g}, more than the range of the results"
+        yield Finding(
+            "bound_not_useful",
+            "info",
+            f"The certified bound is not yet useful: it is {size}. Use the credible band. "
+            f"{_quickest_remedy(estimate)}",
+        )
+
+
+def _quickest_remedy(estimate: Estimate) -> str:
+    options, pool = estimate.options, estimate.data
+    if options.noise is None:
+        constant = Estimate(pool, estimate.domain, replace(options, noise="constant"))
+        if constant.least_bound < np.ptp(estimate.measured.mean) / 2 and constant.certified:
+            return "If the noise has one SD at every x, noise='constant' gives a useful bound now."
+    position = np.union1d(pool.position, estimate.restraints.position)
+    if len(position) < 3 or position[0] > 0 or position[-1] < 1:
+        return "A bound needs results at both ends and between."
+    if options.noise == "constant" and not pool.scatter_known.all():
+        return "A bound needs the SEM of each mean of replicates."
+    if options.noise is None:
+        return "For a bound, state the noise, or take about ten repeats at each of several x."
+    return "For a bound, run more trials."

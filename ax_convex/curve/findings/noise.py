@@ -1,0 +1,102 @@
+"""Findings about the noise: where the data contradict its model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ax_convex.checks.scatter import looks_binary, tied_points
+from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.findings.base import Finding
+
+_ANSWERS_TO_SPEAK = 8  # zeros and ones, before they are taken for yes and no
+
+
+def noise_alarms(estimate: Estimate) -> Iterator[Finding]:
+    options, found = estimate.options, estimate.diagnosis
+    if tied := _ties(estimate):
+        yield tied
+    elif found.skew is not None:
+        yield Finding(
+            "skewed_noise",
+            "warning",
+            f"The repeats are skewed toward {'high' if options.sign * found.skew > 0 else 'low'} "
+            f"values (skewness {options.sign * found.skew:.1f}), so the noise is not Gaussian and "
+            "`band` is not certified. The credible band allows for this. For a certificate, "
+            "make each result a mean of many runs, or state an upper limit as `noise`.",
+        )
+    if excess := found.excess:
+        what = "Repeats scatter" if excess is found.repeats else "About the fit, results scatter"
+        yield Finding(
+            "excess_scatter",
+            "error",
+            f"{what} {excess.ratio:.3g} times as much as {_claim(estimate)} would give, so `band` "
+            "is too narrow and is not certified. State a larger noise, or let it be learnt: "
+            "give no SEMs, and noise=None.",
+        )
+    if options.noise == 0 and estimate.band.conflict and estimate.data.squares.any():
+        x = estimate.data.x[estimate.data.squares.argmax()]
+        message = f"Repeats at x = {x:.6g} differ, although noise=0. State the noise, or pass None."
+        yield Finding("excess_scatter", "error", message)
+    if found.uneven:
+        calm, noisy = estimate.domain.from_unit(np.array(found.uneven))
+        yield Finding(
+            "uneven_noise",
+            "warning",
+            f"The noise is larger near x = {noisy:.4g} than near x = {calm:.4g}, although "
+            "noise='constant', so `band` is not certified. Pass noise=None.",
+        )
+
+
+def _ties(estimate: Estimate) -> Finding | None:
+    options, pool = estimate.options, estimate.data
+    copies = estimate.diagnosis.copies
+    if options.learns_noise and looks_binary(pool, options.sign) and np.ptp(pool.plain.mean) > 0:
+        if pool.count.sum() < _ANSWERS_TO_SPEAK:
+            return None
+        return Finding(
+            "binary_values",
+            "warning",
+            "Every value is 0 or 1, so the noise is not Gaussian and `band` is not certified. "
+            "If they are answers of yes or no, pass noise='binary'.",
+        )
+    if copies:
+        return Finding(
+            "copied_repeats",
+            "warning",
+            "Repeats at the same x are identical, so they add nothing and `band` is not "
+            "certified. If the values are exact, pass noise=0. If they are looked up in a table "
+            "of one-off results, pass repeats=False. If evaluate holds a random generator that "
+            "each worker gets a copy of, make it inside evaluate.",
+        )
+    if options.learns_noise and len(tied := tied_points(pool)):
+        return Finding(
+            "tied_repeats",
+            "warning",
+            f"All the repeats at x = {tied[0]:.6g} are equal, so the noise is not Gaussian and "
+            "`band` is not certified. If the values are rounded or capped, state an upper limit "
+            "as `noise`.",
+        )
+    return None
+
+
+def noise_remarks(estimate: Estimate) -> Iterator[Finding]:
+    found = estimate.diagnosis
+    if not (estimate.options.stated_sd or estimate.data.reported) or found.copies:
+        return
+    if found.repeats is None:
+        message = f"There are no repeats against which to check {_claim(estimate)}."
+        yield Finding("noise_unchecked", "info", message)
+    elif found.repeats.too_small:
+        yield Finding(
+            "noise_overstated",
+            "info",
+            f"Repeats scatter only {found.repeats.ratio:.2g} times as much as {_claim(estimate)} "
+            "would give. If they are independent, a smaller noise would narrow both bands.",
+        )
+
+
+def _claim(estimate: Estimate) -> str:
+    stated = estimate.options.stated_sd
+    return f"noise={stated:g}" if stated else "the reported SEMs"

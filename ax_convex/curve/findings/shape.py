@@ -1,0 +1,114 @@
+"""Findings about the curve: its shape, what was stated of it, and odd values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ax_convex.checks.misfit import Misfit
+from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.findings.base import Finding
+
+_FITS = 0.002  # other options fit if the evidence against them has at least this chance
+_MOST_REMEDIES = 2
+
+
+def shape_alarms(estimate: Estimate) -> Iterator[Finding]:
+    options, found = estimate.options, estimate.diagnosis
+    stated = " ".join(filter(None, [options.monotone, options.shape]))
+    if conflict := estimate.band.conflict:
+        first, last = estimate.domain.from_unit(np.array(conflict[:2]))
+        where = (
+            f"at x = {first:.6g}" if first == last else f"between x = {first:.6g} and {last:.6g}"
+        )
+        yield Finding(
+            "shape_violated",
+            "error",
+            f"No {stated} curve fits the data: they are too {_way(estimate, conflict.too_high)} "
+            f"{where}, so there is no error bound. {_advice(estimate)}",
+        )
+    elif found.misfit:
+        yield Finding(
+            "lack_of_fit",
+            "warning",
+            f"The data do not look {stated}: {_departure(estimate, found.misfit)}. "
+            f"{_advice(estimate)}",
+        )
+    elif found.contradiction:
+        names = [name for name in ("y_range", "known_points") if getattr(options, name)]
+        yield Finding(
+            "knowledge_contradicted",
+            "warning",
+            f"The data contradict {' or '.join(names)}: "
+            f"{_departure(estimate, found.contradiction)}. Correct the option, or leave it out.",
+        )
+    if (row := found.odd_row) is not None:
+        y = options.sign * estimate.measured.mean[row]
+        yield Finding(
+            "odd_value",
+            "warning",
+            f"The fit near x = {estimate.data.x[row]:.6g} rests on one odd value, {y:.6g}, far "
+            "from what the others suggest. The credible band allows for it being right or wrong. "
+            "Check it, or measure that x again.",
+        )
+
+
+def shape_remarks(estimate: Estimate) -> Iterator[Finding]:
+    if len(estimate.data) < 3:
+        yield Finding("few_data", "info", "There are too few distinct x to test the shape.")
+
+
+def _way(estimate: Estimate, higher: bool) -> str:
+    return "high" if higher == (estimate.options.sign > 0) else "low"
+
+
+def _departure(estimate: Estimate, misfit: Misfit) -> str:
+    x = float(estimate.domain.from_unit(np.array(misfit.position)))
+    way = _way(estimate, misfit.size > 0)
+    return f"near x = {x:.4g} they are too {way} for the fit, by about {abs(misfit.size):.2g}"
+
+
+def _advice(estimate: Estimate) -> str:
+    """The changes of options under which the data would fit."""
+    remedies = [text for changes, text in _changes(estimate) if _would_fit(estimate, changes)]
+    fallback = "Narrow the bounds to where it holds"
+    if not estimate.options.learns_noise:
+        fallback += ", or check that the noise is not larger"
+    return " ".join(remedies[:_MOST_REMEDIES]) or f"{fallback}."
+
+
+def _changes(estimate: Estimate) -> Iterator[tuple[dict[str, Any], str]]:
+    options = estimate.options
+    for name in ("y_range", "known_points"):
+        if getattr(options, name):
+            yield {name: None}, f"A {options.shape} curve would fit without {name}."
+    if options.monotone:
+        text = f"A {options.shape} curve would fit without monotone={options.monotone!r}."
+        yield {"monotone": None}, text
+    other = "concave" if options.shape == "convex" else "convex"
+    yield {"shape": other}, f"A {other} curve fits far better: try shape={other!r}."
+    axis, words = ("x", "x itself") if estimate.domain.log else ("log_x", "log x")
+    text = f"A curve that is {options.shape} in {words} would fit: try convex_in={axis!r}."
+    yield {"convex_in": axis}, text
+    if options.monotone and not _would_fit(estimate, {"shape": other}):
+        text = f"A {other} curve would fit: try shape={other!r} and monotone=None."
+        yield {"shape": other, "monotone": None}, text
+
+
+def _would_fit(estimate: Estimate, changes: dict[str, Any]) -> bool:
+    try:
+        options = replace(estimate.options, **changes)
+        domain = replace(estimate.domain, log=options.convex_in == "log_x")
+    except ValueError:  # the known points, or the bounds, rule this change out
+        return False
+    pool = estimate.data if options.sign == estimate.options.sign else estimate.data.mirrored()
+    pool = replace(pool, position=domain.to_unit(pool.x))
+    if (np.diff(pool.position) <= 0).any():
+        return False
+    changed = Estimate(pool, domain, options, estimate.resolution)
+    evidence = changed.diagnosis.shape_evidence
+    rejected = evidence is not None and evidence.chance < _FITS
+    return not (rejected or changed.band.conflict or changed.diagnosis.contradiction)

@@ -1,0 +1,104 @@
+"""How near a study is to its goal, in the units of y, by either kind of figure."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.locations import (
+    allowed_draws,
+    allowed_paths,
+    best_position,
+    falling_position,
+)
+from ax_convex.data.piecewise import interpolate_rows
+from ax_convex.posterior.credible import upper_limit
+from ax_convex.posterior.functionals import falling_places
+
+LEAST_RESULTS = 10
+"""No credible figure stops a study sooner, since a few results can agree by luck."""
+
+FIGURES = {"curve": "error", "optimum": "regret", "crossing": "miss of the level"}
+"""What a tolerance limits under each goal."""
+
+
+def goal_error(estimate: Estimate, certify: bool) -> float:
+    """The error over the whole curve, the regret at the best x, or the miss of the level."""
+    if estimate.pool is None or (certify and estimate.band.conflict):
+        return np.inf
+    goal = estimate.options.goal
+    if goal == "curve":
+        return estimate.error_bound if certify else estimate.summary.error(estimate.domain)
+    if certify and np.isinf(estimate.band.upper.values).all():
+        return np.inf
+    return (_regret if goal == "optimum" else _miss)(estimate, certify)
+
+
+def meets(estimate: Estimate, tolerance: float, certify: bool) -> bool:
+    if estimate.pool is None or not (certify or _has_enough(estimate)):
+        return False
+    if certify and estimate.options.goal == "curve":
+        return estimate.is_within(tolerance)
+    return goal_error(estimate, certify) <= tolerance
+
+
+def _has_enough(estimate: Estimate) -> bool:
+    return estimate.options.noise == 0 or estimate.data.count.sum() >= LEAST_RESULTS
+
+
+def _regret(estimate: Estimate, certify: bool) -> float:
+    best = np.array([best_position(estimate)])
+    if certify:
+        band = estimate.band
+        if estimate.contrary:  # only the other end can be better
+            return max(float(band.upper(1 - best)[0] - band.lower(best)[0]), 0.0)
+        return float(band.upper(best)[0] - allowed_paths(estimate).lower.values.min())
+    draws, chosen = allowed_draws(estimate)[1], estimate.posterior.at(best)[:, 0]
+    regrets = draws.max(axis=1) - chosen if estimate.contrary else chosen - draws.min(axis=1)
+    return max(upper_limit(regrets, estimate.options.delta), 0.0)
+
+
+def goal_level(estimate: Estimate) -> float:
+    """The level of a crossing, for the convex form of the curve."""
+    assert estimate.options.level is not None
+    return estimate.options.sign * estimate.options.level
+
+
+def _miss(estimate: Estimate, certify: bool) -> float:
+    """The worse of the crossings asked for; infinite while the estimate has none."""
+    level, options = goal_level(estimate), estimate.options
+    found = [falling_position(estimate, level, side) for side in options.crossing_sides]
+    at = np.array([position for position in found if position is not None])
+    if not len(at):
+        return np.inf
+    if not certify:
+        misses = np.abs(interpolate_rows(at, *allowed_draws(estimate)) - level)
+        return upper_limit(misses.max(axis=1), options.delta)
+    # If x is discrete, the curve counts as straight between the allowed values.
+    domain, band = estimate.domain, estimate.band
+    knots = domain.around(np.sort(at))
+    edges = np.array([band.lower(knots), band.upper(knots)])
+    if np.isinf(edges).any():
+        return np.inf
+    return float(max(np.abs(np.interp(at, knots, edge) - level).max() for edge in edges))
+
+
+def never_crosses(estimate: Estimate, certify: bool) -> bool:
+    """Whether the crossing asked for is ruled out, by the certified band or by the draws."""
+    options = estimate.options
+    if options.goal != "crossing" or estimate.pool is None or not _has_enough(estimate):
+        return False
+    level, sides = goal_level(estimate), options.crossing_sides
+    if certify:
+        band = estimate.band
+        # A curve that falls to the level, seen from one end, starts above it and gets there.
+        starts_below = all(band.upper.values[0 if side > 0 else -1] < level for side in sides)
+        stays_above = band.lower.outline().values.min() > level
+        return not band.conflict and bool(starts_below or stays_above)
+    if any(falling_position(estimate, level, side) is not None for side in sides):
+        return False
+    knots, draws = allowed_draws(estimate)
+    crosses = np.any([falling_places(knots, draws, level, side).crosses for side in sides], axis=0)
+    lower, upper = estimate.summary.band(knots)
+    clear = lower.min() > level or all(upper[0 if side > 0 else -1] < level for side in sides)
+    return bool(clear and not crosses.any())

@@ -1,0 +1,1 @@
+"""Reading an Ax experiment: the problem, its trials and its saved options."""

@@ -1,0 +1,32 @@
+"""The ways in which the size of the noise can differ along the range."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ax_convex.data.inputs import Floats
+
+# By what factor the SD can differ along the range. A larger one is less likely.
+_CONTRASTS = np.array([1.5, 2.2, 3.3, 5.0, 10.0, 25.0, 100.0])
+_CONTRAST_DECLINE = 0.5
+_EVEN_PRIOR = 0.6  # the chance that it does not differ
+
+
+class Profiles(NamedTuple):
+    variances: Floats
+    chances: Floats
+
+
+def noise_profiles(position: Floats, fit: Floats) -> Profiles:
+    """An even SD, and SDs that rise or fall with x or with the height of a rough fit."""
+    height = (fit - fit.min()) / (np.ptp(fit) or 1.0)
+    contrast = _CONTRASTS[:, None]
+    deviations = [np.ones((1, len(position)))]
+    for feature in (position, 1 - position, height, 1 - height):
+        deviations += [1 + (contrast - 1) * feature, contrast**feature]
+    logs = 2 * np.log(np.vstack(deviations))
+    uneven = np.tile(_CONTRASTS**-_CONTRAST_DECLINE, len(deviations) - 1)
+    chances = np.append(_EVEN_PRIOR, (1 - _EVEN_PRIOR) * uneven / uneven.sum())
+    return Profiles(np.exp(logs - logs.mean(axis=1, keepdims=True)), chances)

@@ -1,0 +1,1 @@
+"""``learn_curve``: scheduling trials, workers, evaluation, budgets and random streams."""

@@ -1,0 +1,98 @@
+"""Running the user's function for one trial, and reading what it returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ax_convex.data.inputs import as_floats
+from ax_convex.loop.streams import Stream
+
+
+class Value(NamedTuple):
+    mean: float
+    sem: float | None = None
+
+    def for_ax(self) -> float | tuple[float, float]:
+        return self.mean if self.sem is None else (self.mean, self.sem)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The usable values by metric, and what was returned for tracking metrics that are not."""
+
+    values: dict[str, Value]
+    unusable: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Task:
+    """One trial's work, which can be sent to another process.
+
+    Attributes:
+        size: How many times to evaluate.
+        cost: The metric that is summed over those evaluations. The others are averaged.
+        stream: It also makes each task distinct. Dask would otherwise answer a repeated x
+            from its cache, and the copies would pass for independent evaluations.
+    """
+
+    x: float
+    size: int
+    metric: str
+    cost: str | None
+    binary: bool
+    stream: Stream
+
+
+def evaluate_trial(evaluate: Callable[[Any], Any], task: Task) -> Outcome:
+    task.stream.start(evaluate)
+    outcomes = [_outcome(evaluate(task.x), task) for _ in range(task.size)]
+    if task.size == 1:
+        return outcomes[0]
+    values = {}
+    for name in outcomes[0].values:
+        if all(name in outcome.values for outcome in outcomes):
+            means = np.array([outcome.values[name].mean for outcome in outcomes])
+            sem = float(np.std(means - means[0], ddof=1) / math.sqrt(task.size))
+            summed = name == task.cost != task.metric
+            values[name] = Value(float(means.sum())) if summed else Value(float(means.mean()), sem)
+    unusable = {name: text for outcome in outcomes for name, text in outcome.unusable.items()}
+    return Outcome(values, unusable)
+
+
+def _outcome(returned: Any, task: Task) -> Outcome:
+    by_metric = returned if isinstance(returned, Mapping) else {task.metric: returned}
+    if task.metric not in by_metric:
+        raise ValueError(
+            f"evaluate returned a dict without the objective {task.metric!r}; "
+            f"its keys are {list(by_metric)}."
+        )
+    outcome = Outcome({task.metric: _value(by_metric[task.metric])})
+    if task.binary and outcome.values[task.metric].mean not in (0, 1):
+        raise ValueError(f"With noise='binary', evaluate must return 0 or 1; got {returned!r}.")
+    for name, given in by_metric.items():
+        if name != task.metric:
+            try:
+                outcome.values[str(name)] = _value(given)
+            except ValueError:
+                outcome.unusable[str(name)] = repr(given)[:50]
+    return outcome
+
+
+def _value(given: Any) -> Value:
+    y, sem = given if isinstance(given, tuple) and len(given) == 2 else (given, None)
+    if not isinstance(y, float) or sem is not None:
+        mean, error = as_floats(y, "y"), as_floats(sem, "sem")
+        if mean.size != 1 or error.size != 1:
+            raise ValueError(
+                "evaluate must return a number, a tuple (mean, sem), or a dict of those by "
+                f"metric; got {given!r}."
+            )
+        y, sem = mean.item(), None if np.isnan(error) else error.item()
+    if not math.isfinite(y) or (sem is not None and not 0 <= sem < math.inf):
+        raise ValueError(f"evaluate must return a finite y, and no negative SEM; got {given!r}.")
+    return Value(float(y), sem)

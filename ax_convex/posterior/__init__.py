@@ -1,0 +1,1 @@
+"""The posterior: atoms, likelihoods, the chain, draws and credible intervals."""

@@ -1,0 +1,164 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from support import GRID, assert_convex, decay, seeds
+
+from ax_convex.benchmark.__main__ import main
+from ax_convex.benchmark.cases.bowls import BOWL_SETS
+from ax_convex.benchmark.cases.curves import CURVE_SETS, NAMED, random_convex, sup_error
+from ax_convex.benchmark.harness.jobs import Harness
+from ax_convex.benchmark.harness.spreadsheet import read_table
+from ax_convex.benchmark.measures import (
+    calibration,
+    clients,
+    crossing,
+    learning,
+    paper,
+    suite,
+    tuning,
+)
+from ax_convex.benchmark.rivals.designs import anchored_design
+from ax_convex.benchmark.rivals.methods import METHODS
+
+pytestmark = pytest.mark.usefixtures("short_chains")
+
+
+@given(seeds)
+def test_random_curves_are_convex_with_unit_range(seed):
+    assert_convex(curve := random_convex(seed))
+    assert np.ptp(curve(GRID)) == pytest.approx(1, abs=0.02)
+
+
+def test_the_held_out_curves_are_not_the_development_curves():
+    assert not set(CURVE_SETS["held-out"]) & set(CURVE_SETS["development"])
+
+
+def test_the_anchored_design():
+    x = anchored_design(1000)
+    assert len(x) == 1000 and np.sum(x == 0) == np.sum(x == 1) == 63
+
+
+@pytest.mark.parametrize("method", list(METHODS))
+def test_each_method_spends_its_budget_exactly_and_learns_the_curve(random, method):
+    spent = []
+
+    def counting(x):
+        spent.append(len(x))
+        return decay(x)
+
+    (estimate,) = METHODS[method](counting, 0.01, [40], random)
+    assert sum(spent) == 40 and sup_error(estimate, decay) < 0.1
+
+
+def test_the_suite_prints_ratios_that_follow_from_its_runs(tmp_path, capsys, monkeypatch):
+    monkeypatch.setitem(CURVE_SETS, "named", ["vee"])
+    main(["suite", "--quick", "--seeds", "1", "--workers", "1", "--out", str(tmp_path)])
+    ours, rival = (
+        np.array(suite.score(method, "vee", 0, True))[:, 0] for method in ("ours", "anchored")
+    )
+    assert (
+        f"| the anchored passive design | {np.prod(ours / rival) ** 0.5:.2f} |"
+        in capsys.readouterr().out
+    )
+    assert (tmp_path / "suite-named.png").exists()
+
+
+def test_resuming_reuses_whole_results_and_reruns_one_that_was_cut_short(tmp_path):
+    (tmp_path / "sizes.jsonl").write_text('[[-1], "saved"]\n[[-2], "sa')
+    for resume, first in [(True, "saved"), (True, "saved"), (False, 1), (True, 1)]:
+        harness = Harness(tmp_path, 1, quick=False, resume=resume)
+        assert harness.run("sizes", abs, [(-1,), (-2,)]) == {(-1,): first, (-2,): 2}
+
+
+def test_the_papers_experiment_runs_on_any_data(tmp_path, capsys):
+    path = tmp_path / "mine.csv"
+    path.write_text("x,y\n10,0\n20,5\n40,6\n")
+    assert paper.source_curve(str(path), "concave")(np.array([1 / 3])) == pytest.approx(-5)
+    paper.run_rates(Harness(tmp_path, 1, quick=True, resume=False), str(path), "concave", 1)
+    assert (
+        "not the paper's data" in capsys.readouterr().out and (tmp_path / "rates-mine.png").exists()
+    )
+
+
+@pytest.mark.parametrize(
+    ("separator", "encoding"), [(",", "utf-8-sig"), (";", "utf-8"), ("\t", "utf-16")]
+)
+def test_data_as_spreadsheets_save_them(tmp_path, separator, encoding):
+    path = tmp_path / "sheet.csv"
+    path.write_text("X,Y\n0,4\n,\n1,1.5\n2,0\n".replace(",", separator), encoding=encoding)
+    assert paper.source_curve(str(path), "convex")(np.array([0.5])) == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Results of Monday\n\nx,y\n0,4\n1,1.5\n2,0\n",
+        "sep=;\nx;y\n0;4\n1;1.5\n2;0\n",
+        "x,y\ndays,kg\n0,4\n1,1.5\n2,0\n",
+        "x;y\n0;4\n1;1,5\n2;0\n",
+        'x,y\n0,4\n1,"1,5"\n2,0\n',
+    ],
+)
+def test_titles_units_and_decimal_commas_are_read(tmp_path, text):
+    (path := tmp_path / "sheet.csv").write_text(text)
+    assert read_table(path, ["x", "y"]).to_numpy().tolist() == [[0, 4], [1, 1.5], [2, 0]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x,y\n0,4\n1,1,5\n", "Line 3 has more cells"),
+        ('x,y\n0,4.5\n1,"1,500"\n', "Line 3 has '1,500'"),
+        ("a,b\n0,4\n", "must name the columns"),
+        ("x,y\n", "no rows"),
+    ],
+)
+def test_an_unreadable_file_gets_one_line(tmp_path, capsys, text, cause):
+    (path := tmp_path / "sheet.csv").write_text(text)
+    with pytest.raises(SystemExit):
+        main(["paper", "--data", str(path)])
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+
+
+def test_a_replay_has_the_convex_truth_and_the_real_errors(tmp_path, random):
+    rows = [f"a,{x},{1 / x + error}" for x in (1, 2, 4, 8) for error in (-0.01, 0.01)]
+    (path := tmp_path / "runs.csv").write_text("\n".join(["curve,x,y", *rows]))
+    replay = learning.replays(str(path))["a"]
+    assert replay.values == pytest.approx(1 / replay.sizes)
+    assert set(replay.measure(random)(np.full(30, 2.0)).round(9)) == {0.49, 0.51}
+    assert max(learning.accuracy(str(path), "a", 12, 0)) < 0.05
+
+
+@pytest.mark.parametrize("method", list(crossing.METHODS)[1:])
+def test_each_rival_finds_a_crossing(method, monkeypatch):
+    monkeypatch.setattr(crossing, "TRIALS", 12)
+    assert abs(crossing.run_once(method, False, 3)[0]) < 6
+
+
+def test_the_calibration_judges_ours_and_the_gps_band():
+    found = calibration.run_once("Gaussian, 30 trials", "", 0, True)
+    for band in (found, found["gp"]):
+        assert band["holds"] and band["error"] < band["width"] < 0.3
+
+
+def test_the_stored_rival_has_every_held_out_run(tmp_path):
+    regret = tuning._rival_regret(Harness(tmp_path, 1, False, False), BOWL_SETS["held-out"], 8)
+    assert regret.shape == (8, 2) and (tmp_path / "ax_default.jsonl").read_text() == ""
+
+
+def test_the_client_run_scores_the_same_curve_as_the_sampler():
+    alone = next(METHODS["ours"](NAMED["vee"], clients.SD, [10], np.random.default_rng(0)))
+    assert clients.run_once("ours", "vee", 0, 10)[0] == pytest.approx(
+        sup_error(alone, NAMED["vee"])
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["suit"], "unknown benchmark"), (["--data", "absent.csv"], "cannot use")],
+)
+def test_bad_arguments(arguments, message, capsys):
+    with pytest.raises(SystemExit):
+        main(arguments)
+    assert message in capsys.readouterr().err
