@@ -15,9 +15,8 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
+from ax_convex.benchmark.harness.stored import Job, read_log, stored_runs
 from ax_convex.data.inputs import ConvexWarning
-
-Job = tuple[str | int | float, ...]
 
 
 def use_one_thread() -> None:
@@ -40,11 +39,11 @@ class Harness:
     resume: bool
 
     def run(self, name: str, function: Callable[..., Any], jobs: Sequence[Job]) -> dict[Job, Any]:
-        """``function(*job)`` for each job. Each seeds itself, so the order does not matter."""
+        """``function(*job)`` for each job that is not stored. Each seeds itself."""
         log = self.out / f"{name}{'-quick' * self.quick}.jsonl"
         kept = log.read_bytes() if self.resume and log.exists() else b""
         kept = kept[: kept.rfind(b"\n") + 1]  # a killed run can leave half a line
-        results = {tuple(job): result for job, result in map(json.loads, kept.splitlines())}
+        results = stored_runs(name) | read_log(kept)
         with log.open("a") as file:
             file.truncate(len(kept))
             pool = ProcessPoolExecutor(self.workers, initializer=use_one_thread)

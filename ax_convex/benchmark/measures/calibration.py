@@ -22,8 +22,8 @@ from ax_convex.benchmark.harness.studies import (
     random_for,
     spend,
 )
-from ax_convex.benchmark.measures.clients import default_gp_draws
 from ax_convex.benchmark.measures.learning import BUDGETS, replays
+from ax_convex.benchmark.rivals.default_gp import default_gp_draws
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.fit import fit_convex
 from ax_convex.curve.goal_error import meets

@@ -18,9 +18,10 @@ from ax.core.generator_run import GeneratorRun
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from ax_convex.benchmark.cases.curves import NAMED, Function
+from ax_convex.benchmark.harness.clients import new_client
 from ax_convex.benchmark.harness.jobs import Harness, print_table, use_one_thread
 from ax_convex.benchmark.harness.studies import gaussian, geometric_mean, noisy, spend
-from ax_convex.benchmark.measures.clients import default_gp, new_client
+from ax_convex.benchmark.rivals.default_gp import default_gp
 from ax_convex.curve.fit import fit_convex
 from ax_convex.integration.attach import attach_observations
 from ax_convex.integration.node import ConvexNode, convex_strategy

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import json
 import warnings
-from pathlib import Path
 
 import numpy as np
 
 from ax_convex.benchmark.cases.bowls import BOWL_SETS, NOT_CONVEX, bowl_named
 from ax_convex.benchmark.cases.curves import SCORE_POINTS
-from ax_convex.benchmark.harness.jobs import Harness, Job, print_table
+from ax_convex.benchmark.harness.clients import new_client, predict
+from ax_convex.benchmark.harness.jobs import Harness, print_table
 from ax_convex.benchmark.harness.studies import geometric_mean, holds, random_for
-from ax_convex.benchmark.measures.clients import new_client, predict
 from ax_convex.data.inputs import Floats
 from ax_convex.integration.access import get_curve
 from ax_convex.integration.node import convex_strategy
 
 SD, BUDGETS = 0.05, (20, 50)
-STORED = Path(__file__).parent.parent / "rivals" / "ax_default.jsonl"
-"""The results of ``rival_run``, which takes about a minute. Delete the file to run them again."""
 _GRID = np.linspace(0, 1, 501)
 _CHOSEN, _BEST_ARM, _HOLDS, _WIDTH, _WARNED = range(5)
 
@@ -61,10 +57,8 @@ def rival_run(name: str, seed: int) -> list[list[float]]:
 
 def _rival_regret(harness: Harness, names: list[str], seeds: int) -> Floats:
     """By curve and budget, the better of the rival's two ways to recommend."""
-    lines = STORED.read_text().splitlines() if STORED.exists() else []
-    results: dict[Job, Floats] = {tuple(job): found for job, found in map(json.loads, lines)}
-    jobs: list[Job] = [(name, seed) for name in names for seed in range(seeds)]
-    results |= harness.run("ax_default", rival_run, [job for job in jobs if job not in results])
+    jobs = [(name, seed) for name in names for seed in range(seeds)]
+    results = harness.run("ax_default", rival_run, jobs)
     runs = np.array([results[job] for job in jobs]).reshape(len(names), seeds, len(BUDGETS), -1)
     return runs.mean(axis=1).min(axis=2)
 
