@@ -25,7 +25,7 @@ from ax_convex.curve.curve import estimate_of
 from ax_convex.curve.goal_error import FIGURES
 from ax_convex.data.inputs import check_flag, check_number, check_positive
 from ax_convex.data.options import Options
-from ax_convex.experiment.problem import UnsupportedExperimentError
+from ax_convex.experiment.aims import UnsupportedExperimentError
 from ax_convex.experiment.tracker import Snapshot
 from ax_convex.integration.access import find_node, take_snapshot
 from ax_convex.integration.stopping import ToleranceCriterion, describe_figure

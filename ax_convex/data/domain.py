@@ -68,6 +68,15 @@ class Domain:
     def discrete(self) -> bool:
         return self.digits is not None or self.values is not None
 
+    @property
+    def size(self) -> float:
+        """The number of allowed values."""
+        if self.values is not None:
+            return len(self.values)
+        if self.digits is None:
+            return np.inf
+        return float(np.round((self.upper - self.lower) * 10.0**self.digits)) + 1
+
     @cached_property
     def _values(self) -> Floats:
         return np.array(self.values, dtype=float)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from ax.core.experiment import Experiment
@@ -16,14 +16,10 @@ from ax.core.parameter import (
     ParameterType,
     RangeParameter,
 )
-from ax.exceptions.core import UnsupportedError
 
 from ax_convex.data.domain import Domain
 from ax_convex.data.options import Options
-
-
-class UnsupportedExperimentError(UnsupportedError, ValueError):
-    """The experiment is not about one metric's response to one numeric setting."""
+from ax_convex.experiment.aims import Aims, UnsupportedExperimentError
 
 
 def _refuse(found: str, fix: str) -> NoReturn:
@@ -55,8 +51,9 @@ class Problem:
 
     @classmethod
     def of(cls, experiment: Experiment, options: Options, metric: str | None = None) -> Problem:
-        parameter, objective = _tunable_parameter(experiment), objective_of(experiment)
-        metric = objective.metric if metric is None else metric
+        parameter, aims = _tunable_parameter(experiment), Aims.of(experiment)
+        _check_aims(aims)
+        metric = aims.metrics[0] if metric is None else metric
         if not isinstance(metric, str) or metric not in experiment.metrics:
             raise UnsupportedExperimentError(
                 f"The experiment has no metric {metric!r}. It has {sorted(experiment.metrics)}."
@@ -80,7 +77,7 @@ class Problem:
             derived=tuple(p for p in others if isinstance(p, DerivedParameter)),
             metric=metric,
             signature=experiment.metrics[metric].signature,
-            minimize=objective.minimize if metric == objective.metric else None,
+            minimize=aims.minimizes(metric),
         )
 
     def is_contrary(self, options: Options) -> bool:
@@ -130,24 +127,14 @@ def _domain(parameter: Parameter, log: bool) -> Domain:
     return Domain(values[0], values[-1], log, values=values)
 
 
-class Objective(NamedTuple):
-    metric: str
-    minimize: bool
-
-
-def objective_of(experiment: Experiment) -> Objective:
-    config = experiment.optimization_config
-    if config is None:
-        _refuse("The experiment has no objective.", "Call configure_optimization first.")
-    names = config.objective.metric_names
-    if len(names) != 1:
-        _refuse(
-            f"The objective has several metrics: {list(names)}.",
-            "Keep one, and make the others tracking metrics.",
-        )
-    if config.outcome_constraints:
+def _check_aims(aims: Aims) -> None:
+    if aims.limits:
         _refuse(
             "The experiment has outcome constraints, which the sampler would ignore.",
             "Make their metrics tracking metrics.",
         )
-    return Objective(names[0], config.objective.minimize)
+    if len(aims.metrics) > 1:
+        _refuse(
+            f"The objective has several metrics: {aims.metrics}.",
+            "Keep one, and make the others tracking metrics.",
+        )

@@ -1,4 +1,4 @@
-"""The options as they are saved, with a format version, and where an experiment keeps them.
+"""The options as they are saved, with a format version, and where trials keep them.
 
 Every option is written out, so a later change of default cannot alter a saved
 experiment. A new format raises the version and adds its migration to ``_MIGRATIONS``.
@@ -10,14 +10,15 @@ import json
 from dataclasses import asdict
 from typing import Any
 
+from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
 from ax.exceptions.storage import JSONDecodeError
 
 from ax_convex.data.options import Options
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 METADATA_KEY = "ax_convex"
-"""Where an experiment's properties, and each of our generator runs, keep the options."""
+"""Where a trial's metadata keep the options under which it was made."""
 
 # For each older version, the options that the next one added, with the values that leave
 # a study as it was.
@@ -31,6 +32,7 @@ _MIGRATIONS: dict[int, dict[str, Any]] = {
         "cost": None,
         "repeats": True,
     },
+    2: {},
 }
 
 
@@ -57,28 +59,28 @@ def load_options(saved: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def record_options(experiment: Experiment, options: Options) -> None:
-    """Keep the options in the experiment's properties, which every kind of load restores.
+def as_metadata(options: Options) -> dict[str, Any]:
+    """For a trial's run metadata, or an arm's candidate metadata.
 
-    Ax does not save those with a trial, so a change is written to the database at once.
+    Ax saves both with the trial, and every kind of load restores them. So we never write to a
+    database ourselves.
     """
-    saved = save_options(options)
-    if experiment._properties.get(METADATA_KEY) == saved:
-        return
-    experiment._properties[METADATA_KEY] = saved
-    if experiment.db_id is not None:
-        from ax.storage.sqa_store import db, save  # they need the `sql` extra
+    return {METADATA_KEY: save_options(options)}
 
-        if db.SESSION_FACTORY is not None:
-            save.update_properties_on_experiment(experiment)
+
+def record_of(trial: BaseTrial) -> dict[str, Any] | None:
+    """The saved options under which a trial was made, if it was made by us."""
+    places: list[dict[str, Any] | None] = [trial.run_metadata]
+    for run in trial.generator_runs:
+        places += (run.candidate_metadata_by_arm_signature or {}).values()
+        places.append(run.gen_metadata)  # formats 1 and 2
+    return next((place[METADATA_KEY] for place in places if place and METADATA_KEY in place), None)
 
 
 def recorded_options(experiment: Experiment) -> dict[str, Any] | None:
     """The options under which the study last ran, if the experiment holds them."""
-    if saved := experiment._properties.get(METADATA_KEY):
-        return load_options(saved)
-    for trial in reversed(experiment.trials.values()):
-        for run in trial.generator_runs:
-            if saved := (run.gen_metadata or {}).get(METADATA_KEY):
-                return load_options(saved)
-    return None
+    records = (record_of(trial) for _, trial in sorted(experiment.trials.items(), reverse=True))
+    saved = next(filter(None, records), None)
+    if saved is None or saved.get("format_version") in (1, 2):
+        saved = experiment._properties.get(METADATA_KEY, saved)  # format 2 kept the latest here
+    return saved and load_options(saved)

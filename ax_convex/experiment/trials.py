@@ -4,7 +4,7 @@ A value is *final* if its trial is completed (the last progression counts), or i
 came with no progression. Final values of trials and arms that have not failed or been
 abandoned are observed. An arm with no final value is pending while its trial is a
 candidate, staged or running. It has *failed* if its trial has, or was completed with no usable
-value. Nothing else counts.
+value. It was *stopped* if its trial was stopped early with no final value. Nothing else counts.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from bisect import bisect_left
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas
 from ax.core.base_trial import BaseTrial
 from ax.core.batch_trial import BatchTrial
 from ax.core.data import MAP_KEY, Data
@@ -23,6 +24,7 @@ from ax_convex.data.inputs import Floats, Mask, is_number, warn_once
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
 from ax_convex.experiment.problem import Problem
+from ax_convex.experiment.saved_options import record_of
 from ax_convex.sampling.failures import FailureLog
 
 REPLICATES_KEY = "ax_convex_replicates"
@@ -46,6 +48,8 @@ class Reading:
     Attributes:
         keys: The trial and the arm of each observation, in order of trial.
         failed: The trial and the x of each arm that failed, in order of trial.
+        stopped: The x of each arm that was stopped.
+        progressive: Whether any value came with a progression, as early stopping needs.
         gaps: Whether a trial is pending while a later one is observed.
         size: The evaluations in the newest trial, which the next are taken to have too.
     """
@@ -54,11 +58,14 @@ class Reading:
     keys: list[Key]
     pending: Floats
     failed: list[tuple[int, float]]
+    stopped: Floats
+    progressive: bool
     gaps: bool
     size: int
 
     def failure_log(self) -> FailureLog:
         log, seen = FailureLog(), 0
+        log.stopped = _mostly_stopped(self.stopped, self.data.x)
         if self.failed:
             trials, x = [index for index, _ in self.keys], self.data.x.tolist()
             for index, setting in self.failed:
@@ -75,6 +82,12 @@ class Reading:
         return _STORED_RESOLUTION * bool(np.abs(self.data.y).max(initial=0) >= _TOO_SMALL)
 
 
+def _mostly_stopped(stopped: Floats, finished: Floats) -> Floats:
+    """Noise can stop a good setting, so one counts as poor only if it stops more than it ends."""
+    x, stops = np.unique(stopped, return_counts=True)
+    return x[stops > (finished == x[:, None]).sum(axis=1)]
+
+
 class ArmTable:
     """The name, x and weight of each trial's active arms.
 
@@ -86,6 +99,26 @@ class ArmTable:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._settled: dict[int, tuple[BaseTrial, list[tuple[str, float, float]]]] = {}
+        self._sizes: dict[int, tuple[BaseTrial, int]] = {}
+
+    def sizes(self, trials: list[tuple[int, BaseTrial]], now: int) -> list[int]:
+        """The ``replicates`` under which each trial was made, given that in force now.
+
+        A trial that we did not make takes the lesser of those before and after it, since too
+        large a size would make a band too narrow.
+        """
+        own = [self._recorded_size(index, trial) for index, trial in trials]
+        if set(own) <= {None, now}:
+            return [now] * len(own)
+        recorded = pandas.Series([*own, now], dtype=float)
+        return np.fmin(recorded.ffill(), recorded.bfill()).astype(int).tolist()[:-1]
+
+    def _recorded_size(self, index: int, trial: BaseTrial) -> int | None:
+        if (known := self._sizes.get(index)) and known[0] is trial:
+            return known[1]
+        if record := record_of(trial):
+            self._sizes[index] = trial, record["replicates"]
+        return record["replicates"] if record else None
 
     def of(self, index: int, trial: BaseTrial) -> list[tuple[str, float, float]]:
         if (known := self._settled.get(index)) and known[0] is trial:
@@ -103,23 +136,30 @@ class ArmTable:
 
 
 def read_trials(
-    experiment: Experiment, data: Data | None, arms: ArmTable, options: Options, warned: set[str]
+    experiment: Experiment,
+    data: Data | None,
+    arms: ArmTable,
+    options: Options,
+    warned: set[str],
+    resize: bool,
 ) -> Reading:
     """Apply the rule. Values that cannot be used are left out with a warning."""
     problem, data = arms.problem, experiment.lookup_data() if data is None else data
     values = _last_values(data, problem.metric)
     rows: list[float] = []
-    keys, pending, cut_short, failed = [], [], [], []
+    keys, pending, stopped, failed = [], [], [], []
     size, first_pending, completed = options.replicates, np.inf, TrialStatus.COMPLETED
-    for index, trial in sorted(experiment.trials.items()):
+    trials = sorted(experiment.trials.items())
+    sizes = [size] * len(trials) if resize else arms.sizes(trials, size)
+    for (index, trial), usual in zip(trials, sizes, strict=True):
         if (status := trial.status) not in _COUNTED:
             if status is TrialStatus.FAILED:
                 failed += [(index, x) for _, x, _ in arms.of(index, trial)]
             continue
-        stated = trial.run_metadata.get(REPLICATES_KEY, options.replicates)
+        stated = trial.run_metadata.get(REPLICATES_KEY, usual)
         for name, x, weight in arms.of(index, trial):
             value = values.get(key := (index, name))
-            size = stated.get(name, options.replicates) if isinstance(stated, dict) else stated
+            size = stated.get(name, usual) if isinstance(stated, dict) else stated
             if value and (status is completed or value[_NO_PROGRESSION]):
                 rows += x, value[_MEAN], value[_SEM], size, np.nan
                 keys.append(key)
@@ -127,12 +167,15 @@ def read_trials(
                 # A batch merges repeats of an arm into its weight.
                 pending += [x] * min(max(round(weight), 1), _MOST_COPIES)
                 first_pending = min(first_pending, index)
-            elif value:
-                cut_short.append(index)
             elif status is completed:
                 failed.append((index, x))
-    if cut_short:
-        _warn_left_out(warned, cut_short, "they were stopped early, so their values are not final")
+            else:
+                stopped.append((index, x))
+    if stopped:
+        why = "they were stopped early, so their values are not final. Their settings count as poor"
+        _warn_left_out(warned, [index for index, _ in stopped], why)
+    if trials and REPLICATES_KEY not in trials[-1][1].run_metadata:
+        size = options.replicates
     told = Observations(*np.array(rows, dtype=float).reshape(-1, 5).T)
     told = replace(told, x=problem.domain.settle(told.x))
     if not (good := _usable(told, keys, problem, options, warned)).all():
@@ -146,6 +189,8 @@ def read_trials(
         keys=keys,
         pending=waiting[problem.domain.allows(waiting)],
         failed=_on_the_curve(failed, problem),
+        stopped=np.array([x for _, x in _on_the_curve(stopped, problem)]),
+        progressive=data.has_step_column and bool(data.full_df[MAP_KEY].notna().any()),
         gaps=bool(keys) and first_pending < keys[-1][0],
         size=int(size) if is_number(size) and size >= 1 else 1,
     )

@@ -14,16 +14,14 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax_convex.curve.curve import Curve
 from ax_convex.data.inputs import warn_once
 from ax_convex.data.options import Options
-from ax_convex.experiment.problem import UnsupportedExperimentError, objective_of
+from ax_convex.experiment.aims import Aims, UnsupportedExperimentError
 from ax_convex.experiment.saved_options import recorded_options
-from ax_convex.experiment.tracker import Snapshot, Tracker
+from ax_convex.experiment.tracker import SHARED_BY_METRICS, Snapshot, Tracker
 from ax_convex.integration.adapter import ConvexGenerators
 from ax_convex.integration.node import ConvexNode
 
 NO_OPTIONS = "no options"
 """The topic of the warning that the defaults apply."""
-# What holds for the objective need not hold for another metric.
-_SHARED_BY_METRICS = ("delta", "convex_in", "replicates")
 
 
 def get_curve(client: Any, *, metric: str | None = None, **options: Any) -> Curve:
@@ -99,16 +97,20 @@ def take_snapshot(
 ) -> Snapshot:
     """Read the experiment under the options in force, with any overrides."""
     node, tracker, overrides = find_node(strategy), tracker or Tracker(), overrides or {}
-    tracked = metric is not None and metric != objective_of(experiment).metric
+    tracked = metric is not None and metric != Aims.of(experiment).metrics[0]
     if node and not overrides and not tracked:
         return node._snapshot(experiment)
     stated = asdict(node._options) if node else recorded_options(experiment)
     summed = None
     if stated and tracked:
-        summed, stated = stated["cost"], {name: stated[name] for name in _SHARED_BY_METRICS}
+        summed, stated = stated["cost"], {name: stated[name] for name in SHARED_BY_METRICS}
     options = Options.overridden(stated or {}, overrides)
     snapshot = tracker.read(
-        experiment, options, metric=metric, per_trial=tracked and metric == summed
+        experiment,
+        options,
+        metric=metric,
+        per_trial=tracked and metric == summed,
+        resize="replicates" in overrides,
     )
     if stated is None and not overrides and not tracked and snapshot.reading.keys:
         warn_once(

@@ -6,6 +6,8 @@ model derives from that, and replaces all its modelling.
 
 from __future__ import annotations
 
+import traceback
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,17 +24,24 @@ from ax.core.experiment import Experiment
 from ax.core.observation import ObservationData, ObservationFeatures
 from ax.core.search_space import SearchSpace
 from ax.exceptions.core import UnsupportedError, UserInputError
+from ax.service.utils.best_point import get_best_parameters_from_model_predictions_with_trial_index
 
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.estimate import Estimate
+from ax_convex.data.inputs import Floats
 from ax_convex.data.pool import Pool
-from ax_convex.experiment.tracker import Snapshot
+from ax_convex.experiment.tracker import Snapshot, tracked_curve
 from ax_convex.integration.asking import choose_arms, unlisted_settings
 from ax_convex.integration.generator import ConvexGenerator
 
 
+def _state_of(experiment: Experiment) -> tuple[Any, ...]:
+    """What an adapter depends on, beside the snapshot and the data."""
+    return experiment.status_quo, list(experiment.metrics), experiment.search_space.clone()
+
+
 class CurveAdapter(Adapter):
-    """Predicts the objective from the trials that count. Tracking metrics are not modelled."""
+    """Predicts every metric from the trials that count."""
 
     generator: ConvexGenerator
 
@@ -50,9 +59,10 @@ class CurveAdapter(Adapter):
 
     def _read(self, experiment: Experiment, generator: ConvexGenerator, data: Data | None) -> Data:
         """Take a snapshot, and return just its observations for Ax to keep as training data."""
-        self._source = data
+        self._source, self._all_data = data, experiment.lookup_data()
         self._snapshot = snapshot = generator.tracker.read(experiment, generator.options, data)
-        self.curve = snapshot.curve
+        self._state = _state_of(experiment)
+        self._tracked: dict[str, Curve] = {}
         self._folds: dict[bytes, Curve] = {}
         frame = pandas.DataFrame(snapshot.reading.keys, columns=["trial_index", "arm_name"])
         return Data(
@@ -64,9 +74,19 @@ class CurveAdapter(Adapter):
             )
         )
 
-    def is_current(self, snapshot: Snapshot) -> bool:
-        same_data = estimate_of(snapshot.curve).pool is estimate_of(self.curve).pool
-        return same_data and self._experiment.status_quo == self._status_quo_arm
+    @property
+    def curve(self) -> Curve:
+        return self._snapshot.curve
+
+    def is_current(self, experiment: Experiment, snapshot: Snapshot) -> bool:
+        then = self._snapshot
+        return (
+            experiment is self._experiment
+            and experiment.lookup_data() is self._all_data
+            and snapshot.estimate.pool is then.estimate.pool
+            and (snapshot.problem, snapshot.reading.keys) == (then.problem, then.reading.keys)
+            and _state_of(experiment) == self._state
+        )
 
     def _process_and_transform_data(
         self, experiment: Experiment, data: Data | None = None
@@ -79,7 +99,6 @@ class CurveAdapter(Adapter):
     ) -> None:
         problem = self._snapshot.problem
         self.parameters, self.outcomes = [problem.parameter], [problem.signature]
-        self._status_quo_arm = self._experiment.status_quo
         self.generator.adopt(self._snapshot)
 
     def predict(
@@ -102,26 +121,42 @@ class CurveAdapter(Adapter):
         observation_features: list[ObservationFeatures],
         use_posterior_predictive: bool = False,
     ) -> list[ObservationData]:
-        return self._predictions(self.curve, observation_features, use_posterior_predictive)
+        curves = {
+            metric.signature: self._curve_of(name)
+            for name, metric in self._experiment.metrics.items()
+        }
+        return self._predictions(curves, observation_features, use_posterior_predictive)
+
+    def _curve_of(self, metric: str) -> Curve:
+        if metric == self._snapshot.problem.metric:
+            return self.curve
+        if metric not in self._tracked:
+            options = self.generator.options
+            self._tracked[metric] = tracked_curve(self._experiment, options, self._source, metric)
+        return self._tracked[metric]
 
     def _predictions(
-        self, curve: Curve, points: list[ObservationFeatures], with_noise: bool
+        self, curves: dict[str, Curve], points: list[ObservationFeatures], with_noise: bool
     ) -> list[ObservationData]:
-        estimate = estimate_of(curve)
-        if estimate.pool is None:
+        if not self._snapshot.reading.keys:
             raise UnsupportedError("There is no estimate yet. Complete at least one trial first.")
         x = np.array([point.parameters[self.parameters[0]] for point in points], dtype=float)
+        moments = np.array([self._moments(curve, x, with_noise) for curve in curves.values()])
+        return [
+            ObservationData(list(curves), mean, np.diag(variance)) for mean, variance in moments.T
+        ]
+
+    def _moments(self, curve: Curve, x: Floats, with_noise: bool) -> tuple[Floats, Floats]:
+        """The mean and the variance. They are NaN for a metric with no results."""
+        estimate = estimate_of(curve)
+        if estimate.pool is None:
+            return np.nan * x, np.nan * x
         variance = curve.sem(x) ** 2
         if with_noise:
             at, measured = estimate.domain.to_unit(x), estimate.measured
-            variance += (
-                np.interp(at, measured.position, measured.unit_variance)
-                / self._snapshot.reading.size
-            )
-        return [
-            ObservationData(list(self.outcomes), np.array([mean]), np.array([[spread]]))
-            for mean, spread in zip(curve(x), variance, strict=True)
-        ]
+            noise = np.interp(at, measured.position, measured.unit_variance)
+            variance += noise / self._snapshot.reading.size
+        return curve(x), variance
 
     def _gen(
         self,
@@ -156,18 +191,24 @@ class CurveAdapter(Adapter):
             self._folds[fold] = Curve(
                 Estimate(pool, domain, options, reading.resolution, quick=True)
             )
-        return self._predictions(self._folds[fold], cv_test_points, use_posterior_predictive)
+        return self._predictions(
+            {self.outcomes[0]: self._folds[fold]}, cv_test_points, use_posterior_predictive
+        )
 
     def model_best_point(self, *args: Any, **kwargs: Any) -> tuple[Arm, Any] | None:
         """The observed arm with the best estimate. Ax accepts only an arm that was run."""
         problem, reading = self._snapshot.problem, self._snapshot.reading
         if not reading.keys:
             return None
-        estimates = self.curve(reading.data.x)
+        arms = self._experiment.arms_by_name
+        known = self.generator.options.known_x
+        tried = [arms[name] for name in dict.fromkeys(name for _, name in reading.keys)]
+        tried += [arm for arm in arms.values() if problem.x_of(arm.parameters) in known]
+        x = np.array([problem.x_of(arm.parameters) for arm in tried])
+        estimates = self.curve(x)
         row = int(estimates.argmin() if problem.minimize else estimates.argmax())
-        name, variance = problem.signature, self.curve.sem(reading.data.x[row]) ** 2
-        prediction = {name: float(estimates[row])}, {name: {name: variance}}
-        return self._experiment.arms_by_name[reading.keys[row][1]], prediction
+        name, variance = problem.signature, self.curve.sem(x[row]) ** 2
+        return tried[row], ({name: float(estimates[row])}, {name: {name: variance}})
 
 
 class OpeningAdapter(CurveAdapter, RandomAdapter):  # type: ignore[misc]
@@ -183,7 +224,7 @@ class OpeningAdapter(CurveAdapter, RandomAdapter):  # type: ignore[misc]
 
 
 class ConvexAdapter(CurveAdapter, TorchAdapter):  # type: ignore[misc]
-    """The model, for every goal but the optimum."""
+    """The model."""
 
     def __init__(
         self,
@@ -201,29 +242,26 @@ class ConvexAdapter(CurveAdapter, TorchAdapter):  # type: ignore[misc]
             expand_model_space=False,
         )
 
+    def cross_validate(self, *args: Any, **kwargs: Any) -> list[ObservationData]:
+        """Every caller gets the folds, but Ax's search for the best point under our goal.
 
-class OptimumAdapter(CurveAdapter):
-    """The model under ``goal="optimum"``.
-
-    Ax returns the luckiest single result as the best point if it finds that a ``TorchAdapter``
-    cross-validates poorly, as any model does on a design packed around a flat optimum. For
-    another adapter it reads the best arm from the latest generator run, so we put it there.
-    """
-
-    def __init__(self, **inputs: Any) -> None:
-        super().__init__(**inputs, expand_model_space=False)
-
-    def post_best_arm(self) -> None:
-        for _, trial in sorted(self._experiment.trials.items(), reverse=True):
-            if trial.generator_runs:
-                trial.generator_runs[0]._best_arm_predictions = self.model_best_point()
-                return
+        That search returns the luckiest single result if it finds the cross-validation poor, as
+        it is for any model on a design packed around a flat optimum. It has no option for this.
+        """
+        seeks_best = self.generator.options.goal == "optimum"
+        if seeks_best and _is_called_by(
+            get_best_parameters_from_model_predictions_with_trial_index
+        ):
+            return []
+        return super().cross_validate(*args, **kwargs)
 
 
-def adapter_class(snapshot: Snapshot) -> type[OpeningAdapter | ConvexAdapter | OptimumAdapter]:
-    if len({name for _, name in snapshot.reading.keys}) < 2:
-        return OpeningAdapter
-    return OptimumAdapter if snapshot.study.options.goal == "optimum" else ConvexAdapter
+def _is_called_by(function: Callable[..., Any]) -> bool:
+    return any(frame.f_code is function.__code__ for frame, _ in traceback.walk_stack(None))
+
+
+def adapter_class(snapshot: Snapshot) -> type[OpeningAdapter | ConvexAdapter]:
+    return OpeningAdapter if len({name for _, name in snapshot.reading.keys}) < 2 else ConvexAdapter
 
 
 class ConvexGenerators(GeneratorRegistryBase):

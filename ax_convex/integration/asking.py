@@ -9,9 +9,13 @@ import numpy as np
 from ax.core.observation import ObservationFeatures
 from ax.exceptions.core import SearchSpaceExhausted, UserInputError
 
-from ax_convex.data.inputs import is_number
+from ax_convex.data.inputs import Floats, is_number, warn_once
 from ax_convex.experiment.problem import Problem
 from ax_convex.experiment.tracker import Snapshot
+from ax_convex.experiment.trials import Reading
+
+_RESULTS_BEFORE_A_KNOWN_POINT = 4
+_LARGEST_BATCH = 1000
 
 
 def choose_arms(
@@ -38,12 +42,66 @@ def choose_arms(
         return Counter({float(setting[0]): count})
     extra = np.array(unlisted, dtype=float)
     pending = np.append(reading.pending, extra[problem.domain.allows(extra)])
-    chosen = snapshot.study.choose(pending, count, reading.size)
+    chosen = next_settings(snapshot, pending, count)
     if not len(chosen):
         raise SearchSpaceExhausted(
             f"Every allowed value of {problem.parameter!r} has been asked for, and repeats=False."
         )
+    _warn_if_early_stopping_breaks(snapshot, chosen, pending)
     return Counter(chosen.tolist())
+
+
+def next_settings(snapshot: Snapshot, pending: Floats, count: int) -> Floats:
+    """Fewer than ``count`` if ``repeats=False`` leaves no more."""
+    known = _best_known_point(snapshot, pending)
+    if len(known) == count:
+        return known
+    return np.append(
+        known, snapshot.study.choose(pending, count - len(known), snapshot.reading.size)
+    )
+
+
+def settings_left(snapshot: Snapshot) -> int | None:
+    """How many more ``repeats=False`` allows; None if they are too many to matter."""
+    domain, reading = snapshot.problem.domain, snapshot.reading
+    if domain.size > len(reading.data) + len(reading.pending) + _LARGEST_BATCH:
+        return None
+    return len(next_settings(snapshot, reading.pending, int(domain.size)))
+
+
+def _best_known_point(snapshot: Snapshot, pending: Floats) -> Floats:
+    """Ax can recommend only a setting that is in a trial. So a known one that is best gets one."""
+    problem, reading, estimate = snapshot.problem, snapshot.reading, snapshot.study.estimate
+    points = [
+        (x, y)
+        for x, y in estimate.options.known_points or ()
+        if problem.domain.snap(np.array(x)) == x
+    ]
+    if not points or len(reading.keys) < _RESULTS_BEFORE_A_KNOWN_POINT:
+        return np.empty(0)
+    worse = 1 if problem.minimize else -1
+    x, y = min(points, key=lambda point: worse * point[1])
+    if x in _settings_in_trials(reading, pending):
+        return np.empty(0)
+    fitted = estimate.options.sign * estimate.diagnosis.bins.pilot
+    return np.array([x] if worse * y <= np.min(worse * fitted) else [])
+
+
+def _settings_in_trials(reading: Reading, pending: Floats) -> Floats:
+    failed = [x for _, x in reading.failed]
+    return np.concatenate([reading.data.x, failed, reading.stopped, pending])
+
+
+def _warn_if_early_stopping_breaks(snapshot: Snapshot, chosen: Floats, pending: Floats) -> None:
+    reading = snapshot.reading
+    if reading.progressive and np.isin(chosen, _settings_in_trials(reading, pending)).any():
+        warn_once(
+            snapshot.study.warned,
+            "early stopping",
+            "A setting is being repeated, and Ax's early-stopping rules that compare trials, the "
+            "default among them, stop nothing once one arm is in two trials. If you rely on such "
+            "a rule, start with repeats=False, or use ThresholdEarlyStoppingStrategy.",
+        )
 
 
 def unlisted_settings(

@@ -10,7 +10,7 @@ from ax.core.arm import Arm
 from ax.core.data import Data
 
 from ax_convex.data.observations import Observations, check_size
-from ax_convex.experiment.saved_options import record_options
+from ax_convex.experiment.saved_options import as_metadata
 from ax_convex.experiment.tracker import Tracker
 from ax_convex.experiment.trials import REPLICATES_KEY
 from ax_convex.integration.access import NO_OPTIONS, find_node, save_trials, take_snapshot, unwrap
@@ -44,13 +44,13 @@ def attach_observations(
     data.check(problem.domain, options)
     arms = [Arm(problem.parameters_at(setting)) for setting in data.x.tolist()]
 
-    if find_node(strategy):
-        record_options(experiment, options)
     trials = []
     for arm, size in zip(arms, data.replicates.tolist(), strict=True):
         trial = experiment.new_trial().add_arm(arm).mark_running(no_runner_required=True)
         trial.update_run_metadata({REPLICATES_KEY: int(size)})
         trials.append(trial.mark_completed())
+    if find_node(strategy):
+        trials[-1].update_run_metadata(as_metadata(options))
     frame = {
         "trial_index": [trial.index for trial in trials],
         "arm_name": [trial.arm.name for trial in trials],

@@ -10,7 +10,6 @@ from ax.core.search_space import SearchSpaceDigest
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from ax.generators.torch.botorch_modular.surrogate import Surrogate
 
-from ax_convex.curve.curve import Curve
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.experiment.tracker import Snapshot, Tracker
@@ -18,13 +17,13 @@ from ax_convex.integration.model import ConvexModel
 
 
 class _ConvexSurrogate(Surrogate):
-    def __init__(self, curve: Curve, outcome: str) -> None:
+    def __init__(self, snapshot: Snapshot) -> None:
         super().__init__()
-        self.curve, self._outcomes = curve, [outcome]
+        self.snapshot, self._outcomes = snapshot, [snapshot.problem.signature]
 
     @cached_property
     def model(self) -> ConvexModel:
-        return ConvexModel(self.curve)
+        return ConvexModel(self.snapshot.curve)
 
 
 class ConvexGenerator(BoTorchGenerator):
@@ -39,7 +38,7 @@ class ConvexGenerator(BoTorchGenerator):
         problem = snapshot.problem
         # NumPy floats keep Ax from making single-precision bounds of these.
         bounds = np.float64(problem.domain.lower), np.float64(problem.domain.upper)
-        self._surrogate = _ConvexSurrogate(snapshot.curve, problem.signature)
+        self._surrogate = _ConvexSurrogate(snapshot)
         self._surrogate._last_search_space_digest = SearchSpaceDigest([problem.parameter], [bounds])
 
     def feature_importances(self) -> Floats:

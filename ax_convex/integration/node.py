@@ -17,24 +17,23 @@ from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generation_strategy.transition_criterion import PausingCriterion, TransitionCriterion
+from ax.utils.common.logger import get_logger
 
 from ax_convex.data.options import Options
-from ax_convex.experiment.problem import UnsupportedExperimentError
 from ax_convex.experiment.saved_options import (
-    METADATA_KEY,
+    as_metadata,
     plain_options,
-    record_options,
-    save_options,
 )
 from ax_convex.experiment.tracker import Snapshot, Tracker, Transient
 from ax_convex.integration.adapter import (
     ConvexGenerators,
     CurveAdapter,
-    OptimumAdapter,
     adapter_class,
 )
-from ax_convex.integration.asking import choose_arms, unlisted_settings
+from ax_convex.integration.asking import choose_arms, settings_left, unlisted_settings
 from ax_convex.integration.generator import ConvexGenerator
+
+logger = get_logger(__name__)
 
 
 class _Cache(Transient):
@@ -84,30 +83,41 @@ class ConvexNode(GenerationNode):
         self._cache.data = None if data is None else (data, experiment.lookup_data())
         self._cache.weights = []
 
+    def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
+        """Ax drops a whole batch if its last ask fails, so say how many settings are left."""
+        limit = super().new_trial_limit(raise_generation_errors)
+        if self._options.repeats or raise_generation_errors:
+            return limit
+        snapshot = self._snapshot(self.experiment)
+        left = settings_left(snapshot)
+        return limit if left is None or 0 <= limit < left else left
+
     @property
     def _fitted_adapter(self) -> Adapter | None:
-        """The model of all the data so far. Ax asks for it on a save, which must not fail."""
-        strategy, cache = self._generation_strategy, self._cache
+        """The model of all the data so far, which is fitted when first used.
+
+        Ax reads this in the middle of a save, after it has emptied the file. So it never raises,
+        and the next ask gives the error.
+        """
+        strategy = self._generation_strategy
         if strategy is None or (experiment := strategy._experiment) is None:
             return None
-        data = cache.data[0] if cache.data and cache.data[1] is experiment.lookup_data() else None
         try:
-            snapshot = self._snapshot(experiment, data)
-        except UnsupportedExperimentError:
+            return self._current_adapter(experiment)
+        except Exception as error:
+            logger.warning(f"There is no model of this experiment. {error}")
             return None
-        adapter = cache.adapter
-        if (
-            adapter is None
-            or adapter._experiment is not experiment
-            or not adapter.is_current(snapshot)
-        ):
+
+    def _current_adapter(self, experiment: Experiment) -> CurveAdapter:
+        cache = self._cache
+        data = cache.data[0] if cache.data and cache.data[1] is experiment.lookup_data() else None
+        snapshot = self._snapshot(experiment, data)
+        if cache.adapter is None or not cache.adapter.is_current(experiment, snapshot):
             generator = ConvexGenerator(plain_options(self._options))
             generator.tracker = cache.tracker
             kind = adapter_class(snapshot)
             cache.adapter = kind(experiment=experiment, generator=generator, data=data)
             cache.adapter._generator_key = ConvexGenerators.CONVEX.value
-        if isinstance(cache.adapter, OptimumAdapter):
-            cache.adapter.post_best_arm()
         return cache.adapter
 
     def _gen(
@@ -128,14 +138,14 @@ class ConvexNode(GenerationNode):
             unlisted += [x] * (weight - 1)
         chosen = choose_arms(snapshot, n or 1, unlisted, generator_gen_kwargs.get("fixed_features"))
         weights += chosen.values()
-        record_options(experiment, self._options)
+        arms = [Arm(problem.parameters_at(x)) for x in chosen]
         return GeneratorRun(
-            arms=[Arm(problem.parameters_at(x)) for x in chosen],
+            arms=arms,
             weights=[float(weight) for weight in chosen.values()],
             fit_time=0.0,
             gen_time=time.monotonic() - start,
             generator_key=ConvexGenerators.CONVEX.value,
-            gen_metadata={METADATA_KEY: save_options(self._options)},
+            candidate_metadata_by_arm_signature={arms[0].signature: as_metadata(self._options)},
         )
 
 

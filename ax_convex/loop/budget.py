@@ -42,12 +42,15 @@ class Budget:
             return Stop("max_trials", f"All {self.started} trials are spent")
         if self.max_seconds is not None and self.seconds >= self.max_seconds:
             return Stop("max_seconds", f"The {self.max_seconds:g} seconds are spent")
-        if self.max_cost is not None:
-            left = self.max_cost - self.cost - sum(self.promised.values())
-            if left <= 0 or next_cost() > left:
-                spent = f"A cost of {self.cost:.6g} is spent, out of {self.max_cost:g}"
-                return Stop("max_cost", f"{spent}, which leaves too little for the next trial")
-        return None
+        return None if self.max_cost is None else self.too_dear(next_cost())
+
+    def too_dear(self, cost: float) -> Stop | None:
+        assert self.max_cost is not None
+        left = self.max_cost - self.cost - sum(self.promised.values())
+        if left > 0 and cost <= left:
+            return None
+        spent = f"A cost of {self.cost:.6g} is spent, out of {self.max_cost:g}"
+        return Stop("max_cost", f"{spent}, which leaves too little for the next trial")
 
     def binding(self) -> tuple[float, str]:
         """The greatest share that is spent of any limit, and that limit in words."""

@@ -14,10 +14,12 @@ from ax.exceptions.generation_strategy import MaxParallelismReachedException
 from ax_convex.curve.curve import estimate_of
 from ax_convex.curve.goal_error import goal_error
 from ax_convex.data.inputs import warn_once
-from ax_convex.experiment.saved_options import record_options
+from ax_convex.experiment.saved_options import as_metadata
 from ax_convex.experiment.tracker import Snapshot, Tracker
 from ax_convex.experiment.trials import REPLICATES_KEY
 from ax_convex.integration.access import next_trial, save_trials, seed_of, take_snapshot, unwrap
+from ax_convex.integration.asking import next_settings
+from ax_convex.integration.node import ConvexNode
 from ax_convex.integration.stopping import Stop, describe_figure, verdict
 from ax_convex.loop.budget import Budget, Progress
 from ax_convex.loop.evaluation import Outcome, Task
@@ -64,8 +66,6 @@ class Scheduler:
         snapshot = self.snapshot()
         self.problem, self.options = snapshot.problem, snapshot.study.options
         self.warned = snapshot.study.warned
-        if overrides:
-            record_options(self.experiment, self.options)
         self.size = int(size or self.options.replicates)
         self.first_index = max(self.experiment.trials, default=-1) + 1
         self.left_behind = self._left_behind(snapshot)
@@ -132,11 +132,13 @@ class Scheduler:
         return self.size * float(costs(np.array([x], dtype=float))[0]) if costs else 0.0
 
     def _next_cost(self) -> float:
-        """The study's choice is the node's, so the cost is known before a trial is made."""
+        """Our node's choice is known before its trial is made. Another's is priced afterwards."""
         snapshot = self.snapshot()
         if self.left_behind:
             return self._expected_cost(self._x_of(self.left_behind[0]), snapshot)
-        chosen = snapshot.study.choose(snapshot.reading.pending, 1, snapshot.reading.size)
+        if self.strategy is None or not isinstance(self.strategy.current_node, ConvexNode):
+            return 0.0
+        chosen = next_settings(snapshot, snapshot.reading.pending, 1)
         return self._expected_cost(chosen[0], snapshot) if len(chosen) else 0.0
 
     def _start_trial(self) -> Stop | None:
@@ -155,11 +157,19 @@ class Scheduler:
                 return None
             raise
         trial, x = self.experiment.trials[index], self._x_of(index)
-        trial.update_run_metadata({REPLICATES_KEY: self.size, _OWNER_KEY: True})
-        save_trials(self.client, [trial])
         if self.budget.max_cost is not None:
-            self.budget.promised[index] = self._expected_cost(x, self.snapshot())
-        binary, stream = self.options.noise == "binary", Stream(seed_of(self.client), index)
+            cost = self._expected_cost(x, self.snapshot())
+            if stop := self.budget.too_dear(cost):
+                self.client.mark_trial_abandoned(index)
+                return stop
+            self.budget.promised[index] = cost
+        record = as_metadata(self.options) if self.overrides else {}
+        trial.update_run_metadata({REPLICATES_KEY: self.size, _OWNER_KEY: True, **record})
+        save_trials(self.client, [trial])
+        binary, stream = (
+            self.options.noise == "binary",
+            Stream(seed_of(self.client), index, self.workers.generators),
+        )
         task = Task(x, self.size, self.problem.metric, self.options.cost, binary, stream)
         self.budget.started += 1
         self.under_way[self.workers.submit(task)] = index

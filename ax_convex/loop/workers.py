@@ -17,6 +17,7 @@ from multiprocessing.reduction import ForkingPickler
 from typing import Any
 
 from ax_convex.loop.evaluation import Outcome, Task, evaluate_trial
+from ax_convex.loop.streams import generators_of
 
 _SECONDS_BETWEEN_CHECKS = 1.0
 
@@ -39,6 +40,7 @@ class Workers:
         if isinstance(executor, ProcessPoolExecutor):
             _check_sendable(evaluate)
         self.evaluate, self.executor = evaluate, executor
+        self.generators = frozenset(map(id, generators_of(evaluate))) if executor else None
         client: Any = getattr(executor, "_client", None)
         self._dask = client if hasattr(client, "nthreads") else None
 

@@ -22,14 +22,12 @@ class Blocked(NamedTuple):
     """Sorted settings to avoid.
 
     Attributes:
-        proven: Those of them with a long streak. The others failed beside one of these.
+        proven: Those of them with a long streak. The others failed beside one of these, or
+            were stopped early.
     """
 
     x: Floats
     proven: Floats
-
-
-NOTHING_BLOCKED = Blocked(np.empty(0), np.empty(0))
 
 
 class _Streak(NamedTuple):
@@ -38,12 +36,17 @@ class _Streak(NamedTuple):
 
 
 class FailureLog:
-    """Tells an x that always fails from bad luck, given the outcomes in order."""
+    """Tells an x that always fails from bad luck, given the outcomes in order.
+
+    Attributes:
+        stopped: The x that early stopping has judged to be poor.
+    """
 
     def __init__(self) -> None:
         self._streaks: dict[float, _Streak] = {}
         self._results = self._mended = 0
         self.in_a_row = 0
+        self.stopped: Floats = np.empty(0)
 
     def failed(self, x: float) -> None:
         length = self._streaks[x].length if x in self._streaks else 0
@@ -68,13 +71,13 @@ class FailureLog:
         limit = self.longest_by_chance
         long = sorted(x for x, streak in self._streaks.items() if streak.length >= limit)
         if not long:
-            return NOTHING_BLOCKED
+            return Blocked(self.stopped, np.empty(0))
         # In a gap between results that holds a failing x, one failure is evidence enough.
         failed = np.array(sorted(self._streaks))
         in_bad_gap = np.isin(np.searchsorted(working, failed), np.searchsorted(working, long))
         beside = failed[in_bad_gap & ~np.isin(failed, working) & ~np.isin(failed, long)]
         proven = np.array([x for x in long if not self._is_due(self._streaks[x], limit)])
-        return Blocked(np.union1d(proven, beside), proven)
+        return Blocked(np.unique(np.concatenate([proven, beside, self.stopped])), proven)
 
     def _is_due(self, streak: _Streak, limit: int) -> bool:
         wait = _FIRST_WAIT * _WAIT_GROWTH ** (streak.length - limit)

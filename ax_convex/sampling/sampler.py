@@ -120,4 +120,5 @@ class SecantSampler:
 
     def curve(self) -> Curve:
         """The curve from everything told so far."""
-        return self._study.curve()
+        self._study.warn_about(self._study.estimate)
+        return Curve(self._study.estimate)

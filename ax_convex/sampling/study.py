@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ax_convex.curve.curve import Curve
 from ax_convex.curve.estimate import Estimate, Secant
 from ax_convex.curve.findings.collect import warn_of_findings
 from ax_convex.data.domain import Domain
@@ -98,11 +97,11 @@ class Study:
         blocked = self.failures.blocked(pool.x if pool else np.empty(0))
         situation = Situation(pool, pending, size, blocked, self.costs or None, self.contrary)
         chosen = self.policy.choose(situation, count)
+        if self.options.policy != "auto" and np.isin(chosen, blocked.x).any():
+            # The paper's tree has no way around a point.
+            tuned = TunedSecant(self.domain, self.options, self.resolution)
+            chosen = tuned.choose(situation, count)
         if len(blocked.proven):
-            if self.options.policy != "auto" and np.isin(chosen, blocked.x).any():
-                # The paper's tree has no way around a point.
-                tuned = TunedSecant(self.domain, self.options, self.resolution)
-                chosen = tuned.choose(situation, count)
             warn_once(
                 self.warned,
                 "failing",
@@ -142,9 +141,8 @@ class Study:
             )
         return self._estimate
 
-    def curve(self) -> Curve:
-        """The curve, with one warning for whatever is newly found wrong."""
-        if self._checked is not self.estimate:
-            self._checked = self.estimate
-            warn_of_findings(self.estimate, self.warned)
-        return Curve(self.estimate)
+    def warn_about(self, estimate: Estimate) -> None:
+        """One warning for whatever is newly found wrong."""
+        if self._checked is not estimate:
+            self._checked = estimate
+            warn_of_findings(estimate, self.warned)

@@ -52,7 +52,8 @@ def test_progressions_early_stops_and_corrections():
     client.mark_trial_early_stopped(1)
     with pytest.warns(ConvexWarning, match="trial 1.*stopped early"):
         assert counted(client) == {0: 1}
-    assert next_x(client) == [1]
+    with pytest.warns(ConvexWarning, match="repeats=False"):
+        assert next_x(client) == [0]  # and not 1, which was stopped
     client.attach_data(0, {"y": 2.0}, progression=2)
     assert counted(client) == {0: 2}
     assert client.predict([{"x": 0.0}])[0]["y"][0] == pytest.approx(2, abs=0.01)

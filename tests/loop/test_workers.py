@@ -26,6 +26,40 @@ def with_global_noise(x):
     return {"y": decay(x) + 0.05 * draws["numpy"], **draws}
 
 
+LEGACY = np.random.RandomState(0)
+
+
+def helper():
+    return LEGACY.normal()
+
+
+class Holder:
+    def __init__(self):
+        self.random = np.random.default_rng(1)
+
+    def __call__(self, x):
+        inner = np.mean([SHARED.normal() for _ in range(2)])
+        return {"y": self.random.normal(decay(x), 0.05), "inner": inner, "helper": helper()}
+
+
+def test_generators_behind_comprehensions_helpers_and_objects_are_reseeded():
+    client = make_client(noise=0.05)
+    with ProcessPoolExecutor(3) as executor:
+        learn_curve(client, Holder(), max_trials=24, executor=executor, progress=False)
+    assert client.summarize()[["y", "inner", "helper"]].nunique().tolist() == [24] * 3
+
+
+def test_dask_threads_get_copies_of_a_generator_which_are_reseeded(tmp_path, random):
+    client = make_client(noise=1)
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    with (
+        LocalCluster(n_workers=1, processes=False, protocol="tcp://", **settings) as cluster,
+        DaskClient(cluster) as dask,
+    ):
+        learn_curve(client, lambda x: random.normal(), max_trials=12, executor=dask.get_executor())
+    assert client.summarize().y.nunique() == 12
+
+
 def dying(x):
     os._exit(1)
 

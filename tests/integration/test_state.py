@@ -1,0 +1,223 @@
+"""Whatever a user does through the ``Client``, and in whatever order, nothing is lost or stale.
+
+Set STATE_EXAMPLES for a longer run.
+"""
+
+import json
+import os
+import shutil
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ax.api.client import Client
+from ax.api.configs import RangeParameterConfig
+from ax.storage.sqa_store.load import load_experiment
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from hypothesis.stateful import run_state_machine_as_test as run_machine
+from support import database, make_client, statuses
+
+from ax_convex import ConvexWarning, attach_observations, convex_strategy, get_curve
+from ax_convex.analysis import ConvexHealthcheck
+
+OPTIONS = st.sampled_from(
+    [
+        {"goal": "optimum", "known_points": {0: 9}},
+        {"goal": "optimum"},
+        {"noise": 1.0, "known_points": {0: 9}},
+        {"noise": 1.0, "replicates": 4},
+        {"goal": "crossing", "level": 4.0, "repeats": False},
+    ]
+)
+BOUNDS = st.sampled_from([(0.0, 10.0), (8.0, 10.0), (0.0, 5.0), (1.0, 10.0)])
+WHICH = st.integers(0, 100)
+
+
+def snapshot(client, path):
+    client.save_to_json_file(path)
+    return json.loads(path.read_text())
+
+
+def trials_of(client):
+    """Each trial's status, setting and values, as far as storage keeps them."""
+    experiment = client._experiment
+    table = experiment.lookup_data().full_df
+    values = sorted(zip(table.trial_index, table.metric_name, table["mean"].round(8), strict=True))
+    return statuses(client), [trial.arm.parameters for trial in experiment.trials.values()], values
+
+
+class Study(RuleBasedStateMachine):
+    def __init__(self):
+        super().__init__()
+        self.folder, self.random = Path(tempfile.mkdtemp()), np.random.default_rng(0)
+        self.file, self.db = self.folder / "study.json", self.folder / "study.db"
+
+    def teardown(self):
+        shutil.rmtree(self.folder)
+
+    @initialize(options=OPTIONS, owns=st.booleans(), pending=st.integers(1, 3), bounds=BOUNDS)
+    def start(self, options, owns, pending, bounds):
+        self.options, self.owns, self.storage = options, True, database(self.db)
+        parameter = RangeParameterConfig("x", (0.0, 10.0), "float")
+        self.client = make_client([parameter], storage=self.storage, **options)
+        # The luckiest result is not at the best x, and only one lies in the narrowest bounds.
+        x = [0.5, 2.0, 3.0, 4.0, 4.0, 6.0, 10.0]
+        attach_observations(self.client, x, [6.0, 1.2, 0.1, -0.4, 2.4, 9.3, 49.0])
+        self.ask(pending)
+        self.client.get_best_parameterization()
+        self.change_bounds(bounds)
+        if not owns:
+            self.watch()
+
+    def measure(self, x):
+        return {"y": float(self.random.normal((x - 3) ** 2, 0.3))}
+
+    def with_status(self, status):
+        return [index for index, name in enumerate(statuses(self.client)) if name == status]
+
+    def pick(self, status, which):
+        indices = self.with_status(status)
+        index = indices[which % len(indices)]
+        return index, self.client._experiment.trials[index].arm.parameters["x"]
+
+    @property
+    def parameter(self):
+        return self.client._experiment.search_space["x"]
+
+    @property
+    def ours(self):
+        return self.options is not None
+
+    @property
+    def sound(self):
+        """Whether our strategy is in force, with options that suit the bounds."""
+        return self.ours and ("known_points" not in self.options or self.parameter.lower == 0)
+
+    def observed(self):
+        trials = self.client._experiment.trials
+        x = {trials[index].arm.parameters["x"] for index in self.with_status("COMPLETED")}
+        return sorted(at for at in x if self.parameter.validate(at))
+
+    @precondition(lambda self: self.ours)
+    @rule(count=st.integers(1, 3))
+    def ask(self, count):
+        if not self.sound:
+            with pytest.raises(ValueError, match="known_points"):
+                self.client.get_next_trials(count)
+            return
+        asked = self.client.get_next_trials(count)
+        assert len(asked) == count and all(self.parameter.validate(p["x"]) for p in asked.values())
+
+    @precondition(lambda self: self.with_status("RUNNING"))
+    @rule(which=WHICH, how=st.sampled_from(["complete", "complete", "fail", "abandon", "stop"]))
+    def finish(self, which, how):
+        index, x = self.pick("RUNNING", which)
+        if how == "complete":
+            self.client.complete_trial(index, self.measure(x))
+        elif how == "fail":
+            self.client.mark_trial_failed(index)
+        elif how == "abandon":
+            self.client.mark_trial_abandoned(index)
+        else:
+            self.client.attach_data(index, self.measure(x), progression=1)
+            self.client.mark_trial_early_stopped(index)
+
+    @rule(share=st.sampled_from([0.1, 0.3, 0.75]))
+    def attach(self, share):
+        x = self.parameter.lower + share * (self.parameter.upper - self.parameter.lower)
+        self.client.complete_trial(self.client.attach_trial({"x": x}), self.measure(x))
+
+    @rule(which=WHICH)
+    def correct(self, which):
+        index, x = self.pick("COMPLETED", which)
+        self.client.attach_data(index, self.measure(x))
+
+    @rule(bounds=BOUNDS)
+    def change_bounds(self, bounds):
+        self.parameter.update_range(*bounds)
+        self.client.set_experiment(self.client._experiment)
+
+    @rule(options=OPTIONS)
+    def change_strategy(self, options):
+        self.options = options
+        self.client.set_generation_strategy(convex_strategy(**options))
+
+    @precondition(lambda self: self.ours)
+    @rule()
+    def hand_over_to_ax(self):
+        self.options = None
+        self.client.configure_generation_strategy(method="random_search")
+
+    @rule()
+    def reload_from_json(self):
+        self.client.save_to_json_file(self.file)
+        self.client = Client.load_from_json_file(self.file)
+        self.disown()
+
+    @precondition(lambda self: self.owns)
+    @rule()
+    def reload_from_sql(self):
+        loaded = Client.load_from_database("study", self.storage)
+        self.assert_same(loaded)
+        self.client = loaded
+
+    @precondition(lambda self: self.owns and self.ours)
+    @rule()
+    def watch(self):
+        """Go on with a client that has the live experiment, but no storage."""
+        self.disown()
+        self.client = Client()
+        self.client.set_experiment(load_experiment("study"))
+        self.client.set_generation_strategy(convex_strategy(**self.options))
+
+    def disown(self):
+        if self.owns:
+            self.owns, self.left = False, self.db.read_bytes()
+
+    @precondition(lambda self: self.sound and len(self.observed()) > 1)
+    @rule()
+    def predict_and_analyse(self):
+        before, x = snapshot(self.client, self.file), self.observed()[0]
+        assert self.client.predict([{"x": x}])[0]["y"][0] == pytest.approx(
+            get_curve(self.client)(x)
+        )
+        self.client.compute_analyses([ConvexHealthcheck()], display=False)
+        assert snapshot(self.client, self.file) == before
+
+    def assert_same(self, loaded):
+        assert trials_of(loaded) == trials_of(self.client)
+        if self.ours:
+            nodes = [each._generation_strategy.current_node for each in (loaded, self.client)]
+            assert nodes[0]._options == nodes[1]._options
+        if self.sound and (x := self.observed()):
+            assert get_curve(loaded)(x) == pytest.approx(get_curve(self.client)(x), abs=1e-5)
+
+    @invariant()
+    def a_save_loads_whole_and_the_best_is_fresh(self):
+        before = snapshot(self.client, self.file)
+        self.assert_same(Client.load_from_json_file(self.file))
+        if tried := self.observed():
+            self.check_best(self.client.get_best_parameterization()[0]["x"], tried)
+        assert snapshot(self.client, self.file) == before
+
+    def check_best(self, best, tried):
+        assert self.parameter.validate(best)
+        if not self.sound:
+            assert best == self.client.get_best_parameterization(False)[0]["x"]
+        elif self.options.get("goal") == "optimum":
+            curve = get_curve(self.client)
+            assert curve(best) == pytest.approx(curve(tried).min())
+
+    @invariant()
+    def a_database_of_others_is_untouched(self):
+        assert self.owns or self.db.read_bytes() == self.left
+
+
+def test_nothing_is_lost_or_stale(short_chains):
+    examples = int(os.environ.get("STATE_EXAMPLES", 8))
+    with warnings.catch_warnings(action="ignore", category=ConvexWarning):
+        run_machine(Study, settings=settings(max_examples=examples, stateful_step_count=8))
