@@ -46,7 +46,7 @@ class _CurveAnalysis(Analysis):
         if experiment is None:
             return "This analysis needs an experiment."
         try:
-            observed = take_snapshot(experiment, generation_strategy, self._options).reading.keys
+            observed = take_snapshot(experiment, generation_strategy, self._options).estimate.pool
         except UnsupportedExperimentError as error:
             return as_text(error.message)
         return None if observed else "This analysis needs at least one completed trial."
@@ -84,12 +84,12 @@ class CurvePlot(_CurveAnalysis):
 
     def _card(self, snapshot: Snapshot, strategy: GenerationStrategy | None) -> AnalysisCard:
         problem, curve, data = snapshot.problem, snapshot.curve, snapshot.reading.data
-        labels, log_x = (problem.parameter, problem.metric), problem.log_scale or None
+        labels, log_x = (problem.parameter, problem.metric), problem.domain.log_scale or None
         return create_plotly_analysis_card(
             name=type(self).__name__,
             title=f"{as_text(problem.metric)} against {as_text(problem.parameter)}",
-            subtitle=f"A {snapshot.study.options.shape} fit to {data.replicates.sum():,.0f} "
-            f"evaluations. {describe_answer(curve)}",
+            subtitle=f"A {estimate_of(curve).options.shape_name} fit to "
+            f"{data.replicates.sum():,.0f} evaluations. {describe_answer(curve)}",
             df=curve.to_frame(),
             fig=curve_figure(curve, *labels, log_x, self._level, data),
         )

@@ -18,11 +18,18 @@ _STATUS = {
 # The row of each finding. Any other is about the noise.
 _CHECK = {
     **dict.fromkeys(
-        ["shape_violated", "lack_of_fit", "knowledge_contradicted", "odd_value", "few_data"],
+        [
+            "shape_violated",
+            "lack_of_fit",
+            "knowledge_contradicted",
+            "odd_value",
+            "few_data",
+            "shape_inferred",
+        ],
         "Shape",
     ),
     **dict.fromkeys(["not_certified", "bound_not_useful", "x_offset"], "Certificate"),
-    "level_not_reached": "Goal",
+    **dict.fromkeys(["level_not_reached", "optimum_at_bound"], "Goal"),
 }
 
 
@@ -55,7 +62,7 @@ def _with_no_findings(curve: Curve) -> list[Row]:
     if curve.shape_violated:
         certificate = Row("Certificate", Status.FAIL, "Nothing is certified for a refuted shape.")
     return [
-        Row("Shape", Status.PASS, f"A {options.shape} curve fits the data."),
+        Row("Shape", Status.PASS, f"A {options.shape_name} curve fits the data."),
         Row("Noise", Status.PASS, "Nothing contradicts what is assumed of the noise."),
         certificate,
     ]

@@ -39,11 +39,11 @@ class History:
         trial = np.array([index for index, _ in reading.keys])
         last_rows = np.append(np.flatnonzero(np.diff(trial)) + 1, len(trial))
         sizes = np.unique(np.geomspace(1, len(last_rows), _CHECKPOINTS).round().astype(int))
-        study = Study(now.domain, now.options, now.resolution, contrary=now.contrary)
+        study = Study(now.domain, now.options, now.resolution, minimize=now.minimize)
         estimates, seen = [], 0
         for stop in last_rows[sizes[:-1] - 1]:
             study.observe(reading.data[seen:stop])
-            estimates.append(study.estimate)
+            estimates.append(study.estimate.followed)
             seen = stop
         estimates.append(estimate_of(snapshot.curve))
         certified = np.array([goal_error(estimate, certify=True) for estimate in estimates])
@@ -99,7 +99,7 @@ def progress_figure(
 ) -> go.Figure:
     figure, name = go.Figure(), FIGURES[snapshot.study.options.goal]
     # A bound beyond the range of the results is of no use, and would dwarf the rest.
-    useful = max(np.ptp(snapshot.reading.data.y), tolerance or 0)
+    useful = max(np.ptp(snapshot.estimate.measured.mean), tolerance or 0)
     heights = [tolerance] if tolerance else []
     for label, errors, most, style in (
         (f"Credible {name}", history.credible, np.finfo(float).max, {"color": BLUE}),

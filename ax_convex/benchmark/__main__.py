@@ -15,6 +15,9 @@ _BENCHMARKS = {
     "tables": "the bands and the warnings for R's data sets, and for each --data file",
     "calibration": "how often the credible intervals hold",
     "tuning": "goal='optimum' against Ax's default strategy",
+    "sweeps": "goal='optimum' on real sweeps, against Ax's default, Optuna and a grid",
+    "diverging": "the optimum's interval where runs diverge; needs --learning-rates",
+    "thresholds": "goal='crossing' on S-curves, against its rivals",
     "crossing": "goal='crossing' against its rivals",
     "alarms": "false and missed warnings",
     "coverage": "how often the certified band ever misses",
@@ -50,6 +53,8 @@ def _parser() -> argparse.ArgumentParser:
         "--data", type=Path, nargs="+", default=[], metavar="CSV", help="files with columns x and y"
     )
     add("--learning-curves", type=Path, metavar="CSV", help="with columns curve, x and y")
+    add("--learning-rates", type=Path, metavar="CSV", help="with columns curve, x and y")
+    add("--sweeps", type=Path, metavar="CSV", help="with columns sweep, setting, split and loss")
     add("--shape", choices=["convex", "concave"], default="convex", help="of the --data files")
     add(
         "--workers",
@@ -69,6 +74,8 @@ def main(arguments: list[str] | None = None) -> None:
         parser.error(f"unknown benchmark {unknown.pop()!r}; choose from {', '.join(_BENCHMARKS)}")
     if "learning" in given.benchmarks and not given.learning_curves:
         parser.error("learning needs a file: pass --learning-curves CSV")
+    if "diverging" in given.benchmarks and not given.learning_rates:
+        parser.error("diverging needs a file: pass --learning-rates CSV")
     try:
         from ax_convex.benchmark import commands
     except ModuleNotFoundError as error:

@@ -7,7 +7,10 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
+from operator import itemgetter
+from pathlib import Path
 
+from ax_convex.benchmark.cases.sweeps import sweeps as read_sweeps
 from ax_convex.benchmark.harness.jobs import Harness
 from ax_convex.benchmark.measures import (
     alarms,
@@ -21,7 +24,9 @@ from ax_convex.benchmark.measures import (
     scattered,
     speed,
     suite,
+    sweeps,
     tables,
+    thresholds,
     tuning,
 )
 from ax_convex.data.inputs import ConvexWarning
@@ -29,10 +34,13 @@ from ax_convex.data.inputs import ConvexWarning
 
 def unusable_file(given: Namespace) -> str | None:
     """Read every file before any work is done, and say what is wrong with the first that fails."""
-    readers = [(path, partial(paper.source_curve, shape=given.shape)) for path in given.data]
-    if given.learning_curves:
-        readers.append((given.learning_curves, partial(learning.replays)))  # type: ignore[arg-type]
-    for path, read in readers:
+    readers: list[tuple[Path, Callable[[str], object]]] = [
+        *((path, partial(paper.source_curve, shape=given.shape)) for path in given.data),
+        (given.learning_curves, learning.replays),
+        (given.learning_rates, sweeps.read_rates),
+        (given.sweeps, read_sweeps),
+    ]
+    for path, read in filter(itemgetter(0), readers):
         try:
             with warnings.catch_warnings():
                 if "paper" not in (given.benchmarks or ["paper"]):  # the others report findings
@@ -63,12 +71,16 @@ def run(chosen: list[str], given: Namespace) -> None:
         "tables": partial(tables.run_tables, harness, given.data, given.shape),
         "calibration": partial(calibration.run_calibration, harness, unseen, path, seeds),
         "tuning": partial(tuning.run_tuning, harness, unseen, seeds),
+        "sweeps": partial(sweeps.run_sweeps, harness, str(given.sweeps or ""), seeds),
+        "diverging": partial(sweeps.run_diverging, given.learning_rates),
+        "thresholds": partial(thresholds.run_thresholds, harness, unseen, seeds),
         "crossing": partial(crossing.run_crossing, harness, unseen, seeds),
         "alarms": partial(alarms.run_alarms, harness, unseen, seeds),
         "coverage": partial(coverage.run_coverage, harness, seeds),
         "bounds": partial(bounds.run_bounds, harness, named, seeds),
         "speed": partial(speed.run_speed, harness),
     }
+    files = {"learning": given.learning_curves, "diverging": given.learning_rates}
     for name, benchmark in benchmarks.items():
-        if name in chosen and (path or name != "learning"):
+        if name in chosen and files.get(name, True):
             benchmark()

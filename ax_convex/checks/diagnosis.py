@@ -50,7 +50,7 @@ class Diagnosis:
     @cached_property
     def bins(self) -> Binned:
         data = measure(self._ordinary, self.options)
-        return binned(self._ordinary, data, pilot_fit(data, self.options.trend))
+        return binned(self._ordinary, data, pilot_fit(data, self.options.form))
 
     @cached_property
     def shape_evidence(self) -> Misfit | None:
@@ -115,7 +115,7 @@ class Diagnosis:
 
         posterior = given(self.pool if exact else self._independent)
         if self.odd_row is not None:
-            posterior = posterior.mixed_with(given(self._ordinary))
+            posterior = posterior.mixed_with(given(self._ordinary), self.restraints)
         if found := self.misfit or self.contradiction:
             posterior = posterior.widened(abs(found.size) / 2, self.restraints)
         return posterior

@@ -19,7 +19,12 @@ from ax_convex.data.options import Options
 from ax_convex.data.piecewise import Line
 from ax_convex.data.restraints import Restraints
 from ax_convex.fitting.binning import Binned
-from ax_convex.fitting.least_squares import bounded_least_squares, convex_least_squares, kinks_of
+from ax_convex.fitting.least_squares import (
+    bounded_least_squares,
+    convex_least_squares,
+    kinks_of,
+    least_squares,
+)
 from ax_convex.fitting.noise import spare_freedom, with_heavy_points
 
 SIGNIFICANCE = 1e-4
@@ -153,7 +158,7 @@ def against_knowledge(
     position, mean, weight = with_heavy_points(
         bins.position, bins.mean, data.weight, restraints.position, restraints.value
     )
-    fit = Line(position, convex_least_squares(position, mean, weight, restraints.trend))
+    fit = Line(position, least_squares(position, mean, weight, restraints.form))
     # Moving that fit within the limits is quick, and loses at least as much as the best does.
     moved = Line(position, fit.values.clip(restraints.floor, None))
     if fit.values.max() <= restraints.ceiling:

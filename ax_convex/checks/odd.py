@@ -13,7 +13,7 @@ from ax_convex.data.options import Options
 from ax_convex.data.piecewise import extrapolate
 from ax_convex.data.pool import Pool
 from ax_convex.fitting.least_squares import kinks_of
-from ax_convex.fitting.noise import least_squares_data, quick_fit
+from ax_convex.fitting.noise import least_squares_data, rough_fit
 
 _LEAST_POINTS, _MANY_POINTS = 8, 5000
 # A smaller gap is not worth a warning, least of all where a convex curve may well shoot up.
@@ -32,7 +32,7 @@ def odd_row(pool: Pool, options: Options) -> int | None:
         return None
     mean, weight = least_squares_data(pool)
     for row in _suspects(mean, single):
-        if _is_odd(pool, mean, weight, row, options.stated_sd or 0.0):
+        if _is_odd(pool, mean, weight, row, options):
             return row
     return None
 
@@ -52,19 +52,24 @@ def _suspects(mean: Floats, single: np.ndarray) -> list[int]:
     ]
 
 
-def _is_odd(pool: Pool, mean: Floats, weight: Floats, row: int, stated_sd: float) -> bool:
+def _is_odd(pool: Pool, mean: Floats, weight: Floats, row: int, options: Options) -> bool:
     rest = np.arange(len(pool)) != row
     x, position = pool.position[row], pool.position[rest]
-    fit = quick_fit(position, mean[rest], weight[rest])
+    fit = rough_fit(position, mean[rest], weight[rest], options.form)[0]
     kinks = kinks_of(position, fit)
     # The outermost piece of a fit can be wild, so past it anything from flat to that is usual.
     usual = np.interp(x, position, fit), extrapolate(np.array([x]), position[kinks], fit[kinks])[0]
     gap = mean[row] - np.clip(mean[row], min(usual), max(usual))
     errors = np.sqrt(pool.count[rest]) * np.abs(mean[rest] - fit)
     spread = np.sqrt(pool.squares / np.maximum(pool.freedom, 1))
-    worst = max(errors.max(), 2 * spread.max(), 2 * stated_sd)
+    worst = max(errors.max(), 2 * spread.max(), 2 * (options.stated_sd or 0))
     if abs(gap) <= max(_SHARE_OF_RANGE * np.ptp(fit), _TIMES_THE_WORST * worst):
         return False
+    if not options.form.convex:  # a valley can be as narrow, and its sides as steep, as it likes
+        return bool(
+            0 < row < len(pool) - 1
+            and mean[row] - fit[row - 1 : row + 1].max() > _TIMES_THE_WORST * worst
+        )
     if 0 < row < len(pool) - 1:
         return bool(gap > 0 or -gap > _possible_dip(position, fit, row) + _TIMES_THE_WORST * worst)
     beside = position[0] if row == 0 else position[-1]

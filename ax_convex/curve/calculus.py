@@ -83,6 +83,8 @@ def _secant_ends(estimate: Estimate, position: float) -> Floats:
 
 def _certified_slope(estimate: Estimate, position: float) -> Span:
     """A convex curve's slope at x is above that of any secant before x, and below any after."""
+    if not estimate.options.form.convex:
+        return -np.inf, np.inf
     band, trend = estimate.band, estimate.options.trend
     knots = np.union1d(band.lower.knots, [position])
     corners = band.upper.knots[np.isfinite(band.upper.values)]

@@ -141,9 +141,9 @@ class Curve:
             if estimate.options.sign < 0:
                 sought, given = ("minimises", "maximum")
             warn(
-                f"The experiment {sought} a {estimate.options.shape} response, so its best x is "
-                f"the end {self.bounds[int(best_position(estimate))]:g}. optimum() gives the "
-                f"{given}, which is the worst."
+                f"The experiment {sought} a {estimate.options.shape_name} response, so its best "
+                f"x is the end {self.bounds[int(best_position(estimate))]:g}. optimum() gives "
+                f"the {given}, which is the worst."
             )
         return optimum_of(estimate)
 
@@ -192,7 +192,7 @@ class Curve:
 
     def __repr__(self) -> str:
         estimate = self._estimate
-        parts = [f"shape={estimate.options.shape!r}", f"bounds={self.bounds}"]
+        parts = [f"shape={estimate.options.shape_name!r}", f"bounds={self.bounds}"]
         if estimate.pool is not None:
             parts.append(f"credible_error={self.credible_error:.3g}")
             if estimate.bound_is_useful:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ import numpy as np
 from ax_convex.certificate.band import Band
 from ax_convex.certificate.intervals import Intervals, confidence_intervals, known_intervals
 from ax_convex.checks.diagnosis import Diagnosis
+from ax_convex.checks.far_worse import FarWorse, set_aside
+from ax_convex.checks.hypothesis import DECISIVE, gain_over_convex, rules_out_a_peak
 from ax_convex.checks.scatter import looks_binary, tied_points
 from ax_convex.curve.lines import minimax_line, within_band
 from ax_convex.curve.summary import PosteriorSummary
@@ -22,7 +24,9 @@ from ax_convex.data.pool import Pool, rounding_slack
 from ax_convex.data.restraints import Restraints
 from ax_convex.fitting.estimators import least_squares_line, projection_line
 from ax_convex.fitting.noise import Measured, least_squares_data, measure
-from ax_convex.posterior.draws import Posterior
+from ax_convex.posterior.draws import Posterior, posterior_of, sketch_grid
+
+_NONE_FAR_WORSE = FarWorse()
 
 
 class Secant(NamedTuple):
@@ -43,8 +47,10 @@ class Estimate:
         secant: From the paper's policy, whose own estimator and bound then apply.
         uncovered: Why the way the data were gathered voids the guarantee, if it does.
         quick: Spend less on the posterior, as for a fold of cross-validation.
-        contrary: Whether the objective seeks the convex form's greatest value, at an end.
+        minimize: The direction of the objective, if there is one.
         as_asked: The pool at the x that were asked for, if some were told at other x.
+        far_worse: The results that the pool leaves out.
+        inferred: Whether the data chose the shape.
     """
 
     pool: Pool | None
@@ -54,8 +60,56 @@ class Estimate:
     secant: Secant | None = None
     uncovered: str | None = None
     quick: bool = False
-    contrary: bool = False
+    minimize: bool | None = None
     as_asked: Pool | None = None
+    far_worse: FarWorse = _NONE_FAR_WORSE
+    inferred: bool = False
+
+    def screened(self, diverged: Floats) -> Estimate:
+        """With the far worse results set aside, given the x at which y was not finite."""
+        pool, far, options = self.pool, FarWorse(), self.options
+        if pool is not None:
+            worse = options.sign * (-1 if self.contrary else 1)
+            one_sided = options.goal == "optimum" or options.form.family == "valley"
+            if options.form.family == "valley":
+                worse = options.sign
+            pool, far = set_aside(pool, self.domain, options, worse if one_sided else 0)
+        far = FarWorse(np.append(far.x, diverged), np.append(far.y, np.nan * diverged))
+        return replace(self, pool=pool, far_worse=far) if len(far.x) else self
+
+    @property
+    def contrary(self) -> bool:
+        """Whether the objective seeks the convex form's greatest value, which is at an end."""
+        return self.minimize is not None and self.minimize != (self.options.sign > 0)
+
+    @cached_property
+    def alternative(self) -> Estimate | None:
+        """The valley or the peak, on the parameter's own scale, if convexity is a hypothesis."""
+        if self.options.shape is not None:
+            return None
+        if self.contrary and self.pool and rules_out_a_peak(self.pool, self.measured.variance):
+            return None
+        try:
+            options = replace(self.options, shape="peak" if self.contrary else "valley")
+        except ValueError:  # the known points are high at both ends
+            return None
+        domain = replace(self.domain, log=options.takes_log(self.domain.log_scale))
+        pool = self.pool and self.pool.seen_as(options.sign, domain)
+        return replace(
+            self, pool=pool, domain=domain, options=options, as_asked=None, inferred=True
+        )
+
+    @cached_property
+    def followed(self) -> Estimate:
+        """This estimate, or its alternative once the data favour that."""
+        if self.pool is None or len(self.pool) < 3 or (rival := self.alternative) is None:
+            return self
+        sketch = rival.sketch
+        gain = gain_over_convex(self.pool, self.options.trend, rival.data, sketch)
+        # Convexity would send a user who maximises to an end, so there any gain will do.
+        inside = 0 < sketch.centre.values.argmin() < len(sketch.knots) - 1
+        doubted = (self.contrary and inside) or self.band.conflict or self.diagnosis.misfit
+        return rival if gain > (0 if doubted else DECISIVE) else self
 
     @property
     def data(self) -> Pool:
@@ -69,6 +123,8 @@ class Estimate:
 
     @cached_property
     def intervals(self) -> list[Intervals]:
+        if self.options.beyond_the_theorem:
+            return []
         known = known_intervals(self.restraints, self.resolution)
         if self.pool is None:
             return known
@@ -87,6 +143,8 @@ class Estimate:
         """Whether the theorem's model is in use, and no test has found against it."""
         if self.pool is None or self.band.conflict or self.uncovered or self.pool.reported:
             return False
+        if self.options.beyond_the_theorem or np.isfinite(self.far_worse.y).any():
+            return False
         found = self.diagnosis
         faults = found.copies, found.excess, found.skew, found.uneven, found.misfit
         return not (any(faults) or found.contradiction or self.looks_discrete)
@@ -104,7 +162,31 @@ class Estimate:
 
     @cached_property
     def posterior(self) -> Posterior:
-        return self.diagnosis.posterior(quick=self.quick)
+        return self._walled(self.diagnosis.posterior(quick=self.quick))
+
+    @cached_property
+    def sketch(self) -> Posterior:
+        """Few draws on few knots, with no checks, for choosing the next x."""
+        grid = sketch_grid(self.data.position)
+        return self._walled(posterior_of(self.data, self.options, self.restraints, True, grid))
+
+    def _walled(self, posterior: Posterior) -> Posterior:
+        """Raised above every ordinary result, wherever far worse ones stand alone."""
+        options, mean = self.options, self.measured.mean
+        for good, bad in self.far_worse.borders(self.data):
+            y = options.sign * self.far_worse.y[self.far_worse.x == bad][0]
+            if y < mean.min() or self.contrary:  # worse is downward, where no ramp can lead
+                continue
+            top = (
+                mean.max()
+                if options.level is None
+                else max(mean.max(), options.sign * options.level)
+            )
+            positions = self.domain.to_unit(np.array([good, bad]))
+            posterior = posterior.walled(
+                positions[0], positions[1], 2 * top - mean.min(), self.restraints
+            )
+        return posterior
 
     @cached_property
     def summary(self) -> PosteriorSummary:
@@ -140,7 +222,7 @@ class Estimate:
 
     @cached_property
     def error_bound(self) -> float:
-        if self.pool is None or self.band.conflict:
+        if self.pool is None or self.band.conflict or self.options.beyond_the_theorem:
             return np.inf
         if self.secant and self.uses_epsilon:
             return self.secant.epsilon + rounding_slack(self.pool, self.resolution)
@@ -156,7 +238,7 @@ class Estimate:
     @cached_property
     def least_bound(self) -> float:
         """No curve is nearer than this to both edges."""
-        if self.band.conflict:
+        if self.band.conflict or self.options.beyond_the_theorem:
             return np.inf
         return float(self.band.width(self.domain).values.max()) / 2
 

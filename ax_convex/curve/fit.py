@@ -43,7 +43,10 @@ def fit_convex(
     inside = domain.allows(data.x)
     data = replace(data, x=np.where(inside, data.x, domain.settle(data.x)))
     data.check(domain, parsed)
-    estimate = Estimate(Pool.of(data.interpreted(parsed, set()), domain, parsed), domain, parsed)
+    if data.diverged.all():
+        raise ValueError("No y is finite. Give at least one result that is.")
+    pool = Pool.of(data[~data.diverged].interpreted(parsed, set()), domain, parsed)
+    estimate = Estimate(pool, domain, parsed).screened(data.x[data.diverged]).followed
     warn_of_findings(estimate, set())
     return Curve(estimate)
 

@@ -29,7 +29,9 @@ def goal_error(estimate: Estimate, certify: bool) -> float:
     goal = estimate.options.goal
     if goal == "curve":
         return estimate.error_bound if certify else estimate.summary.error(estimate.domain)
-    if certify and np.isinf(estimate.band.upper.values).all():
+    if certify and (
+        np.isinf(estimate.band.upper.values).all() or estimate.options.beyond_the_theorem
+    ):
         return np.inf
     return (_regret if goal == "optimum" else _miss)(estimate, certify)
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from ax_convex.certificate.band import Band
 from ax_convex.data.domain import Domain
+from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats, Indices
 from ax_convex.data.options import Options
-from ax_convex.data.piecewise import Line, convex_minorant, extrapolate, interpolate_rows
+from ax_convex.data.piecewise import Line, extrapolate, interpolate_rows
 from ax_convex.posterior.beyond import Continuation, continuation
 from ax_convex.posterior.credible import band_margins, central_interval
 from ax_convex.posterior.draws import Posterior
@@ -40,10 +41,8 @@ class PosteriorSummary:
 
     @cached_property
     def ends(self) -> list[Continuation]:
-        trend = self.options.trend
-        ends = [
-            continuation(self.posterior, self.line, self.position, end, trend) for end in (0, 1)
-        ]
+        form = self.options.form
+        ends = [continuation(self.posterior, self.line, self.position, end, form) for end in (0, 1)]
         if not self.options.continues_last_piece:
             return ends
         past = extrapolate(np.array([-1.0, 2.0]), *self.line) - self.line.values[[0, -1]]
@@ -57,7 +56,7 @@ class PosteriorSummary:
         return values.clip(*self.options.limits)
 
     def draws(self, at: Floats, rows: Indices) -> Floats:
-        """Each row is convex over the given positions."""
+        """Each row has the form over the given positions."""
         posterior = self.posterior
         values = interpolate_rows(at.clip(0, 1), posterior.knots, posterior.draws[rows])
         if (at == at.clip(0, 1)).all():
@@ -65,7 +64,8 @@ class PosteriorSummary:
         for end, distance in zip(self.ends, outward(at), strict=True):
             values += end.rises[rows, None] * distance
         values = values.clip(*self.options.limits)
-        return np.array([convex_minorant(at, row)(at) for row in values])
+        order = np.argsort(at)
+        return np.array([self.options.form.minorant(at[order], row[order])(at) for row in values])
 
     @cached_property
     def errors(self) -> Floats:
@@ -92,11 +92,13 @@ class PosteriorSummary:
 
     @cached_property
     def _edges(self) -> tuple[Line, Line]:
-        """A convex curve below the upper edge is below its convex minorant too."""
+        """A curve below the upper edge is below that edge's minorant too."""
         knots = self.posterior.knots
         down, up = band_margins(self.posterior.errors, self.options.delta)
         centre = self.posterior.centre(knots)
-        return Line(knots, centre - down), convex_minorant(knots, centre + up, self.options.trend)
+        # A sigmoid of either direction is a valley.
+        form = self.options.form if self.options.form.convex else Form("valley", self.options.trend)
+        return Line(knots, centre - down), form.minorant(knots, centre + up)
 
     def band(self, at: Floats) -> tuple[Floats, Floats]:
         inside = at.clip(0, 1)

@@ -25,6 +25,7 @@ class Domain:
         log: The curve is convex in log x, so [0, 1] is even in log x.
         digits: Only numbers with this many decimals are allowed; 0 for integers.
         values: Only these sorted values are allowed.
+        log_scale: The user thinks of x on a log scale, whatever the shape is in.
     """
 
     lower: float
@@ -32,6 +33,7 @@ class Domain:
     log: bool = False
     digits: int | None = None
     values: tuple[float, ...] | None = None
+    log_scale: bool = False
 
     def __post_init__(self) -> None:
         if not (self.lower < self.upper and np.isfinite(self.upper - self.lower)):
@@ -45,14 +47,14 @@ class Domain:
             )
 
     @classmethod
-    def parse(cls, bounds: Any, convex_in: str) -> Domain:
+    def parse(cls, bounds: Any, convex_in: str | None) -> Domain:
         pair = as_floats(bounds, "bounds")
         if pair.shape != (2,):
             raise ValueError(f"bounds must be a pair (lower, upper); got {bounds!r}.")
         return cls(float(pair[0]), float(pair[1]), log=convex_in == "log_x")
 
     @classmethod
-    def listing(cls, values: Any, convex_in: str) -> Domain:
+    def listing(cls, values: Any, convex_in: str | None) -> Domain:
         allowed = np.unique(as_floats(values, "values")) + 0.0
         if np.ndim(values) != 1 or len(allowed) < 2 or not np.isfinite(allowed).all():
             raise ValueError(f"values must list two or more finite numbers; got {values!r}.")

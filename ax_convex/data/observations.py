@@ -46,6 +46,15 @@ class Observations:
     def __getitem__(self, rows: Any) -> Observations:
         return Observations(*(column[rows] for column in vars(self).values()))
 
+    def followed_by(self, other: Observations) -> Observations:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Observations(*map(np.concatenate, pairs))
+
+    @property
+    def diverged(self) -> Mask:
+        """The rows whose y is NaN or all but infinite."""
+        return ~(np.abs(self.y) < _LARGEST)
+
     @classmethod
     def parse(cls, x: Any, y: Any, sem: Any, replicates: Any) -> Observations:
         """Convert users' columns and check their lengths. ``check`` judges the values."""
@@ -80,9 +89,9 @@ class Observations:
             shown = ""
         usable = (cost >= 0) & (cost < _LARGEST)
         data = replace(self, cost=np.where(usable, cost, np.nan))
-        if usable.all():
+        if (excused := usable | self.diverged).all():
             return data, None
-        row = int(usable.argmin())
+        row = int(excused.argmin())
         shown = shown or ("missing" if np.isnan(cost[row]) else f"{cost[row]:g}")
         return data, (
             f"The cost at x = {self.x[row]:g} is {shown}, but each result needs one finite cost "
@@ -98,7 +107,7 @@ class Observations:
         yield "x", ~domain.allows(self.x), rule
         yield (
             "y",
-            ~(np.abs(self.y) < _LARGEST),
+            self.diverged & (not options.expects_divergence),
             "y must be finite (and below 1e100 in size), so leave failed evaluations out",
         )
         yield (

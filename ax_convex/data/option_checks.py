@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ax_convex.data.forms import Form
 from ax_convex.data.inputs import is_number
-from ax_convex.data.piecewise import convex_minorant
 
 YRange = tuple[float | None, float | None]
 """An open end is None, since JSON has no infinity."""
@@ -59,7 +59,7 @@ def _is_point(pair: Any) -> bool:
 
 
 def check_known_points(
-    points: KnownPoints, sign: int, trend: int, limits: tuple[float, float], log: bool
+    points: KnownPoints, sign: int, form: Form, limits: tuple[float, float], log: bool
 ) -> None:
     """Refuse points through which no curve of the stated kind passes."""
     x, y = np.array(points).T
@@ -74,7 +74,7 @@ def check_known_points(
             f"known_points={dict(points)} must lie within y_range, and within [0, 1] for "
             "noise='binary'. Correct one or the other."
         )
-    below = np.interp(position, *convex_minorant(position, values, trend))
+    below = form.minorant(position, values)(position)
     if np.max(values - below) > _ROUNDING * np.abs(values).max():
         raise ValueError(
             f"No curve of the stated shape and monotone passes through "

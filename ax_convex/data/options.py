@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ax_convex.data.forms import Form
 from ax_convex.data.inputs import check_count, check_flag, check_positive, is_number
 from ax_convex.data.option_checks import (
     KnownPoints,
@@ -19,11 +20,11 @@ from ax_convex.data.option_checks import (
 )
 
 _CHOICES: dict[str, tuple[str | None, ...]] = {
-    "shape": ("convex", "concave"),
+    "shape": (None, "convex", "concave", "valley", "peak", "sigmoid"),
     "monotone": (None, "increasing", "decreasing"),
     "policy": ("auto", "paper", "paper_practical"),
     "estimator": ("auto", "least_squares", "projection", "minimax"),
-    "convex_in": ("x", "log_x"),
+    "convex_in": (None, "x", "log_x"),
     "radius": (None, "kaufmann", "simple"),
     "goal": ("curve", "optimum", "crossing"),
     "direction": (None, "increasing", "decreasing"),
@@ -32,15 +33,18 @@ _CHOICES: dict[str, tuple[str | None, ...]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """What the user knows about the curve and asks of us. See ``docs/options.md``."""
+    """What the user knows about the curve and asks of us. See ``docs/options.md``.
 
-    shape: Literal["convex", "concave"] = "convex"
+    ``shape`` stays None only under ``goal="optimum"``, where convexity is then a hypothesis.
+    """
+
+    shape: Literal["convex", "concave", "valley", "peak", "sigmoid"] | None = None
     monotone: Literal["increasing", "decreasing"] | None = None
     noise: float | Literal["binary", "constant"] | None = None
     delta: float = 0.05
     policy: Literal["auto", "paper", "paper_practical"] = "auto"
     estimator: Literal["auto", "least_squares", "projection", "minimax"] = "auto"
-    convex_in: Literal["x", "log_x"] = "x"
+    convex_in: Literal["x", "log_x"] | None = None
     replicates: int = 1
     beta: float | None = None
     radius: Literal["kaufmann", "simple"] | None = None
@@ -58,6 +62,8 @@ class Options:
             if not isinstance(value, str | None) or value not in choices:
                 listed = ", ".join(map(repr, choices))
                 raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+        if self.shape is None and self.goal != "optimum":
+            self._store("shape", "convex")
         self._check_noise()
         self._check_knowledge()
         self._check_goal()
@@ -88,7 +94,7 @@ class Options:
             )
         if self.known_points:
             log = self.convex_in == "log_x"
-            check_known_points(self.known_points, self.sign, self.trend, self.limits, log)
+            check_known_points(self.known_points, self.sign, self.form, self.limits, log)
 
     def _check_goal(self) -> None:
         if self.cost is not None and not (isinstance(self.cost, str) and self.cost):
@@ -130,6 +136,11 @@ class Options:
                         f"{name} belongs to policy='paper' and policy='paper_practical'. "
                         f"Choose one of those, or leave {name} out."
                     )
+        elif not self.form.convex:
+            raise ValueError(
+                f"policy={self.policy!r} is for convex and concave curves, not for "
+                f"shape={self.shape!r}. Leave policy out."
+            )
         elif self.goal != "curve" or self.cost is not None or not self.repeats:
             raise ValueError(
                 f"policy={self.policy!r} samples as the paper does, so it takes no goal, cost or "
@@ -184,8 +195,35 @@ class Options:
 
     @property
     def sign(self) -> int:
-        """The factor that makes the user's curve convex."""
-        return 1 if self.shape == "convex" else -1
+        """The factor that gives the *convex form* of the curve: convex, a valley or a sigmoid."""
+        return -1 if self.shape in ("concave", "peak") else 1
+
+    @property
+    def shape_name(self) -> str:
+        return self.shape or "convex"
+
+    @property
+    def form(self) -> Form:
+        family = {"concave": "convex", "peak": "valley"}.get(self.shape_name, self.shape_name)
+        return Form(family, self.trend)
+
+    @property
+    def expects_divergence(self) -> bool:
+        """Whether the study is a search, in which a result may say only that its x is bad."""
+        return self.goal != "curve" or self.form.family == "valley"
+
+    @property
+    def beyond_the_theorem(self) -> str | None:
+        """Why nothing can be certified under these options, if that is so."""
+        if not self.form.convex:
+            return f"the theorem is for convex and concave curves, and not for a {self.shape}"
+        return "the theorem does not cover counts" if self.noise == "counts" else None
+
+    def takes_log(self, log_scale: bool) -> bool:
+        """Whether the shape is in log x, for a parameter that is log-scaled or not."""
+        return self.convex_in == "log_x" or (
+            self.convex_in is None and log_scale and not self.form.convex
+        )
 
     @property
     def trend(self) -> int:

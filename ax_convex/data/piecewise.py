@@ -65,15 +65,6 @@ def _without_plain_peaks(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     return x, y
 
 
-def project(x: Floats, y: Floats, direction: int = 0) -> Floats:
-    """A convex function nearest in sup norm to the line through the points, at each x.
-
-    It is the greatest convex minorant, raised by half its largest gap.
-    """
-    minorant = np.interp(x, *convex_minorant(x, y, direction))
-    return minorant + np.max(y - minorant) / 2
-
-
 def extrapolate(at: Floats, knots: Floats, values: Floats) -> Floats:
     """Linear interpolation that continues the first and the last piece."""
     result = np.interp(at, knots, values)

@@ -11,6 +11,8 @@ from ax_convex.data.inputs import Floats, Indices, Mask, sum_by
 from ax_convex.data.observations import MAX_DISTINCT, Observations, check_size
 from ax_convex.data.options import Options
 
+_MOST_ROWS = 5000
+
 
 @dataclass(frozen=True)
 class Tally:
@@ -68,6 +70,7 @@ class Pool:
         reported: The others, or None if there are none.
         scatter_known: Whether ``plain.squares`` covers every evaluation at the point.
             It does not if a mean of replicates came without its SEM.
+        rows: The observations themselves, or None if they are too many to keep.
     """
 
     x: Floats
@@ -75,6 +78,7 @@ class Pool:
     plain: Tally
     reported: Reported | None
     scatter_known: Mask
+    rows: Observations | None = None
 
     def __len__(self) -> int:
         return len(self.x)
@@ -83,6 +87,11 @@ class Pool:
     def count(self) -> Floats:
         """The number of evaluations at each point."""
         return self.plain.weight + (self.reported.by_count.weight if self.reported else 0)
+
+    @property
+    def measured_mean(self) -> Floats:
+        """The plain mean of all the results at each point."""
+        return self.without_sems().plain.mean
 
     @property
     def freedom(self) -> Floats:
@@ -102,9 +111,15 @@ class Pool:
         )
         if reported and not reported.by_count.weight.any():
             reported = None
+        x = self.x[rows]
+        kept = self.rows and self.rows[np.isin(self.rows.x, x)]
         return Pool(
-            self.x[rows], self.position[rows], self.plain[rows], reported, self.scatter_known[rows]
+            x, self.position[rows], self.plain[rows], reported, self.scatter_known[rows], kept
         )
+
+    def seen_as(self, sign: int, domain: Domain) -> Pool:
+        """The pool on another axis, and turned over if the sign is -1."""
+        return replace(self if sign > 0 else self.mirrored(), position=domain.to_unit(self.x))
 
     def mirrored(self) -> Pool:
         """The pool for the opposite shape."""
@@ -132,7 +147,7 @@ class Pool:
 
     @classmethod
     def of(cls, data: Observations, domain: Domain, options: Options) -> Pool:
-        return cls._rows(data, domain, options)._merged()
+        return cls._rows(data, domain, options)._merged(data)
 
     def plus(self, data: Observations, domain: Domain, options: Options) -> Pool:
         """A pool with more data, at a cost that grows with the distinct x only."""
@@ -151,7 +166,7 @@ class Pool:
             old.plain.followed_by(new.plain),
             reported,
             np.concatenate([old.scatter_known, new.scatter_known]),
-        )._merged()
+        )._merged(old.rows and old.rows.followed_by(data))
 
     @classmethod
     def _rows(cls, data: Observations, domain: Domain, options: Options) -> Pool:
@@ -175,7 +190,7 @@ class Pool:
         empty = Tally(zero, self.plain.mean, zero, zero)
         return self.reported or Reported(empty, empty, zero)
 
-    def _merged(self) -> Pool:
+    def _merged(self, rows: Observations | None) -> Pool:
         position, first, group = np.unique(self.position, return_index=True, return_inverse=True)
         check_size(len(position), MAX_DISTINCT, "distinct x")
         reported = self.reported and Reported(
@@ -184,7 +199,10 @@ class Pool:
             sum_by(group, self.reported.variance_sum, len(first)),
         )
         known = sum_by(group, ~self.scatter_known, len(first)) == 0
-        return Pool(self.x[first], position, self.plain.grouped(group, first), reported, known)
+        kept = rows if rows and len(rows) <= _MOST_ROWS else None
+        return Pool(
+            self.x[first], position, self.plain.grouped(group, first), reported, known, kept
+        )
 
 
 def rounding_slack(pool: Pool, resolution: float = 0.0) -> float:

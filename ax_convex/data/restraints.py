@@ -1,4 +1,4 @@
-"""What is known of the convex form of a curve besides its convexity."""
+"""What is known of the convex form of a curve before any data."""
 
 from __future__ import annotations
 
@@ -7,22 +7,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ax_convex.data.domain import Domain
+from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
-from ax_convex.data.piecewise import Line, convex_minorant
+from ax_convex.data.piecewise import Line
 
 
 @dataclass(frozen=True)
 class Restraints:
-    """``monotone``, ``y_range`` and ``known_points`` on [0, 1], and what the bounds suggest.
+    """The form, ``y_range`` and ``known_points`` on [0, 1], and what the bounds suggest.
 
     Attributes:
-        trend: 1 if the curve rises, -1 if it falls, 0 if that is unknown.
         position, value: The known points, sorted.
         span: The domain's.
     """
 
-    trend: int
+    form: Form
     floor: float
     ceiling: float
     position: Floats
@@ -37,7 +37,11 @@ class Restraints:
                 f"known_points has x = {x[outside][0]:g}, outside the bounds [{domain.lower:g}, "
                 f"{domain.upper:g}]. Widen the bounds to take it in, or leave it out."
             )
-        return cls(options.trend, *options.limits, domain.to_unit(x), options.sign * y, domain.span)
+        return cls(options.form, *options.limits, domain.to_unit(x), options.sign * y, domain.span)
+
+    @property
+    def trend(self) -> int:
+        return self.form.trend
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -49,15 +53,17 @@ class Restraints:
         return replace(self, floor=floor, ceiling=ceiling, value=(self.value - start) / unit)
 
     def imposed(self, knots: Floats, curves: Floats) -> Floats:
-        """Convex curves, one in each row, moved to meet the restraints and still convex.
+        """Curves, one in each row, moved to meet the restraints and still of the form.
 
-        Each is cut down to the ceiling and the known points, and then raised to the floor
+        A convex one is cut down to the ceiling and the known points, and then raised to the floor
         and to a line that supports it at each known point. The knots must include those
         points, and the curves must already follow the trend.
         """
+        known = np.searchsorted(knots, self.position)
+        if not self.form.convex:
+            return self.form.through(curves, known, self.value).clip(*self.limits)
         if not len(self.position) and self.floor <= curves.min() <= curves.max() <= self.ceiling:
             return curves
-        known = np.searchsorted(knots, self.position)
         curves = curves.copy()
         caps = [(0, self.ceiling), (len(knots) - 1, self.ceiling)]
         for column, cap in [*caps, *zip(known, self.value, strict=True)]:
@@ -87,7 +93,7 @@ class Restraints:
         return value + slope.clip(least, most)[:, None] * (knots - here)
 
     def line(self, knots: Floats, values: Floats) -> Line:
-        """One convex broken line, moved likewise. It gains a knot where it meets the floor."""
+        """One broken line, moved likewise. It gains a knot where it meets the floor."""
         if not len(self.position) and self.floor <= values.min() <= values.max() <= self.ceiling:
             return Line(knots, values)
         under = values < self.floor
@@ -96,7 +102,7 @@ class Restraints:
         met = knots[cross] + share * np.diff(knots)[cross]
         more = np.unique(np.concatenate([knots, met, self.position]))
         moved = self.imposed(more, np.interp(more, knots, values)[None])[0]
-        return convex_minorant(more, moved, self.trend)
+        return self.form.minorant(more, moved)
 
 
 def _cut_down(knots: Floats, curves: Floats, column: int, cap: float) -> None:

@@ -41,7 +41,6 @@ class Problem:
     parameter: str
     domain: Domain
     integer: bool
-    log_scale: bool
     fixed: Mapping[str, Any]
     backfill: Mapping[str, Any]
     derived: tuple[DerivedParameter, ...]
@@ -61,9 +60,8 @@ class Problem:
         others = [p for p in experiment.search_space.parameters.values() if p is not parameter]
         return cls(
             parameter=parameter.name,
-            domain=_domain(parameter, log=options.convex_in == "log_x"),
+            domain=_domain(parameter, options),
             integer=parameter.parameter_type is ParameterType.INT,
-            log_scale=isinstance(parameter, RangeParameter) and parameter.log_scale,
             fixed={
                 p.name: p.value if isinstance(p, FixedParameter) else p.default_value
                 for p in others
@@ -79,10 +77,6 @@ class Problem:
             signature=experiment.metrics[metric].signature,
             minimize=aims.minimizes(metric),
         )
-
-    def is_contrary(self, options: Options) -> bool:
-        """Whether the best x is an end, as when a convex response is maximised."""
-        return self.minimize is not None and self.minimize != (options.shape == "convex")
 
     def parameters_at(self, x: float) -> dict[str, Any]:
         """The whole parameterization for an allowed x."""
@@ -115,16 +109,20 @@ def _tunable_parameter(experiment: Experiment) -> Parameter:
     return tunable[0]
 
 
-def _domain(parameter: Parameter, log: bool) -> Domain:
+def _domain(parameter: Parameter, options: Options) -> Domain:
+    log_scale = bool(getattr(parameter, "log_scale", False))
+    log = options.takes_log(log_scale)
     if isinstance(parameter, RangeParameter):
         digits = 0 if parameter.parameter_type is ParameterType.INT else parameter.digits
-        return Domain(float(parameter.lower), float(parameter.upper), log, digits)
+        return Domain(
+            float(parameter.lower), float(parameter.upper), log, digits, log_scale=log_scale
+        )
     if not (isinstance(parameter, ChoiceParameter) and parameter.is_numeric):
         _refuse(f"Parameter {parameter.name!r} is not numeric.", "Give its values as numbers.")
     if not parameter.is_ordered:
         _refuse(f"Parameter {parameter.name!r} is an unordered choice.", "Set is_ordered=True.")
     values = tuple(np.sort(np.array(parameter.values, dtype=float)).tolist())
-    return Domain(values[0], values[-1], log, values=values)
+    return Domain(values[0], values[-1], log, values=values, log_scale=log_scale)
 
 
 def _check_aims(aims: Aims) -> None:

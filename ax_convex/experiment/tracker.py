@@ -48,7 +48,7 @@ class Snapshot:
 
     @cached_property
     def curve(self) -> Curve:
-        estimate = self.estimate
+        estimate = self.estimate.followed
         self.study.warn_about(estimate)
         # The paper's tree is replayed in trial order, so a late result can still change it.
         if self.reading.gaps and estimate.uses_epsilon and estimate.options.noise != 0:
@@ -88,7 +88,7 @@ class Tracker(Transient):
             rows = reading.data
             each = replace(rows, y=rows.y / rows.replicates, replicates=np.ones(len(rows)))
             reading = replace(reading, data=each)
-        settings = reading.resolution, self.warned, problem.parameter, problem.is_contrary(options)
+        settings = reading.resolution, self.warned, problem.parameter, problem.minimize
         study, seen = Study(problem.domain, options, *settings), 0
         last, self._last = self._last, None  # an interrupt must not leave a half-fed study
         if (

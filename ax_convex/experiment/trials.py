@@ -29,6 +29,8 @@ from ax_convex.sampling.failures import FailureLog
 
 REPLICATES_KEY = "ax_convex_replicates"
 """In a trial's run metadata: the evaluations behind its value, or a dict of them by arm name."""
+DIVERGED_KEY = "ax_convex_diverged"
+"""In a failed trial's run metadata: its evaluation gave a y that is not finite."""
 
 _WAITING = (TrialStatus.CANDIDATE, TrialStatus.STAGED, TrialStatus.RUNNING)
 _COUNTED = (TrialStatus.COMPLETED, TrialStatus.EARLY_STOPPED, *_WAITING)
@@ -63,6 +65,12 @@ class Reading:
     gaps: bool
     size: int
 
+    @property
+    def finite(self) -> Reading:
+        """Without the results that diverged."""
+        rows = np.flatnonzero(~self.data.diverged)
+        return replace(self, data=self.data[rows], keys=[self.keys[row] for row in rows])
+
     def failure_log(self) -> FailureLog:
         log, seen = FailureLog(), 0
         log.stopped = _mostly_stopped(self.stopped, self.data.x)
@@ -79,7 +87,7 @@ class Reading:
     @property
     def resolution(self) -> float:
         """How far a save and load may move y. Values too small for that get a warning instead."""
-        return _STORED_RESOLUTION * bool(np.abs(self.data.y).max(initial=0) >= _TOO_SMALL)
+        return _STORED_RESOLUTION * bool((np.abs(self.data.y) >= _TOO_SMALL).any())
 
 
 def _mostly_stopped(stopped: Floats, finished: Floats) -> Floats:
@@ -153,7 +161,11 @@ def read_trials(
     sizes = [size] * len(trials) if resize else arms.sizes(trials, size)
     for (index, trial), usual in zip(trials, sizes, strict=True):
         if (status := trial.status) not in _COUNTED:
-            if status is TrialStatus.FAILED:
+            if options.expects_divergence and trial.run_metadata.get(DIVERGED_KEY):
+                for name, x, _ in arms.of(index, trial):
+                    rows += x, np.nan, np.nan, 1, np.nan
+                    keys.append((index, name))
+            elif status is TrialStatus.FAILED:
                 failed += [(index, x) for _, x, _ in arms.of(index, trial)]
             continue
         stated = trial.run_metadata.get(REPLICATES_KEY, usual)

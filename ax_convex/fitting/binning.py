@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats, Indices
 from ax_convex.data.pool import Pool
-from ax_convex.fitting.least_squares import convex_least_squares, kinks_of
+from ax_convex.fitting.least_squares import kinks_of, least_squares
 from ax_convex.fitting.noise import Measured
 
 MOST_POINTS = 150
@@ -26,7 +27,7 @@ class Binned:
         variance: Of the mean, by the working estimate of the noise.
         count: The evaluations in each run.
         squares, freedom: Their scatter within the run, and its degrees of freedom.
-        pilot: Convex least squares on the whole pool, averaged over each run.
+        pilot: Least squares on the whole pool, averaged over each run.
         kinks: How many knots that fit has.
     """
 
@@ -44,9 +45,9 @@ class Binned:
         return len(self.position)
 
 
-def pilot_fit(data: Measured, trend: int) -> Floats:
+def pilot_fit(data: Measured, form: Form) -> Floats:
     weight = data.variance.min() / data.variance
-    return convex_least_squares(data.position, data.mean, weight, trend)
+    return least_squares(data.position, data.mean, weight, form)
 
 
 def binned(pool: Pool, data: Measured, pilot: Floats) -> Binned:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ax_convex.data.inputs import Floats
-from ax_convex.data.piecewise import Line, extrapolate, project
+from ax_convex.data.piecewise import Line, extrapolate
 from ax_convex.data.pool import Pool
 from ax_convex.data.restraints import Restraints
 from ax_convex.fitting.least_squares import bounded_least_squares, kinks_of
@@ -21,12 +21,14 @@ def least_squares_line(pool: Pool, restraints: Restraints) -> Line:
 
 
 def projection_line(position: Floats, mean: Floats, restraints: Restraints) -> Line:
-    return completed(position, project(position, mean, restraints.trend), restraints)
+    return completed(position, restraints.form.projection(position, mean), restraints)
 
 
 def completed(position: Floats, values: Floats, restraints: Restraints) -> Line:
-    """Continue a convex broken line to both ends, within the restraints."""
+    """Continue a broken line to both ends, within the restraints. Only a convex one slopes on."""
     knots = np.union1d(position, [0.0, 1.0])
+    if not restraints.form.convex:
+        return restraints.line(knots, np.interp(knots, position, values))
     bends = kinks_of(position, values)  # two close points would give a poor slope
     beyond = extrapolate(knots, position[bends], values[bends])
     inside = (knots >= position[0]) & (knots <= position[-1])

@@ -14,9 +14,11 @@ import numpy as np
 from scipy.linalg import solve_banded
 from scipy.sparse import diags_array
 
+from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats, Indices, Mask
 from ax_convex.data.piecewise import convex_minorant
 from ax_convex.data.restraints import Restraints
+from ax_convex.fitting.unimodal import unimodal_least_squares
 
 # CVXPY's solvers lose accuracy on more knots than this.
 _MOST_BOUNDED_KNOTS = 1000
@@ -36,6 +38,13 @@ def convex_least_squares(x: Floats, y: Floats, weight: Floats, direction: int = 
         return y.copy()
     problem = _Problem(x, (y - y[0]) / spread, weight / weight.max(), falling=direction < 0)
     return y[0] + spread * problem.solve()
+
+
+def least_squares(x: Floats, y: Floats, weight: Floats, form: Form) -> Floats:
+    """The same over the curves of any form."""
+    if form.convex:
+        return convex_least_squares(x, y, weight, form.trend)
+    return unimodal_least_squares(y, weight, form)
 
 
 def kinks_of(x: Floats, fit: Floats) -> Indices:
@@ -140,13 +149,15 @@ class _Problem:
 
 
 def bounded_least_squares(x: Floats, y: Floats, weight: Floats, restraints: Restraints) -> Floats:
-    """``convex_least_squares`` with f held within the limits at every x.
+    """``least_squares`` with f held within the limits at every x.
 
     Any known points must be among the x, with weights that pin the fit to them. If the limits
     bind on more than 1,000 points, kinks are allowed only at 1,000 of them, at the known
     points, and at those of the free fit.
     """
-    fit = convex_least_squares(x, y, weight, restraints.trend)
+    fit = least_squares(x, y, weight, restraints.form)
+    if not restraints.form.convex:
+        return fit.clip(*restraints.limits)
     slack = 1e-12 * np.abs(fit).max()
     if restraints.floor - slack <= fit.min() and fit.max() <= restraints.ceiling + slack:
         return fit.clip(*restraints.limits)

@@ -10,11 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
+from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool, Reported, reported_means, rounding_slack
 from ax_convex.fitting.least_squares import convex_least_squares, kinks_of, secant_gaps
 from ax_convex.fitting.profiles import noise_profiles
+from ax_convex.fitting.unimodal import unimodal_least_squares
 
 # With this many degrees of freedom from replicates, residuals are left out: a wrong
 # shape would inflate them.
@@ -79,6 +81,15 @@ def least_squares_data(pool: Pool) -> tuple[Floats, Floats]:
     return pool.plain.mean + (precise.mean - pool.plain.mean) * precise.weight / weight, weight
 
 
+def rough_fit(x: Floats, y: Floats, weight: Floats, form: Form) -> tuple[Floats, float]:
+    """Least squares that heeds no trend, and the degrees of freedom left in its residuals."""
+    if form.convex:
+        fit = quick_fit(x, y, weight)
+        return fit, spare_freedom(len(x), len(kinks_of(x, fit)))
+    fit = unimodal_least_squares(y, weight, Form(form.family))
+    return fit, float(np.sum(np.diff(fit) == 0))
+
+
 def quick_fit(x: Floats, y: Floats, weight: Floats) -> Floats:
     """Convex least squares. On few points SciPy's dense solver has far less overhead."""
     if len(x) < 3:
@@ -104,19 +115,21 @@ def measure(pool: Pool, options: Options) -> Measured:
     """Combine the data at each point under the noise model in use."""
     plain, floor = pool.plain, rounding_slack(pool) ** 2
     if options.noise == "binary":
-        unit = _binary_variance(pool, options.binary_floor)
+        unit = _binary_variance(pool, options)
     elif options.stated_sd is not None:
         unit = np.full(len(pool), max(options.stated_sd**2, floor))
     elif pool.reported is not None:
         return _with_reported(pool, pool.reported, floor)
     else:
-        unit = np.maximum(_learnt_variance(pool, even=options.noise == "constant"), floor)
+        unit = np.maximum(_learnt_variance(pool, options), floor)
     return Measured(pool.position, plain.mean, unit / plain.weight, unit)
 
 
-def _binary_variance(pool: Pool, floor: float) -> Floats:
+def _binary_variance(pool: Pool, options: Options) -> Floats:
     count = pool.plain.weight
-    chance = quick_fit(pool.position, pool.plain.mean - floor, count).clip(0, 1)
+    chance = rough_fit(pool.position, pool.plain.mean - options.binary_floor, count, options.form)[
+        0
+    ].clip(0, 1)
     # A run of equal answers must not pass for a point without noise.
     margin = 1 / (2 + np.maximum(count, np.sqrt(count.sum())))
     chance = margin + (1 - 2 * margin) * chance
@@ -135,19 +148,19 @@ def _with_reported(pool: Pool, reported: Reported, floor: float) -> Measured:
     return Measured(pool.position, mean, 1 / precision, np.where(has_sem, unit, own))
 
 
-def _learnt_variance(pool: Pool, even: bool) -> Floats:
+def _learnt_variance(pool: Pool, options: Options) -> Floats:
     """The variance at each point: the pooled one, unless the data show that it varies."""
     mean, count = pool.plain.mean, pool.plain.weight
     freedom, squares = pool.freedom, pool.squares
     if freedom.sum() < max(_ENOUGH_REPLICATES, len(pool) / 2):
-        fit = quick_fit(pool.position, mean, count)
-        if spare := spare_freedom(len(pool), len(kinks_of(pool.position, fit))):
+        fit, spare = rough_fit(pool.position, mean, count, options.form)
+        if spare:
             freedom, squares = freedom + spare / len(pool), squares + count * (mean - fit) ** 2
     total = freedom.sum()
     if total < 2:
         return np.full(len(pool), (squares.sum() + _guessed_variance(pool)) / (total + 1))
     pooled = squares.sum() / total
-    if even or pooled == 0 or len(pool) == 1:
+    if options.noise == "constant" or pooled == 0 or len(pool) == 1:
         return np.full(len(pool), pooled)
     smooth = _smooth_variance(pool, squares / pooled, freedom)
     return pooled * smooth * _local_factor(squares / (pooled * smooth), freedom)

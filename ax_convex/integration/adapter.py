@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Callable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -64,13 +65,14 @@ class CurveAdapter(Adapter):
         self._state = _state_of(experiment)
         self._tracked: dict[str, Curve] = {}
         self._folds: dict[bytes, Curve] = {}
-        frame = pandas.DataFrame(snapshot.reading.keys, columns=["trial_index", "arm_name"])
+        reading = snapshot.reading.finite
+        frame = pandas.DataFrame(reading.keys, columns=["trial_index", "arm_name"])
         return Data(
             df=frame.assign(
                 metric_name=snapshot.problem.metric,
                 metric_signature=snapshot.problem.signature,
-                mean=snapshot.reading.data.y,
-                sem=snapshot.reading.data.sem,
+                mean=reading.data.y,
+                sem=reading.data.sem,
             )
         )
 
@@ -138,7 +140,7 @@ class CurveAdapter(Adapter):
     def _predictions(
         self, curves: dict[str, Curve], points: list[ObservationFeatures], with_noise: bool
     ) -> list[ObservationData]:
-        if not self._snapshot.reading.keys:
+        if self._snapshot.estimate.pool is None:
             raise UnsupportedError("There is no estimate yet. Complete at least one trial first.")
         x = np.array([point.parameters[self.parameters[0]] for point in points], dtype=float)
         moments = np.array([self._moments(curve, x, with_noise) for curve in curves.values()])
@@ -183,14 +185,20 @@ class CurveAdapter(Adapter):
         cv_test_points: list[ObservationFeatures],
         use_posterior_predictive: bool = False,
     ) -> list[ObservationData]:
-        training, reading = set(cv_training_data.arm_data.index), self._snapshot.reading
+        training, reading = set(cv_training_data.arm_data.index), self._snapshot.reading.finite
         rows = np.array([key in training for key in reading.keys])
         if (fold := np.packbits(rows).tobytes()) not in self._folds:
-            domain, options = self._snapshot.problem.domain, self.generator.options
-            pool = Pool.of(reading.data[rows], domain, options)
-            self._folds[fold] = Curve(
-                Estimate(pool, domain, options, reading.resolution, quick=True)
+            whole = estimate_of(self.curve)
+            pool = Pool.of(reading.data[rows], whole.domain, whole.options)
+            part = Estimate(
+                pool,
+                whole.domain,
+                whole.options,
+                reading.resolution,
+                quick=True,
+                minimize=whole.minimize,
             )
+            self._folds[fold] = Curve(part.screened(np.empty(0)))
         return self._predictions(
             {self.outcomes[0]: self._folds[fold]}, cv_test_points, use_posterior_predictive
         )
@@ -198,11 +206,12 @@ class CurveAdapter(Adapter):
     def model_best_point(self, *args: Any, **kwargs: Any) -> tuple[Arm, Any] | None:
         """The observed arm with the best estimate. Ax accepts only an arm that was run."""
         problem, reading = self._snapshot.problem, self._snapshot.reading
-        if not reading.keys:
+        if (pool := self._snapshot.estimate.pool) is None:
             return None
         arms = self._experiment.arms_by_name
         known = self.generator.options.known_x
-        tried = [arms[name] for name in dict.fromkeys(name for _, name in reading.keys)]
+        ordinary = compress(reading.keys, np.isin(reading.data.x, pool.x))
+        tried = [arms[name] for name in dict.fromkeys(name for _, name in ordinary)]
         tried += [arm for arm in arms.values() if problem.x_of(arm.parameters) in known]
         x = np.array([problem.x_of(arm.parameters) for arm in tried])
         estimates = self.curve(x)
@@ -261,7 +270,11 @@ def _is_called_by(function: Callable[..., Any]) -> bool:
 
 
 def adapter_class(snapshot: Snapshot) -> type[OpeningAdapter | ConvexAdapter]:
-    return OpeningAdapter if len({name for _, name in snapshot.reading.keys}) < 2 else ConvexAdapter
+    return (
+        OpeningAdapter
+        if len({name for _, name in snapshot.reading.finite.keys}) < 2
+        else ConvexAdapter
+    )
 
 
 class ConvexGenerators(GeneratorRegistryBase):

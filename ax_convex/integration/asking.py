@@ -77,7 +77,7 @@ def _best_known_point(snapshot: Snapshot, pending: Floats) -> Floats:
         for x, y in estimate.options.known_points or ()
         if problem.domain.snap(np.array(x)) == x
     ]
-    if not points or len(reading.keys) < _RESULTS_BEFORE_A_KNOWN_POINT:
+    if not points or len(reading.finite.keys) < _RESULTS_BEFORE_A_KNOWN_POINT:
         return np.empty(0)
     worse = 1 if problem.minimize else -1
     x, y = min(points, key=lambda point: worse * point[1])

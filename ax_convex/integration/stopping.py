@@ -13,7 +13,7 @@ from ax.utils.common.logger import get_logger
 from ax_convex.curve.curve import estimate_of
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.goal_error import FIGURES, goal_error, meets, never_crosses
-from ax_convex.data.inputs import check_count, check_flag, check_positive
+from ax_convex.data.inputs import check_count, check_flag, check_positive, warn_once
 from ax_convex.data.options import Options
 from ax_convex.experiment.tracker import Snapshot, Tracker, Transient
 from ax_convex.integration.access import options_are_lost, take_snapshot
@@ -41,6 +41,13 @@ def verdict(snapshot: Snapshot, tolerance: float | None, certify: bool) -> Stop 
     estimate = estimate_of(snapshot.curve)
     if estimate.band.conflict:
         return Stop("shape_violated", "The shape is refuted: no curve of that shape fits the data.")
+    if tolerance is not None and certify and (why := estimate.options.beyond_the_theorem):
+        warn_once(
+            snapshot.study.warned,
+            "no certificate",
+            f"This tolerance cannot be certified, since {why}. Pass certify=False to judge it by "
+            "the credible figure.",
+        )
     if tolerance is not None and meets(estimate, tolerance, certify):
         figure = describe_figure(estimate, certify)
         return Stop("tolerance", f"The tolerance {tolerance:g} is reached: {figure}.")

@@ -13,6 +13,10 @@ from ax_convex.data.inputs import as_floats
 from ax_convex.loop.streams import Stream
 
 
+class DivergedError(ValueError):
+    """An evaluation gave a y that is not finite."""
+
+
 class Value(NamedTuple):
     mean: float
     sem: float | None = None
@@ -93,6 +97,8 @@ def _value(given: Any) -> Value:
                 f"metric; got {given!r}."
             )
         y, sem = mean.item(), None if np.isnan(error) else error.item()
-    if not math.isfinite(y) or (sem is not None and not 0 <= sem < math.inf):
-        raise ValueError(f"evaluate must return a finite y, and no negative SEM; got {given!r}.")
+    if not math.isfinite(y):
+        raise DivergedError(f"evaluate must return a finite y; got {given!r}.")
+    if sem is not None and not 0 <= sem < math.inf:
+        raise ValueError(f"evaluate must return no infinite or negative SEM; got {given!r}.")
     return Value(float(y), sem)

@@ -16,13 +16,13 @@ from ax_convex.curve.goal_error import goal_error
 from ax_convex.data.inputs import warn_once
 from ax_convex.experiment.saved_options import as_metadata
 from ax_convex.experiment.tracker import Snapshot, Tracker
-from ax_convex.experiment.trials import REPLICATES_KEY
+from ax_convex.experiment.trials import DIVERGED_KEY, REPLICATES_KEY
 from ax_convex.integration.access import next_trial, save_trials, seed_of, take_snapshot, unwrap
 from ax_convex.integration.asking import next_settings
 from ax_convex.integration.node import ConvexNode
 from ax_convex.integration.stopping import Stop, describe_figure, verdict
 from ax_convex.loop.budget import Budget, Progress
-from ax_convex.loop.evaluation import Outcome, Task
+from ax_convex.loop.evaluation import DivergedError, Outcome, Task
 from ax_convex.loop.streams import Stream
 from ax_convex.loop.workers import EvaluationError, Workers
 from ax_convex.sampling.failures import FailureLog
@@ -212,6 +212,8 @@ class Scheduler:
 
     def _fail(self, index: int, error: BaseException) -> None:
         self.last_error, x = error, self._x_of(index)
+        if isinstance(error, DivergedError):
+            self.experiment.trials[index].update_run_metadata({DIVERGED_KEY: True})
         self.client.mark_trial_failed(index, failed_reason=repr(error)[:100])
         self.failures.failed(x)
         if self.failures.in_a_row >= _STREAKS_TO_GIVE_UP * self.failures.longest_by_chance:

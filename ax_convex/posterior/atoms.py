@@ -4,6 +4,9 @@ There are two families. A *bend* is a kink at some place, rounded over some widt
 *decay* is steepest at one end: its second derivative falls off as a power of the
 distance, or exponentially. Every convex function is a limit of sums of bends. Where x is
 positive and the design fills a decade or more, the decays include the powers of x itself.
+
+A sigmoid is a sum of *steps* instead. Each is a straight line along an axis that is squeezed
+toward both ends: evenly, as the logistic is, or more toward one, as the Gompertz curve is.
 """
 
 from __future__ import annotations
@@ -12,11 +15,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
+from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats, Indices
 
 _KINK, _BEND, _LEFT_DECAY, _RIGHT_DECAY, _PARABOLA, _LINE = range(6)
+_EVEN_STEP, _EARLY_STEP, _LATE_STEP = range(6, 9)
+_STEP_PRIOR = {_EVEN_STEP: 0.5, _EARLY_STEP: 0.22, _LATE_STEP: 0.22, _LINE: 0.06}
+_STEP_WIDTHS, _USUAL_STEP_WIDTH = 2.0 ** -np.arange(1.5, 9, 0.5), 0.07
 _KINK_PRIOR, _BEND_PRIOR, _DECAY_PRIOR, _PARABOLA_PRIOR = 0.4, 0.4, 0.2, 0.05
 _LINE_PRIOR = 0.5  # a monotone curve's slope at its flat end cannot be free, so it is an atom
 _WIDTHS = 2.0 ** -np.arange(1.5, 10, 0.5)
@@ -57,7 +64,7 @@ class Atoms:
     trend: int
 
     def __call__(self, at: Floats, which: Indices | slice = slice(None)) -> Floats:
-        """One row for each atom. Each sags by about 1 below its secant over [0, 1]."""
+        """One row for each atom. Each sags by about 1 below its secant, or steps by 1."""
         kind, place, width = self.kind[which], self.place[which], self.width[which]
         points = np.append(_PROBES, at)
         values = np.empty((len(kind), len(points)))
@@ -65,6 +72,9 @@ class Atoms:
             rows = kind == family
             values[rows] = _shape(family, points, place[rows, None], width[rows, None])
         start, end = values[:, [_START]], values[:, [_END]]
+        if self.kind[0] == _EVEN_STEP:
+            rise = ((values - start) / (end - start))[:, len(_PROBES) :]
+            return rise if self.trend > 0 else 1 - rise
         values -= start + (end - start) * points
         probed_sag = -values[:, : len(_PROBES)].min(axis=1)
         sag = np.where(kind == _KINK, place * (1 - place), probed_sag)
@@ -96,7 +106,12 @@ def _shape(kind: int, x: Floats, place: Floats, width: Floats) -> Floats:
         distance = x if kind == _LEFT_DECAY else 1 - x
         power = np.expm1((2 - place) * np.log1p(distance / (width * place)))
         return power * np.sign((2 - place) * (1 - place))
-    return np.broadcast_to(x**2 if kind == _PARABOLA else 0 * x, (len(place), len(x)))
+    if kind == _EVEN_STEP:
+        return expit((x - place) / width)
+    if kind in (_EARLY_STEP, _LATE_STEP):
+        side = 1 if kind == _EARLY_STEP else -1
+        return side * np.exp(-np.log(2) * np.exp(np.minimum(side * (place - x) / width, 10)))
+    return np.broadcast_to(x**2 if kind == _PARABOLA else x, (len(place), len(x)))
 
 
 class _Group(NamedTuple):
@@ -106,49 +121,72 @@ class _Group(NamedTuple):
     prior: Floats | float
 
 
-def atoms_for(position: Floats, trend: int, span: float = 1.0) -> Atoms:
+def atoms_for(position: Floats, form: Form, span: float = 1.0) -> Atoms:
     """The atoms worth telling apart on a design: they are finer where it is denser.
 
     Args:
         span: See ``Domain.span``.
     """
     design = np.union1d(position, [0.0, 1.0])
-    parts, rank = max(3, _PLACES // len(design)), np.arange(len(design))
+    # A valley's shoulders give it some of the freedom that more atoms would.
+    wanted, powers = (_PLACES, _POWERS) if form.convex else (_PLACES // 3, _POWERS[1::3])
+    parts, rank = max(3, wanted // len(design)), np.arange(len(design))
     places = np.interp(np.arange(1, parts * rank[-1]) / parts, rank, design)
     places = np.unique(places.clip(1e-6, 1 - 1e-6))
+    if form.family == "sigmoid":
+        return _joined(_steps(places), form.trend)
     groups = [
         _Group(_KINK, places, 0.0, _KINK_PRIOR * _cell_lengths(places, 0, 1)),
         _Group(_PARABOLA, np.zeros(1), 0.0, _PARABOLA_PRIOR),
         *_bends(places),
-        *_decays(_LEFT_DECAY, nearest=design[1]),
-        *_decays(_RIGHT_DECAY, nearest=1 - design[-2]),
+        *_decays(_LEFT_DECAY, powers, nearest=design[1]),
+        *_decays(_RIGHT_DECAY, powers, nearest=1 - design[-2]),
         *_power_laws(design, span),
     ]
-    if trend:
+    if form.trend:
         groups.append(_Group(_LINE, np.zeros(1), 0.0, _LINE_PRIOR))
+    return _joined(groups, form.trend)
+
+
+def _joined(groups: list[_Group], trend: int) -> Atoms:
     columns = zip(*(np.broadcast_arrays(*group) for group in groups), strict=True)
     kinds, place, widths, chances = map(np.concatenate, columns)
     return Atoms(kinds, place, widths, chances / chances.sum(), trend)
+
+
+def _steps(places: Floats) -> list[_Group]:
+    """At each width, steps of each kind half of it apart. A sharp step is less likely."""
+    groups, shares = [], np.minimum(_STEP_WIDTHS / _USUAL_STEP_WIDTH, 1)
+    for width, share in zip(_STEP_WIDTHS, shares / shares.sum(), strict=True):
+        lattice = _lattice(places, width / 2)
+        lengths = share * _cell_lengths(lattice, -0.1, 1.1)
+        for kind in (_EVEN_STEP, _EARLY_STEP, _LATE_STEP):
+            groups.append(_Group(kind, lattice, width, _STEP_PRIOR[kind] * lengths))
+    return [*groups, _Group(_LINE, np.zeros(1), 0.0, _STEP_PRIOR[_LINE])]
+
+
+def _lattice(places: Floats, spacing: float) -> Floats:
+    """The odd offset keeps dyadic places clear of the borders, whatever their rounding."""
+    return np.unique(np.floor(places / spacing + 0.4901)) * spacing
 
 
 def _bends(places: Floats) -> list[_Group]:
     """At each width, bends a third of it apart, unless kinks would do as well."""
     groups, shares = [], _WIDTHS**_WIDTH_POWER / np.sum(_WIDTHS**_WIDTH_POWER)
     for width, share in zip(_WIDTHS, shares, strict=True):
-        # The odd offset keeps dyadic places clear of the borders, whatever their rounding.
-        lattice = np.unique(np.floor(3 * places / width + 0.4901)) * width / 3
+        lattice = _lattice(places, width / 3)
         if len(lattice) < 0.8 * len(places) or width > _BROAD:
             prior = _BEND_PRIOR * share * _cell_lengths(lattice, -0.1, 1.1)
             groups.append(_Group(_BEND, lattice, width, prior))
     return groups
 
 
-def _decays(kind: int, nearest: float) -> list[_Group]:
+def _decays(kind: int, powers: Floats, nearest: float) -> list[_Group]:
     """At each power, widths down to an eighth of the distance from the end to ``nearest``."""
     halvings = np.arange(0, min(_MOST_HALVINGS, 2.9 - np.log2(nearest)), 1 / 3)
     belief = 1 / (1 + (halvings / 6) ** 2)
-    groups, share = [], _DECAY_PRIOR / 2 / len(_POWERS)
-    for power in _POWERS:
+    groups, share = [], _DECAY_PRIOR / 2 / len(powers)
+    for power in powers:
         groups.append(_Group(kind, power, 2.0**-halvings, share * belief / belief.sum()))
         if 1 < power < 2:
             groups.append(_Group(kind, power, np.full(1, _SINGULAR_WIDTH), share / 2))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import Line
 from ax_convex.posterior.draws import Posterior
@@ -35,7 +36,7 @@ class Continuation:
 
 
 def continuation(
-    posterior: Posterior, line: Line, position: Floats, end: int, trend: int
+    posterior: Posterior, line: Line, position: Floats, end: int, form: Form
 ) -> Continuation:
     """Past ``end``, 0 or 1, given the positions of the data."""
     distances = np.unique(np.abs(np.append(position, [0.0, 1.0]) - end))
@@ -49,7 +50,8 @@ def continuation(
             break
         reach *= 2
     bends = np.random.default_rng(end).standard_exponential(len(rises)) ** 2 / 2
-    rises = rises + _FURTHER_BEND * size * bends
-    if trend == (-1 if end else 1):  # the curve may not turn upward at its low end
+    if form.convex:
+        rises = rises + _FURTHER_BEND * size * bends
+    if form.trend == (-1 if end else 1):  # the curve may not turn upward at its low end
         rises = np.minimum(rises, 0)
     return Continuation(reach, float(-np.diff(line(at))[0] / reach), rises)

@@ -74,10 +74,17 @@ class SumPrior:
 
 
 class State(NamedTuple):
-    """The rows of the basis in use, the free terms first, and their coefficients."""
+    """The rows of the basis in use, the free terms first, and their coefficients.
+
+    Attributes:
+        precision: Of each mean of the data, in this state.
+        shoulders: Of a valley.
+    """
 
     rows: list[int]
     coefficients: Floats
+    precision: Floats | None = None
+    shoulders: Floats | None = None
 
 
 class _Slot(NamedTuple):
@@ -106,11 +113,15 @@ class Chain:
     def __init__(
         self, basis: Floats, prior: SumPrior, likelihood: Likelihood, random: np.random.Generator
     ) -> None:
-        self.basis, self.prior, self.likelihood, self.random = basis, prior, likelihood, random
+        self.prior, self.likelihood, self.random = prior, likelihood, random
         self.size = len(prior.chances)
         self.free = len(basis) - self.size
-        self.atoms = np.ascontiguousarray(basis[: self.size].T)
-        self.squared_atoms, self.log_chances = self.atoms**2, np.log(prior.chances)
+        self.log_chances = np.log(prior.chances)
+        self._set_basis(basis)
+
+    def _set_basis(self, basis: Floats) -> None:
+        self.basis, self.atoms = basis, np.ascontiguousarray(basis[: self.size].T)
+        self.squared_atoms = self.atoms**2
 
     def run(self, steps: int) -> Iterator[State]:
         """The state after each step, from a start with no atoms."""
@@ -123,7 +134,7 @@ class Chain:
                 precision = self.likelihood.redraw(self._values(state), self.random)
                 if precision is not None:
                     self._set_precision(precision)
-            yield state
+            yield state._replace(precision=self.precision)
 
     def _values(self, state: State) -> Floats:
         return state.coefficients @ self.basis[state.rows]
@@ -142,16 +153,15 @@ class Chain:
             state = State([*kept, state.rows[index]], np.append(rest, state.coefficients[index]))
         for move in (self._move_anchor, self._move_slot):
             proposal = move(state, slot)
-            if not exact or self._accepts(state, proposal):
+            free_pass = not exact or self.likelihood.exactly_gaussian
+            if free_pass or self._accepts(self._values(state), self._values(proposal)):
                 state = proposal
         return state
 
-    def _accepts(self, state: State, proposal: State) -> bool:
+    def _accepts(self, before: Floats, after: Floats) -> bool:
         """The Metropolis test that turns a move under the Gaussian into one under the truth."""
-        if self.likelihood.exactly_gaussian:
-            return True
-        before, after = (self.likelihood.excess(self._values(each)) for each in (state, proposal))
-        return after - before > -self.random.standard_exponential()
+        gain = self.likelihood.excess(after) - self.likelihood.excess(before)
+        return gain > -self.random.standard_exponential()
 
     def _algebra(self, kept: list[int]) -> _Slot:
         terms = self.basis[kept]

@@ -20,6 +20,8 @@ from ax_convex.posterior.likelihoods import (
     NoisePrior,
     UnknownNoise,
 )
+from ax_convex.posterior.shoulders import cells_for, squeezed, squeezes
+from ax_convex.posterior.valley_chain import ValleyChain
 
 # The prior's constants were tuned on the development curves. See ``SumPrior``.
 _ATOMS_EXPECTED, _DISPERSION, _DECLINE = 2.5, 4.0, 0.5
@@ -44,22 +46,27 @@ QUICK = Effort(chains=1, steps=130, warm_up=25)
 
 @dataclass(frozen=True)
 class AtomDraws:
-    """Draws of the curve, which can be evaluated anywhere on [0, 1].
+    """Draws of the curve, as the weights of their atoms.
 
     Attributes:
         weights: One row for each draw, on the used atoms and then on the free terms.
+        shoulders: Of each draw, if they are valleys.
+        variance: Of each mean of the data, as the chains have learnt it.
     """
 
     atoms: Atoms
     used: Indices
     weights: Floats
     centre: float
+    shoulders: Floats | None
+    variance: Floats
 
-    def __call__(self, at: Floats) -> Floats:
-        return self.centre + self.weights @ self._basis(at)
-
-    def mean(self, at: Floats) -> Floats:
-        return self.centre + self.weights.mean(axis=0) @ self._basis(at)
+    def __call__(self, knots: Floats) -> Floats:
+        """The draws at sorted knots, which must be close together from 0 to 1."""
+        curves = self.centre + self.weights @ self._basis(knots)
+        if self.shoulders is None:
+            return curves
+        return squeezed(curves, squeezes(self.shoulders, knots))
 
     def _basis(self, at: Floats) -> Floats:
         return np.vstack([self.atoms(at, self.used), _free_terms(at, self.atoms.trend)])
@@ -91,8 +98,10 @@ def run_chains(
         noise_kind: ``"stated"``, ``"binary"``, ``"reported"``, ``"constant"`` or ``"unknown"``.
     """
     model = _Scaled.of(data, options, restraints)
-    atoms = atoms_for(np.unique(model.position), restraints.trend, restraints.span)
-    basis = np.vstack([atoms(model.position), _free_terms(model.position, restraints.trend)])
+    atoms = atoms_for(np.unique(model.position), restraints.form, restraints.span)
+    valley = restraints.form.family == "valley"
+    at = cells_for(model.position) if valley else model.position
+    basis = np.vstack([atoms(at), _free_terms(at, restraints.trend)])
     faint = _FAINT / np.sqrt(np.sum(model.scale**2 / data.variance))
     prior = SumPrior(atoms.prior, faint, _DECLINE, _ATOMS_EXPECTED, _DISPERSION)
     random, states = np.random.default_rng(0), []
@@ -100,9 +109,22 @@ def run_chains(
         # A rare large value may be a fault, or a part of the mean. No data can tell, so the
         # second chain takes every value at its word.
         likelihood = model.likelihood(noise_kind, heavy_tails=number != 1)
-        states += list(Chain(basis, prior, likelihood, random).run(effort.steps))[effort.warm_up :]
+        if valley:
+            columns = np.searchsorted(at, model.position)
+            chain: Chain = ValleyChain(basis, at, columns, prior, likelihood, random)
+        else:
+            chain = Chain(basis, prior, likelihood, random)
+        states += list(chain.run(effort.steps))[effort.warm_up :]
     used, weights = _stacked(states)
-    return AtomDraws(atoms, used[used < len(atoms.prior)], model.scale * weights, model.centre)
+    precision = np.array([state.precision for state in states]).mean(axis=0)[: len(data)]
+    return AtomDraws(
+        atoms,
+        used[used < len(atoms.prior)],
+        model.scale * weights,
+        model.centre,
+        np.array([state.shoulders for state in states]) if valley else None,
+        model.scale**2 / precision,
+    )
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import interpolate_rows
-from ax_convex.fitting.least_squares import convex_least_squares
+from ax_convex.fitting.least_squares import least_squares
 from ax_convex.fitting.noise import Measured
 
 _MOST_DRAWS, _LEAST_DRAWS, _MOST_VALUES = 400, 20, 4_000_000
@@ -27,22 +28,33 @@ def precise_knots(position: Floats) -> Floats:
     return np.unique(np.interp(ranks, np.arange(len(points)), points))
 
 
-def precise_draws(data: Measured, fit: Floats, trend: int, exact: bool, knots: Floats) -> Floats:
-    """Convex curves at the knots, one in each row."""
+def precise_draws(data: Measured, fit: Floats, form: Form, exact: bool, knots: Floats) -> Floats:
+    """Curves of the form at the knots, one in each row."""
     random = np.random.default_rng(0)
     count = int(np.clip(_MOST_VALUES // len(knots), _LEAST_DRAWS, _MOST_DRAWS))
-    fits = fit[None] if exact else _refits(data, trend, random)
+    fits = fit[None] if exact else _refits(data, form, random)
     values = fits[np.arange(count) % len(fits)]
     doubt = float(np.ptp(fit) or abs(fit[0]) or 1.0)
-    tangents = _tangents(data.position, values, trend, doubt, random)
-    return _through(data.position, values, tangents, knots, random)
+    tangents = _tangents(data.position, values, form.trend, doubt, random)
+    draws = _through(data.position, values, tangents, knots, random)
+    if form.convex:
+        return draws
+    # Where the points bend the other way, a draw bulges above its secant instead.
+    bulged = -_through(data.position, -values, -tangents, knots, random)
+    draws += bulged - np.array([np.interp(knots, data.position, row) for row in values])
+    outside = (knots < data.position[0]) | (knots > data.position[-1])
+    draws[:, outside] = bulged[:, outside]
+    columns = np.searchsorted(knots, data.position)
+    for first, refit in enumerate(fits):
+        draws[first :: len(fits)] = form.through(draws[first :: len(fits)], columns, refit)
+    return draws
 
 
-def _refits(data: Measured, trend: int, random: np.random.Generator) -> Floats:
+def _refits(data: Measured, form: Form, random: np.random.Generator) -> Floats:
     count = int(np.clip(_MOST_REFITTED_POINTS // len(data.mean), _LEAST_REFITS, _MOST_REFITS))
     weight, deviation = data.variance.min() / data.variance, np.sqrt(data.variance)
     noisy = (random.normal(data.mean, deviation) for _ in range(count))
-    return np.array([convex_least_squares(data.position, y, weight, trend) for y in noisy])
+    return np.array([least_squares(data.position, y, weight, form) for y in noisy])
 
 
 def _tangents(

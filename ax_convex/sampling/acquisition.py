@@ -3,7 +3,8 @@
 The draws give a mean and a covariance over candidate settings, which are then treated as
 Gaussian. That makes the worth of one more result, and the effect of a pending one, simple
 algebra. For the optimum the worth is the knowledge gradient (Frazier, Powell and Dayanik,
-2009). For a crossing it is the variance removed from the curve where it may cross.
+2009). For a crossing it is the variance removed from the curve where it may cross, and
+for the whole of a valley or a sigmoid, that removed where there is most.
 """
 
 from __future__ import annotations
@@ -12,13 +13,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ax_convex.curve.estimate import Estimate
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
-from ax_convex.data.restraints import Restraints
-from ax_convex.fitting.noise import measure
-from ax_convex.posterior.draws import Posterior, posterior_of
+from ax_convex.posterior.draws import Posterior
 from ax_convex.posterior.functionals import falling_places, lowest_places
 from ax_convex.sampling.plan import Plan
 from ax_convex.sampling.policy import Situation, first_best
@@ -59,12 +59,9 @@ class Outlook:
     regret: float
 
     @classmethod
-    def of(cls, pool: Pool, domain: Domain, options: Options, contrary: bool) -> Outlook:
-        tried = pool.position[:: 1 + len(pool) // (3 * _MOST_TRIED)]
-        grid = np.union1d(
-            _EVEN, np.interp(np.arange(4 * len(tried) - 3) / 4, range(len(tried)), tried)
-        )
-        posterior = posterior_of(pool, options, Restraints.of(options, domain), True, grid)
+    def of(cls, estimate: Estimate) -> Outlook:
+        pool, domain, options = estimate.data, estimate.domain, estimate.options
+        posterior, contrary = estimate.sketch, estimate.contrary
         answers = _answers(posterior, domain, options, contrary)
         x = _candidates(pool, domain, answers)
         position = domain.to_unit(x)
@@ -74,7 +71,7 @@ class Outlook:
             chance = (mean - options.binary_floor).clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
             noise = chance * (1 - chance)
         else:
-            noise = np.interp(position, pool.position, measure(pool, options).unit_variance)
+            noise = posterior.noise(position)
         nearest = np.searchsorted((position[1:] + position[:-1]) / 2, answers)
         interest = np.bincount(nearest, minlength=len(x)) / len(answers)
         regret = float(mean.min() - draws.min(axis=1).mean())
@@ -82,9 +79,12 @@ class Outlook:
 
 
 def _answers(posterior: Posterior, domain: Domain, options: Options, contrary: bool) -> Floats:
-    """The positions at which the draws have their optimum, or their crossings."""
+    """The positions of the draws' optima or crossings; for the curve, spread as its variance is."""
     knots = domain.around(posterior.knots)
     draws = posterior.at(knots)
+    if options.goal == "curve":
+        doubt = np.cumsum(draws.var(axis=0) * np.gradient(knots) + 1e-300)
+        return np.interp(np.linspace(0, doubt[-1], len(draws)), doubt, knots)
     if options.level is None:
         if contrary:
             return (draws[:, -1] > draws[:, 0]).astype(float)
@@ -119,10 +119,11 @@ class GoalPlan(Plan):
         options: Options,
         situation: Situation,
         resolution: float,
-        outlook: Outlook | None,
     ) -> None:
         super().__init__(domain, options, situation, resolution)
-        self.outlook = outlook
+        pool = situation.pool
+        informed = pool is not None and pool.count.sum() >= 3 and len(pool) >= 2
+        self.outlook = outlook = Outlook.of(situation.estimate) if informed else None
         if outlook is not None:
             self.covariance = outlook.covariance.copy()
             rounding = 1e-12 * outlook.covariance.diagonal().max() + 1e-300
@@ -142,7 +143,7 @@ class GoalPlan(Plan):
         results = int(self.evaluations) // self.situation.size
         if self.opening or (results >= _RESULTS_FOR_GOAL_ALONE and results % _CURVE_TURN == 0):
             return super().next_point()
-        if len(self.x) < _OPENING_POINTS and self.width.any():
+        if len(self.x) - len(self.situation.blocked.x) < _OPENING_POINTS and self.width.any():
             return float(self.middle[first_best(self.width / self.middle_cost)])
         if self.outlook is None or not (usable := self._usable(self.outlook.x)).any():
             return super().next_point()
@@ -174,7 +175,7 @@ class GoalPlan(Plan):
         # Row i: how far the mean at each candidate moves, for each SD of surprise at i.
         moves = self.covariance / np.sqrt(self._variance() + self.noise)[:, None]
         removed = moves**2 @ outlook.interest
-        if self.options.goal == "crossing" or not removed.any():
+        if self.options.goal != "optimum" or not removed.any():
             return removed
         mean = outlook.mean
         if self.situation.contrary:

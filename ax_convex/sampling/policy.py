@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ax_convex.curve.estimate import Estimate
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
 from ax_convex.data.observations import Observations
@@ -21,18 +22,25 @@ class Situation:
     """All that a choice may depend on.
 
     Attributes:
+        estimate: From the results so far, under the shape that the sampler follows.
         pending: The x of each result that is asked for and not yet told.
         size: The number of evaluations in each result to come.
         costs: None if the cost is unknown, or of no concern.
-        contrary: Whether the objective seeks the convex form's greatest value.
     """
 
-    pool: Pool | None
+    estimate: Estimate
     pending: Floats
     size: int
     blocked: Blocked
     costs: Costs | None
-    contrary: bool
+
+    @property
+    def pool(self) -> Pool | None:
+        return self.estimate.pool
+
+    @property
+    def contrary(self) -> bool:
+        return self.estimate.contrary
 
 
 class Policy:

@@ -120,5 +120,5 @@ class SecantSampler:
 
     def curve(self) -> Curve:
         """The curve from everything told so far."""
-        self._study.warn_about(self._study.estimate)
-        return Curve(self._study.estimate)
+        self._study.warn_about(estimate := self._study.estimate.followed)
+        return Curve(estimate)

@@ -37,7 +37,7 @@ class Study:
         resolution: How far storage may have rounded each y.
         warned: The topics already warned about; it is updated in place.
         name: What x is called, in messages and in the ``cost`` option.
-        contrary: Whether the objective seeks the convex form's greatest value.
+        minimize: The direction of the objective, if there is one.
     """
 
     def __init__(
@@ -47,7 +47,7 @@ class Study:
         resolution: float = 0.0,
         warned: set[str] | None = None,
         name: str = "x",
-        contrary: bool = False,
+        minimize: bool | None = None,
     ) -> None:
         Restraints.of(options, domain)  # refuses known points outside the bounds
         if options.cost == name and domain.lower < 0:
@@ -56,11 +56,12 @@ class Study:
                 f"the lower bound is {domain.lower:g}. Name a metric that holds the cost."
             )
         self.domain, self.options, self.resolution = domain, options, resolution
-        self.name, self.contrary = name, contrary
+        self.name, self.minimize = name, minimize
         self.warned = set() if warned is None else warned
         self.policy = _policy_class(options)(domain, options, resolution)
         self.costs, self.failures = Costs(domain, is_x=options.cost == name), FailureLog()
         self.pool: Pool | None = None
+        self._diverged: Floats = np.empty(0)
         self.uncovered: str | None = None
         self._as_asked: Pool | None = None
         self._estimate: Estimate | None = None
@@ -72,6 +73,9 @@ class Study:
         The curve is fitted at the x told. The policy is shown the x asked, or it would ask for
         them again for ever.
         """
+        if (lost := data.diverged).any():
+            self._diverged, self._estimate = np.append(self._diverged, data.x[lost]), None
+            data, asked = data[~lost], None if asked is None else asked[~lost]
         if not len(data):
             return
         planned = data if asked is None else replace(data, x=asked)
@@ -93,9 +97,17 @@ class Study:
                 f"{count:,} points is past the limit of {MAX_DISTINCT:,} for one ask. "
                 "Ask for fewer, and use `replicates` to put many evaluations in each."
             )
-        pool = self._as_asked or self.pool
+        estimate = self.estimate
+        if self._as_asked is not None:
+            estimate = self._estimate_from(self._as_asked)
+        pool, far_worse = estimate.pool, estimate.far_worse
         blocked = self.failures.blocked(pool.x if pool else np.empty(0))
-        situation = Situation(pool, pending, size, blocked, self.costs or None, self.contrary)
+        if len(far_worse.x):
+            blocked = blocked._replace(x=np.union1d(blocked.x, far_worse.lone_settings(pool)))
+        # A valley may have no shoulders, so its posterior serves a convex curve too.
+        situation = Situation(
+            estimate.alternative or estimate, pending, size, blocked, self.costs or None
+        )
         chosen = self.policy.choose(situation, count)
         if self.options.policy != "auto" and np.isin(chosen, blocked.x).any():
             # The paper's tree has no way around a point.
@@ -120,26 +132,31 @@ class Study:
         pool = self._as_asked or self.pool
         if pool is None or not self.domain.discrete:
             return False
-        x = np.union1d(pool.x, np.append(self.options.known_x, self.failures.blocked(pool.x).x))
+        shut = [self.options.known_x, self.failures.blocked(pool.x).x, self._diverged]
+        x = np.union1d(pool.x, np.concatenate(shut))
         has_ends = x[0] == self.domain.lower and x[-1] == self.domain.upper
         return bool(has_ends and np.isnan(self.domain.between(x[:-1], x[1:])).all())
 
     @property
     def estimate(self) -> Estimate:
+        """Under the shape as stated. A curve shows its ``followed``."""
         if self._estimate is None:
-            # The paper's bound is for results at the very points of its tree.
-            found = self.policy.estimate() if self.pool and self._as_asked is None else None
-            self._estimate = Estimate(
-                self.pool,
-                self.domain,
-                self.options,
-                self.resolution,
-                secant=found and Secant(*found),
-                uncovered=self.uncovered,
-                contrary=self.contrary,
-                as_asked=self._as_asked,
-            )
+            self._estimate = self._estimate_from(self.pool)
         return self._estimate
+
+    def _estimate_from(self, pool: Pool | None) -> Estimate:
+        # The paper's bound is for results at the very points of its tree.
+        found = self.policy.estimate() if pool and self._as_asked is None else None
+        return Estimate(
+            pool,
+            self.domain,
+            self.options,
+            self.resolution,
+            secant=found and Secant(*found),
+            uncovered=self.uncovered,
+            minimize=self.minimize,
+            as_asked=self._as_asked,
+        ).screened(self._diverged)
 
     def warn_about(self, estimate: Estimate) -> None:
         """One warning for whatever is newly found wrong."""

@@ -25,7 +25,9 @@ class Guess:
     sign: int
 
     @classmethod
-    def of(cls, curve: Function, bounds: Bounds, shape: str | None, convex_in: str = "x") -> Guess:
+    def of(
+        cls, curve: Function, bounds: Bounds, shape: str | None, convex_in: str | None = None
+    ) -> Guess:
         if not callable(curve):
             raise TypeError(f"The curve must be a function of x or a Curve; got {curve!r}.")
         if isinstance(curve, Curve):
@@ -35,7 +37,12 @@ class Guess:
                 shape or fitted.shape,
                 fitted.convex_in,
             )
-        options = Options.parse({"shape": shape or "convex"})
+        options = Options.parse({"shape": shape})
+        if not options.form.convex:
+            raise ValueError(
+                f"The theory is for convex and concave curves, not for shape={shape!r}. Give "
+                "one of those shapes, with bounds within which it holds."
+            )
         try:
             vectorised = np.shape(curve(np.full(3, 0.0 if bounds is None else bounds[0]))) == (3,)
         except (TypeError, ValueError):  # such as a function that uses `math` or `max`

@@ -15,8 +15,13 @@ _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
-def read_table(path: Path, numbers: Sequence[str], texts: Sequence[str] = ()) -> pandas.DataFrame:
+def read_table(
+    path: Path, numbers: Sequence[str], texts: Sequence[str] = (), blanks: Sequence[str] = ()
+) -> pandas.DataFrame:
     """The named columns. A title above the header, and a row of units below it, are skipped.
+
+    Args:
+        blanks: The columns of numbers in which an empty cell is NaN.
 
     Raises:
         ValueError: With one line that names the cause.
@@ -42,7 +47,8 @@ def read_table(path: Path, numbers: Sequence[str], texts: Sequence[str] = ()) ->
         raise ValueError("It has no rows of data below its header.")
     commas = _has_decimal_commas(table[list(numbers)].to_numpy().ravel().tolist(), separator)
     for name in numbers:
-        table[name] = [_number(cell, commas, name, line) for line, cell in table[name].items()]
+        column = table[name].replace("", "nan") if name in blanks else table[name]
+        table[name] = [_number(cell, commas, name, line) for line, cell in column.items()]
     return table.reset_index(drop=True)
 
 

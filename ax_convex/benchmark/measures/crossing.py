@@ -6,6 +6,7 @@ method is told which way the curve crosses there.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import NamedTuple
 
@@ -48,9 +49,9 @@ class Search(NamedTuple):
         return float(np.interp(LEVEL, values[[below, below - 1]], SCORE_POINTS[[below, below - 1]]))
 
 
-def _ours(search: Search, goal: bool = True) -> list[float]:
+def ours(search: Search, goal: bool = True, shape: str = "convex") -> list[float]:
     aim = {"goal": "crossing", "level": LEVEL, "direction": "decreasing"} if goal else {}
-    sampler = SecantSampler(noise="binary" if search.binary else None, **aim)  # type: ignore[arg-type]
+    sampler = SecantSampler(shape=shape, noise="binary" if search.binary else None, **aim)  # type: ignore[arg-type]
     spend(sampler, search.measure, TRIALS)
     curve = sampler.curve()
     for found in curve.crossing(LEVEL):
@@ -59,7 +60,7 @@ def _ours(search: Search, goal: bool = True) -> list[float]:
     return [0.0 if curve(0) < LEVEL else curve.optimum().x, False, 1.0]
 
 
-def _straddle(search: Search) -> list[float]:
+def straddle(search: Search) -> list[float]:
     """Bryan et al. (2005): sample where 1.96 SD most exceeds the distance to the level."""
     x = np.linspace(0, 1, _GP_OPENING)
     y, fitted = search.measure(x), 0
@@ -89,10 +90,10 @@ def _robbins_monro(search: Search) -> list[float]:
     return [float(np.mean(path[int(_DISCARDED[search.binary] * TRIALS) :]))]
 
 
-METHODS = {
-    "goal='crossing'": _ours,
-    "goal='curve'": partial(_ours, goal=False),
-    "GP with the straddle rule": _straddle,
+METHODS: dict[str, Callable[[Search], list[float]]] = {
+    "goal='crossing'": ours,
+    "goal='curve'": partial(ours, goal=False),
+    "GP with the straddle rule": straddle,
     "Robbins-Monro with averaging": _robbins_monro,
 }
 
@@ -103,18 +104,33 @@ def run_once(method: str, binary: bool, seed: int) -> list[float]:
     falling = curve if curve(0) > curve(1) else lambda x: curve(1 - x)
     truth = as_chance(falling) if binary else falling
     measure = answers(truth, random) if binary else gaussian(truth, SD, random)
-    x, *interval = METHODS[method](Search(truth, measure, binary))  # type: ignore[operator]
-    limit = (0.5 if binary else SD) / np.sqrt(TRIALS)
-    return [float((truth(x) - LEVEL) / limit), *map(float, interval)]
+    return scored(METHODS[method], Search(truth, measure, binary))
+
+
+def scored(method: Callable[[Search], list[float]], search: Search) -> list[float]:
+    x, *interval = method(search)
+    limit = (0.5 if search.binary else SD) / np.sqrt(TRIALS)
+    return [float((search.truth(x) - LEVEL) / limit), *map(float, interval)]
 
 
 def run_crossing(harness: Harness, curves: str, runs: int | None) -> None:
+    compare(harness, "crossing", run_once, METHODS, curves, runs)
+
+
+def compare(
+    harness: Harness,
+    name: str,
+    job: Callable[[str, bool, int], list[float]],
+    methods: Collection[str],
+    curves: str,
+    runs: int | None,
+) -> None:
     runs, first = runs or (2 if harness.quick else 48), FIRST_SEED[curves]
-    cases = [(method, binary) for binary in (False, True) for method in METHODS]
+    cases = [(method, binary) for binary in (False, True) for method in methods]
     jobs = [(*case, seed) for seed in range(first, first + runs) for case in cases]
-    results, rows = harness.run("crossing", run_once, jobs), []
+    results, rows = harness.run(name, job, jobs), []
     for case in cases:
-        found = np.array([run for job, run in results.items() if job[:2] == case])
+        found = np.array([run for key, run in results.items() if key[:2] == case])
         interval = ["", ""]
         if found.shape[1] > 1:
             interval = [f"{found[:, 1].mean():.0%}", f"{np.median(found[:, 2]):.3f}"]

@@ -10,18 +10,25 @@ import numpy as np
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.findings.base import Finding
 from ax_convex.curve.findings.noise import noise_alarms, noise_remarks
-from ax_convex.curve.findings.shape import shape_alarms, shape_remarks
+from ax_convex.curve.findings.shape import far_worse_alarms, shape_alarms, shape_remarks
 from ax_convex.curve.goal_error import goal_level, never_crosses
+from ax_convex.curve.locations import allowed_draws
 from ax_convex.data.inputs import warn
 
 # The certified verdict on the shape says again what the approximate one has said.
 _SAME_TOPIC = {"shape_violated": "lack_of_fit"}
+_CHANCE_AT_A_BOUND = 0.1
 
 
 def findings_of(estimate: Estimate) -> tuple[Finding, ...]:
     if estimate.pool is None:
         return (Finding("few_data", "info", "There are no results yet."),)
-    remarks = [*shape_remarks(estimate), *noise_remarks(estimate), *_bound_remarks(estimate)]
+    remarks = [
+        *shape_remarks(estimate),
+        *noise_remarks(estimate),
+        *_end_remarks(estimate),
+        *_bound_remarks(estimate),
+    ]
     return (*_alarms(estimate), *remarks)
 
 
@@ -39,6 +46,7 @@ def warn_of_findings(estimate: Estimate, warned: set[str]) -> None:
 def _alarms(estimate: Estimate) -> list[Finding]:
     """The findings that deserve a warning. They are quick, and need no posterior as a rule."""
     return [
+        *far_worse_alarms(estimate),
         *shape_alarms(estimate),
         *noise_alarms(estimate),
         *_offset_alarms(estimate),
@@ -80,12 +88,35 @@ def _level_alarms(estimate: Estimate) -> Iterator[Finding]:
         )
 
 
+def _end_remarks(estimate: Estimate) -> Iterator[Finding]:
+    if estimate.options.goal != "optimum" or estimate.contrary or estimate.band.conflict:
+        return
+    lowest = allowed_draws(estimate)[1].argmin(axis=1)
+    last = len(estimate.domain.around(estimate.posterior.knots)) - 1
+    ends = [
+        ("lower", estimate.domain.lower, np.mean(lowest == 0)),
+        ("upper", estimate.domain.upper, np.mean(lowest == last)),
+    ]
+    name, bound, chance = max(ends, key=lambda end: end[2])
+    if chance >= _CHANCE_AT_A_BOUND:
+        yield Finding(
+            "optimum_at_bound",
+            "caution",
+            f"The best x may lie past the {name} bound: with a chance of {chance:.0%}, the curve "
+            f"is still improving at {bound:g}. Widen the bounds if you can.",
+        )
+
+
 def _bound_remarks(estimate: Estimate) -> Iterator[Finding]:
     if estimate.band.conflict:
         return
     if not estimate.certified:
         why = estimate.uncovered or "the data contradict what it assumes"
-        if estimate.data.reported:
+        if estimate.options.beyond_the_theorem:
+            why = f"{estimate.options.beyond_the_theorem}. Use the credible band"
+        elif np.isfinite(estimate.far_worse.y).any():
+            why = "some results were set aside for their values"
+        elif estimate.data.reported:
             why = "reported SEMs may themselves be estimates. State the noise, or give `replicates`"
         elif estimate.looks_discrete:
             why = "the noise is not Gaussian. State it: noise='binary', 0, or a scale"

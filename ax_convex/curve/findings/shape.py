@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,13 @@ from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.findings.base import Finding
 
 _FITS = 0.002  # other options fit if the evidence against them has at least this chance
-_MOST_REMEDIES = 2
+_MOST_REMEDIES, _MOST_NAMED = 2, 5
+_OPPOSITE = {"convex": "concave", "concave": "convex", "valley": "peak", "peak": "valley"}
 
 
 def shape_alarms(estimate: Estimate) -> Iterator[Finding]:
     options, found = estimate.options, estimate.diagnosis
-    stated = " ".join(filter(None, [options.monotone, options.shape]))
+    stated = " ".join(filter(None, [options.monotone, options.shape_name]))
     if conflict := estimate.band.conflict:
         first, last = estimate.domain.from_unit(np.array(conflict[:2]))
         where = (
@@ -34,7 +36,8 @@ def shape_alarms(estimate: Estimate) -> Iterator[Finding]:
         yield Finding(
             "lack_of_fit",
             "warning",
-            f"The data do not look {stated}: {_departure(estimate, found.misfit)}. "
+            f"The data do not look {'' if options.form.convex else 'like a '}{stated}: "
+            f"{_departure(estimate, found.misfit)}. "
             f"{_advice(estimate)}",
         )
     elif found.contradiction:
@@ -56,7 +59,31 @@ def shape_alarms(estimate: Estimate) -> Iterator[Finding]:
         )
 
 
+def far_worse_alarms(estimate: Estimate) -> Iterator[Finding]:
+    x, y = estimate.far_worse
+    if not len(x):
+        return
+    order = np.argsort(x, kind="stable")
+    named = ", ".join(f"{y[row]:.4g} at x = {x[row]:.6g}" for row in order[:_MOST_NAMED])
+    more = f" and {len(x) - _MOST_NAMED} more" if len(x) > _MOST_NAMED else ""
+    yield Finding(
+        "far_worse",
+        "warning",
+        f"Some results are far worse than the rest, as when a run diverges or times out: {named}"
+        f"{more}. They count only as a sign that the setting is bad, so the curve there is no "
+        "estimate of them. If their sizes matter, model log y.",
+    )
+
+
 def shape_remarks(estimate: Estimate) -> Iterator[Finding]:
+    if estimate.inferred:
+        shape, axis = estimate.options.shape, "log x" if estimate.domain.log else "x"
+        yield Finding(
+            "shape_inferred",
+            "info",
+            f"The data favour a {shape} in {axis} over a convex curve, so the estimate and the "
+            f"credible answers follow that. Pass shape={shape!r} if you know it.",
+        )
     if len(estimate.data) < 3:
         yield Finding("few_data", "info", "There are too few distinct x to test the shape.")
 
@@ -77,35 +104,47 @@ def _advice(estimate: Estimate) -> str:
     fallback = "Narrow the bounds to where it holds"
     if not estimate.options.learns_noise:
         fallback += ", or check that the noise is not larger"
-    return " ".join(remedies[:_MOST_REMEDIES]) or f"{fallback}."
+    return " ".join(remedies[:_MOST_REMEDIES]) or " ".join(
+        [*islice(_looser_shapes(estimate), 1), f"{fallback}."]
+    )
 
 
 def _changes(estimate: Estimate) -> Iterator[tuple[dict[str, Any], str]]:
-    options = estimate.options
+    options, shape = estimate.options, estimate.options.shape_name
     for name in ("y_range", "known_points"):
         if getattr(options, name):
-            yield {name: None}, f"A {options.shape} curve would fit without {name}."
+            yield {name: None}, f"A {shape} curve would fit without {name}."
     if options.monotone:
-        text = f"A {options.shape} curve would fit without monotone={options.monotone!r}."
-        yield {"monotone": None}, text
-    other = "concave" if options.shape == "convex" else "convex"
-    yield {"shape": other}, f"A {other} curve fits far better: try shape={other!r}."
-    axis, words = ("x", "x itself") if estimate.domain.log else ("log_x", "log x")
-    text = f"A curve that is {options.shape} in {words} would fit: try convex_in={axis!r}."
-    yield {"convex_in": axis}, text
-    if options.monotone and not _would_fit(estimate, {"shape": other}):
+        yield (
+            {"monotone": None},
+            f"A {shape} curve would fit without monotone={options.monotone!r}.",
+        )
+    if other := _OPPOSITE.get(shape):
+        yield {"shape": other}, f"A {other} curve fits far better: try shape={other!r}."
+    if options.form.convex:
+        axis, words = ("x", "x itself") if estimate.domain.log else ("log_x", "log x")
+        yield (
+            {"convex_in": axis},
+            f"A curve that is {shape} in {words} would fit: try convex_in={axis!r}.",
+        )
+    if other and options.monotone and not _would_fit(estimate, {"shape": other}):
         text = f"A {other} curve would fit: try shape={other!r} and monotone=None."
         yield {"shape": other, "monotone": None}, text
+
+
+def _looser_shapes(estimate: Estimate) -> Iterator[str]:
+    for shape in ("sigmoid", "valley", "peak"):
+        if shape != estimate.options.shape and _would_fit(estimate, {"shape": shape}):
+            yield f"A {shape} would fit: try shape={shape!r}."
 
 
 def _would_fit(estimate: Estimate, changes: dict[str, Any]) -> bool:
     try:
         options = replace(estimate.options, **changes)
-        domain = replace(estimate.domain, log=options.convex_in == "log_x")
+        domain = replace(estimate.domain, log=options.takes_log(estimate.domain.log_scale))
     except ValueError:  # the known points, or the bounds, rule this change out
         return False
-    pool = estimate.data if options.sign == estimate.options.sign else estimate.data.mirrored()
-    pool = replace(pool, position=domain.to_unit(pool.x))
+    pool = estimate.data.seen_as(options.sign * estimate.options.sign, domain)
     if (np.diff(pool.position) <= 0).any():
         return False
     changed = Estimate(pool, domain, options, estimate.resolution)
