@@ -33,3 +33,9 @@ def random():
 def short_chains(monkeypatch):
     """For tests that need a posterior but are not about its accuracy."""
     monkeypatch.setattr(draws, "FULL", Effort(chains=2, steps=80, warm_up=25))
+
+
+@pytest.fixture
+def three_short_chains(monkeypatch):
+    """For tests of coverage, since each of the three chains has a model of its own."""
+    monkeypatch.setattr(draws, "FULL", Effort(chains=3, steps=100, warm_up=30))

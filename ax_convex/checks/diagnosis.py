@@ -2,55 +2,104 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ax_convex.checks import scatter
+from ax_convex.checks.dependence import dependence
 from ax_convex.checks.misfit import SIGNIFICANCE, Misfit, against_knowledge, lack_of_fit
-from ax_convex.checks.odd import odd_row
+from ax_convex.checks.odd import odd_rows
+from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
 from ax_convex.data.restraints import Restraints
-from ax_convex.fitting.binning import Binned, binned, pilot_fit
-from ax_convex.fitting.noise import measure
+from ax_convex.fitting.binning import Binned
+from ax_convex.fitting.evidence import Evidence
+from ax_convex.fitting.lattice import rounding_step, tally_kind
 from ax_convex.posterior.draws import Posterior, posterior_of
 
+_COARSE_STEPS = 50  # or fewer, in the range of the values
 _STRETCHES = 3  # in which residuals are compared, where there are no repeats
 
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """Each test is run when it is first needed."""
+    """Each test is run when it is first needed.
+
+    Attributes:
+        rounded: Whether values that are said to be exact have proved to be rounded.
+    """
 
     pool: Pool
-    options: Options
+    stated: Options
     restraints: Restraints
+    rounded: bool = False
+
+    @cached_property
+    def options(self) -> Options:
+        """With the noise that the values show, if none is stated."""
+        if self.stated.noise is None and (kind := tally_kind(self.pool, self.stated)):
+            with suppress(ValueError):  # another option rules that kind out
+                return replace(self.stated, noise=kind)  # type: ignore[arg-type]
+        return self.stated
+
+    @cached_property
+    def step(self) -> float:
+        """To which the values are rounded, or 0."""
+        exact = self.options.noise == 0 and not self.rounded
+        return 0.0 if exact or self.options.tallied else rounding_step(self.pool)
+
+    @property
+    def coarse(self) -> bool:
+        """Whether the rounding is enough to make repeats equal."""
+        return bool(self.step * _COARSE_STEPS > np.ptp(self.pool.plain.mean) and self.step)
+
+    @cached_property
+    def whole(self) -> Evidence:
+        return Evidence(self.pool, self.options, self.step)
 
     @cached_property
     def copies(self) -> bool:
-        return scatter.has_copies(self.pool, self.options)
+        if self.coarse or self.options.tallied or self.options.noise == 0:
+            return False
+        return scatter.has_copies(self.pool, self.options) or scatter.has_duplicates(self.pool)
 
     @cached_property
-    def odd_row(self) -> int | None:
-        return odd_row(self.pool, self.options)
+    def tied_points(self) -> Floats:
+        """The x whose repeats are all equal, though the noise is taken as Gaussian."""
+        return scatter.tied_points(self.pool) if self.options.learns_noise else np.empty(0)
 
     @cached_property
-    def _independent(self) -> Pool:
-        """Copies are no further evidence, so each set of them counts once."""
-        return self.pool.without_copies() if self.copies else self.pool
+    def odd_rows(self) -> list[int]:
+        return odd_rows(self.pool, self.options)
 
     @cached_property
-    def _ordinary(self) -> Pool:
-        if self.odd_row is None:
+    def _independent(self) -> Evidence:
+        """Equal repeats are no further evidence if none differ, so each set counts once."""
+        pool = self.pool
+        all_tied = pool.freedom.any() and not pool.squares.any() and not self.options.tallied
+        if not (self.copies or all_tied) or self.options.noise == 0:
+            return self.whole
+        return replace(self.whole, pool=pool.without_copies())
+
+    @cached_property
+    def ordinary(self) -> Evidence:
+        """Without copies and odd values."""
+        if not self.odd_rows:
             return self._independent
-        return self._independent.only(np.arange(len(self.pool)) != self.odd_row)
+        kept = ~np.isin(np.arange(len(self.pool)), self.odd_rows)
+        return replace(self.whole, pool=self._independent.pool.only(kept))
+
+    @property
+    def bins(self) -> Binned:
+        return self.ordinary.bins
 
     @cached_property
-    def bins(self) -> Binned:
-        data = measure(self._ordinary, self.options)
-        return binned(self._ordinary, data, pilot_fit(data, self.options.form))
+    def dependence(self) -> str | None:
+        return None if self.copies else dependence(self.ordinary, self.misfit is not None)
 
     @cached_property
     def shape_evidence(self) -> Misfit | None:
@@ -58,17 +107,19 @@ class Diagnosis:
 
     @property
     def misfit(self) -> Misfit | None:
-        return _significant(self.shape_evidence)
+        return self._significant(self.shape_evidence)
 
     @cached_property
     def contradiction(self) -> Misfit | None:
         """Evidence against ``y_range`` or ``known_points``."""
         reported = self.pool.reported is not None
-        return _significant(against_knowledge(self.bins, self.options, reported, self.restraints))
+        return self._significant(
+            against_knowledge(self.bins, self.options, reported, self.restraints)
+        )
 
     @cached_property
     def repeats(self) -> scatter.Scatter | None:
-        return scatter.scatter_of_repeats(self.pool, self.options)
+        return scatter.scatter_of_repeats(self.pool, self.options, self.whole.measured)
 
     @cached_property
     def excess(self) -> scatter.Scatter | None:
@@ -78,13 +129,17 @@ class Diagnosis:
         if not (self.options.stated_sd or self.pool.reported) or self.misfit:
             return None
         bins = self.bins
-        found = scatter.scatter_about(bins.pilot, bins.mean, bins.variance, self.options)
+        found = scatter.scatter_about(
+            bins.pilot, bins.mean, bins.variance + bins.rounding, self.options
+        )
         return found if found.too_large else None
 
     @cached_property
     def skew(self) -> float | None:
         """For the convex form of the curve, where the noise is assumed to be Gaussian."""
-        return scatter.skewness(self.pool) if self.options.learns_noise else None
+        return (
+            scatter.skewness(self.pool) if self.options.learns_noise and not self.coarse else None
+        )
 
     @cached_property
     def uneven(self) -> tuple[float, float] | None:
@@ -104,26 +159,35 @@ class Diagnosis:
             return middles[rows[0]], middles[rows[1]]
         return None
 
-    def posterior(self, quick: bool) -> Posterior:
-        """The posterior, widened wherever a test has found the model wanting."""
-        exact = self.copies and self.options.learns_noise and self._is_convex()
-        options = replace(self.options, noise=None) if self.excess else self.options
+    def posterior(self, quick: bool, grid: Floats | None = None) -> Posterior:
+        """The posterior, under the noise in force, and loosened where the shape fails."""
+        restraints = replace(
+            self.restraints, floor=self.options.limits[0], ceiling=self.options.limits[1]
+        )
 
-        def given(pool: Pool) -> Posterior:
-            pool = pool.without_sems() if self.excess else pool
-            return posterior_of(pool, options, self.restraints, quick)
+        def given(evidence: Evidence) -> Posterior:
+            if self.options.stated_sd and (self.excess or self.misfit):
+                evidence = replace(evidence, options=replace(self.options, noise=None))
+            return posterior_of(evidence, restraints, quick, grid)
 
-        posterior = given(self.pool if exact else self._independent)
-        if self.odd_row is not None:
-            posterior = posterior.mixed_with(given(self._ordinary), self.restraints)
-        if found := self.misfit or self.contradiction:
-            posterior = posterior.widened(abs(found.size) / 2, self.restraints)
-        return posterior
+        exact = self.copies and self.options.learns_noise and self._has_the_shape()
+        posterior = given(self.whole if exact else self.ordinary)
+        if self._has_a_high_end():
+            posterior = given(self._independent).mixed_with(posterior, restraints)
+        return posterior.loosened(self.bins) if self.misfit or self.contradiction else posterior
 
-    def _is_convex(self) -> bool:
+    def _has_the_shape(self) -> bool:
         bins = self.bins
         return bool(np.abs(bins.mean - bins.pilot).max() <= 1e-9 * np.abs(bins.mean).max())
 
+    def _has_a_high_end(self) -> bool:
+        """Whether an odd value may be right: a convex curve can shoot up at an end."""
+        mean, last = self.whole.measured.mean, len(self.pool) - 1
+        ends = [(0, 1), (last, last - 1)]
+        return any(end in self.odd_rows and mean[end] > mean[beside] for end, beside in ends)
 
-def _significant(found: Misfit | None) -> Misfit | None:
-    return found if found and found.chance < SIGNIFICANCE else None
+    def _significant(self, found: Misfit | None) -> Misfit | None:
+        """Rounding explains a misfit of up to a step."""
+        return (
+            found if found and found.chance < SIGNIFICANCE and abs(found.size) > self.step else None
+        )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ax_convex.data.forms import Form
@@ -10,25 +12,41 @@ from ax_convex.data.pool import Pool
 from ax_convex.fitting.least_squares import least_squares
 from ax_convex.posterior.draws import Posterior
 
-# The gain in chi-square at which the data have decided. Least squares has more freedom than a
-# posterior mean, so on a convex curve the gain is mostly below zero.
-DECISIVE = 4.0
+_DECISIVE = 4.0  # a gain in chi-square
 
 
-def gain_over_convex(convex: Pool, trend: int, rival: Pool, posterior: Posterior) -> float:
-    """How much better the posterior of a valley fits its pool than any convex curve does.
+def favours_rival(
+    pool: Pool,
+    trend: int,
+    convex: Callable[[], Posterior],
+    rival_pool: Pool,
+    rival: Posterior,
+    doubted: bool,
+) -> bool:
+    """Whether the rival's mean fits better than any convex curve, and far better than theirs.
 
     The two pools hold the same results, on their own axes and with their own signs.
+
+    Args:
+        convex: Gives the convex posterior, which is seldom needed.
+        doubted: There is other evidence against convexity, so any gain will do.
     """
-    weight = rival.count / posterior.noise(rival.position)
-    ours = weight @ (rival.measured_mean - posterior.centre(rival.position)) ** 2
-    return _least_misfit(convex, weight, Form("convex", trend)) - float(ours)
+    weight = pool.count / rival.noise(rival_pool.position)
+
+    def misfit(data: Pool, posterior: Posterior) -> float:
+        return float(weight @ (data.measured_mean - posterior.centre(data.position)) ** 2)
+
+    theirs = misfit(rival_pool, rival)
+    gain = _least_misfit(pool, weight, Form("convex", trend)) - theirs
+    if gain <= 0 or doubted or gain > _DECISIVE:
+        return gain > 0
+    return misfit(pool, convex()) - theirs > _DECISIVE
 
 
 def rules_out_a_peak(convex: Pool, variance: Floats) -> bool:
     """Whether a convex curve fits far better than any peak, as it does if both ends are high."""
     peak = _least_misfit(convex.mirrored(), 1 / variance, Form("valley"))
-    return peak - _least_misfit(convex, 1 / variance, Form()) > DECISIVE**2
+    return peak - _least_misfit(convex, 1 / variance, Form()) > _DECISIVE**2
 
 
 def _least_misfit(pool: Pool, weight: Floats, form: Form) -> float:

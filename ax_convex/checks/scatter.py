@@ -14,6 +14,8 @@ from scipy.special import chdtr, chdtrc
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
+from ax_convex.fitting.lattice import step_of
+from ax_convex.fitting.noise import Measured
 
 _SIGNIFICANCE = 5e-5
 # SEMs are often estimates, so this much more scatter is let pass. About a fit it is more, since
@@ -25,7 +27,7 @@ _LEAST_FOR_SKEW, _LEAST_FOR_SPREAD = 4, 3  # evaluations at a point
 # ties, but a stated noise may have two values, and tie half the time.
 _TIES_IF_GAUSSIAN, _TIES_IF_STATED = 3, 12
 _MOSTLY = 0.8
-_TIES_AT_ONE_POINT = 4
+_TIES_AT_ONE_POINT, _DUPLICATES = 4, 2
 
 
 class Scatter(NamedTuple):
@@ -49,14 +51,14 @@ class Scatter(NamedTuple):
         return bool(chdtr(self.freedom, self.statistic) < _SIGNIFICANCE)
 
 
-def scatter_of_repeats(pool: Pool, options: Options) -> Scatter | None:
+def scatter_of_repeats(pool: Pool, options: Options, measured: Measured) -> Scatter | None:
     """None if no scale is claimed, or there are no repeats."""
     if options.stated_sd:
         found = Scatter(pool.squares.sum() / options.stated_sd**2, pool.freedom.sum())
     elif pool.reported is not None:
         tally = pool.reported.by_count
         rows = tally.weight > 1
-        scaled = tally.squares[rows] * tally.weight[rows] / pool.reported.variance_sum[rows]
+        scaled = tally.squares[rows] / measured.unit_variance[rows]
         found = Scatter(scaled.sum(), np.sum(tally.weight[rows] - 1), _ROUGHNESS_OF_SEMS)
     else:
         return None
@@ -71,7 +73,7 @@ def scatter_about(fit: Floats, mean: Floats, variance: Floats, options: Options)
 
 def has_copies(pool: Pool, options: Options) -> bool:
     """Whether nearly all repeats are equal, though the evaluations are said to be noisy."""
-    if options.noise in (0, "binary"):
+    if options.noise == 0 or options.tallied:
         return False
     tied, freedom = pool.freedom[pool.squares == 0].sum(), pool.freedom.sum()
     if pool.reported is not None:
@@ -87,12 +89,18 @@ def tied_points(pool: Pool) -> Floats:
     return pool.x[(pool.freedom >= _TIES_AT_ONE_POINT) & (pool.squares == 0)]
 
 
-def looks_binary(pool: Pool, sign: int) -> bool:
-    """Whether there are two or more values, and all are 0 or 1."""
-    plain = pool.plain
-    share = sign * plain.mean
-    as_binary = plain.weight * share * (1 - share)
-    return bool(plain.weight.sum() > 1 and np.allclose(plain.squares, as_binary, 1e-6, 0))
+def has_duplicates(pool: Pool) -> bool:
+    """Whether some repeats are equal, though the rest show that the noise is continuous."""
+    if pool.rows is None:
+        return False
+    order = np.lexsort((pool.rows.y, pool.rows.x))
+    gaps = np.diff(pool.rows.y[order])[np.diff(pool.rows.x[order]) == 0]
+    differing = np.unique(gaps[gaps > 0])
+    if np.sum(gaps == 0) < _DUPLICATES or len(differing) < _TIES_IF_GAUSSIAN:
+        return False
+    # Noise with few values, such as a sign or a count of errors, repeats its gaps as well.
+    fresh = np.all(np.diff(differing) > 1e-9 * differing[-1]) and len(differing) == np.sum(gaps > 0)
+    return bool(fresh and step_of(differing) == 0)
 
 
 def skewness(pool: Pool) -> float | None:

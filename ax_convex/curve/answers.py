@@ -73,9 +73,9 @@ def credible_span(estimate: Estimate, samples: Floats, value: float, certified: 
 
 
 def reconciled(estimate: Estimate, credible: Span, value: float, certified: Span) -> Span:
-    """A credible interval, cut to the certified one and extended to hold the estimate."""
+    """A credible interval, cut to one certified under stated noise, and made to hold the value."""
     low, high = credible
-    if estimate.certified:
+    if estimate.stated_band:
         low, high = np.clip([low, high], *certified)
     return min(float(low), value), max(float(high), value)
 

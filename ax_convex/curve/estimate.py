@@ -12,8 +12,7 @@ from ax_convex.certificate.band import Band
 from ax_convex.certificate.intervals import Intervals, confidence_intervals, known_intervals
 from ax_convex.checks.diagnosis import Diagnosis
 from ax_convex.checks.far_worse import FarWorse, set_aside
-from ax_convex.checks.hypothesis import DECISIVE, gain_over_convex, rules_out_a_peak
-from ax_convex.checks.scatter import looks_binary, tied_points
+from ax_convex.checks.hypothesis import favours_rival, rules_out_a_peak
 from ax_convex.curve.lines import minimax_line, within_band
 from ax_convex.curve.summary import PosteriorSummary
 from ax_convex.data.domain import Domain
@@ -23,10 +22,12 @@ from ax_convex.data.piecewise import Line
 from ax_convex.data.pool import Pool, rounding_slack
 from ax_convex.data.restraints import Restraints
 from ax_convex.fitting.estimators import least_squares_line, projection_line
-from ax_convex.fitting.noise import Measured, least_squares_data, measure
-from ax_convex.posterior.draws import Posterior, posterior_of, sketch_grid
+from ax_convex.fitting.lattice import rounding_step
+from ax_convex.fitting.noise import Measured, least_squares_data
+from ax_convex.posterior.draws import Posterior, sketch_grid
 
 _NONE_FAR_WORSE = FarWorse()
+_STEP_OVER_NOISE = 4  # in squares; beyond it, rounded Gaussian noise is far from Gaussian
 
 
 class Secant(NamedTuple):
@@ -51,6 +52,7 @@ class Estimate:
         as_asked: The pool at the x that were asked for, if some were told at other x.
         far_worse: The results that the pool leaves out.
         inferred: Whether the data chose the shape.
+        rounded: Whether values under ``noise=0`` have the shape only within their rounding.
     """
 
     pool: Pool | None
@@ -64,6 +66,7 @@ class Estimate:
     as_asked: Pool | None = None
     far_worse: FarWorse = _NONE_FAR_WORSE
     inferred: bool = False
+    rounded: bool = False
 
     def screened(self, diverged: Floats) -> Estimate:
         """With the far worse results set aside, given the x at which y was not finite."""
@@ -101,15 +104,26 @@ class Estimate:
 
     @cached_property
     def followed(self) -> Estimate:
-        """This estimate, or its alternative once the data favour that."""
+        """What a curve shows: this estimate, or another that the data favour."""
+        if (
+            self.pool
+            and self.options.noise == 0
+            and self.band.conflict
+            and (step := rounding_step(self.pool))
+        ):
+            rounded = replace(self, resolution=self.resolution + step / 2, rounded=True)
+            if not rounded.band.conflict:
+                return rounded
         if self.pool is None or len(self.pool) < 3 or (rival := self.alternative) is None:
             return self
         sketch = rival.sketch
-        gain = gain_over_convex(self.pool, self.options.trend, rival.data, sketch)
         # Convexity would send a user who maximises to an end, so there any gain will do.
         inside = 0 < sketch.centre.values.argmin() < len(sketch.knots) - 1
         doubted = (self.contrary and inside) or self.band.conflict or self.diagnosis.misfit
-        return rival if gain > (0 if doubted else DECISIVE) else self
+        favoured = favours_rival(
+            self.pool, self.options.trend, lambda: self.sketch, rival.data, sketch, bool(doubted)
+        )
+        return rival if favoured else self
 
     @property
     def data(self) -> Pool:
@@ -136,7 +150,7 @@ class Estimate:
 
     @cached_property
     def diagnosis(self) -> Diagnosis:
-        return Diagnosis(self.data, self.options, self.restraints)
+        return Diagnosis(self.data, self.options, self.restraints, self.rounded)
 
     @cached_property
     def certified(self) -> bool:
@@ -146,19 +160,35 @@ class Estimate:
         if self.options.beyond_the_theorem or np.isfinite(self.far_worse.y).any():
             return False
         found = self.diagnosis
-        faults = found.copies, found.excess, found.skew, found.uneven, found.misfit
+        faults = (
+            found.copies,
+            found.excess,
+            found.skew,
+            found.uneven,
+            found.misfit,
+            found.dependence,
+        )
         return not (any(faults) or found.contradiction or self.looks_discrete)
 
     @property
     def looks_discrete(self) -> bool:
         """Whether noise that is assumed to be Gaussian plainly is not."""
-        if not self.options.learns_noise:
-            return False
-        return looks_binary(self.data, self.options.sign) or len(tied_points(self.data)) > 0
+        found = self.diagnosis
+        hidden = found.coarse and found.step**2 > _STEP_OVER_NOISE * np.median(
+            self.measured.unit_variance
+        )
+        return self.options.learns_noise and bool(
+            found.options.tallied or hidden or len(found.tied_points)
+        )
 
-    @cached_property
+    @property
+    def stated_band(self) -> Band | None:
+        """The certified band, if it rests on a stated noise, and so may cut the credible one."""
+        return self.band if self.options.noise is not None and self.certified else None
+
+    @property
     def measured(self) -> Measured:
-        return measure(self.data, self.options)
+        return self.diagnosis.whole.measured
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -166,9 +196,8 @@ class Estimate:
 
     @cached_property
     def sketch(self) -> Posterior:
-        """Few draws on few knots, with no checks, for choosing the next x."""
-        grid = sketch_grid(self.data.position)
-        return self._walled(posterior_of(self.data, self.options, self.restraints, True, grid))
+        """Few draws on few knots, for choosing the next x."""
+        return self._walled(self.diagnosis.posterior(True, sketch_grid(self.data.position)))
 
     def _walled(self, posterior: Posterior) -> Posterior:
         """Raised above every ordinary result, wherever far worse ones stand alone."""
@@ -190,8 +219,9 @@ class Estimate:
 
     @cached_property
     def summary(self) -> PosteriorSummary:
-        band = self.band if self.certified else None
-        return PosteriorSummary(self.posterior, self.line, band, self.data.position, self.options)
+        return PosteriorSummary(
+            self.posterior, self.line, self.stated_band, self.data.position, self.options
+        )
 
     @cached_property
     def line(self) -> Line:
@@ -204,7 +234,7 @@ class Estimate:
                 return projection_line(position, self.secant.values, self.restraints)
             return projection_line(pool.position, least_squares_data(pool)[0], self.restraints)
         line = self.posterior.centre
-        if self.certified and self.options.noise != 0 and self.diagnosis.odd_row is None:
+        if self.stated_band and self.options.noise != 0 and not self.diagnosis.odd_rows:
             line = within_band(line, self.band)
         if estimator == "minimax" and np.isfinite(self.least_bound):
             return minimax_line(line, self.band, self.least_bound, self.domain)

@@ -66,7 +66,12 @@ def optimum_of(estimate: Estimate) -> Optimum:
     by_draws = optimum_interval(*lowest(knots, draws), estimate.options.delta)
     likely_place = reconciled(estimate, by_draws, best, place)
     value = float(line.values.min())
-    likely_height = credible_span(estimate, draws.min(axis=1), value, height)
+    # On a flat curve every draw dips below the truth, so the top comes from the value at one x.
+    at_best = estimate.posterior.at(np.array([best]))[:, 0]
+    likely_height = (
+        credible_span(estimate, draws.min(axis=1), value, height)[0],
+        credible_span(estimate, at_best, value, height)[1],
+    )
     positions = np.array([best, *place, *likely_place]).clip(0, 1)
     x, low, high, likely_low, likely_high = domain.snap(domain.from_unit(positions)).tolist()
     return Optimum(

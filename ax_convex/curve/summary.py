@@ -14,7 +14,7 @@ from ax_convex.data.inputs import Floats, Indices
 from ax_convex.data.options import Options
 from ax_convex.data.piecewise import Line, extrapolate, interpolate_rows
 from ax_convex.posterior.beyond import Continuation, continuation
-from ax_convex.posterior.credible import band_margins, central_interval
+from ax_convex.posterior.credible import band_margin, central_interval
 from ax_convex.posterior.draws import Posterior
 
 
@@ -58,7 +58,7 @@ class PosteriorSummary:
     def draws(self, at: Floats, rows: Indices) -> Floats:
         """Each row has the form over the given positions."""
         posterior = self.posterior
-        values = interpolate_rows(at.clip(0, 1), posterior.knots, posterior.draws[rows])
+        values = interpolate_rows(at.clip(0, 1), posterior.knots, posterior.shaped_draws[rows])
         if (at == at.clip(0, 1)).all():
             return values.clip(*self.options.limits)
         for end, distance in zip(self.ends, outward(at), strict=True):
@@ -94,11 +94,13 @@ class PosteriorSummary:
     def _edges(self) -> tuple[Line, Line]:
         """A curve below the upper edge is below that edge's minorant too."""
         knots = self.posterior.knots
-        down, up = band_margins(self.posterior.errors, self.options.delta)
+        margin = band_margin(self.posterior.errors, self.options.delta)
         centre = self.posterior.centre(knots)
+        if self.posterior.unloosened is not None:
+            return Line(knots, centre - margin), Line(knots, centre + margin)
         # A sigmoid of either direction is a valley.
         form = self.options.form if self.options.form.convex else Form("valley", self.options.trend)
-        return Line(knots, centre - down), form.minorant(knots, centre + up)
+        return Line(knots, centre - margin), form.minorant(knots, centre + margin)
 
     def band(self, at: Floats) -> tuple[Floats, Floats]:
         inside = at.clip(0, 1)

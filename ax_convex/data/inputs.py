@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import sys
 import warnings
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -41,9 +42,16 @@ def as_floats(values: Any, name: str) -> Floats:
 
     ``None`` and other missing values become NaN. Text is refused, even ``"0.5"``.
     """
+    if (kind := getattr(getattr(values, "dtype", None), "kind", "")) in ("m", "M"):
+        span = name if kind == "m" else f"({name} - {name}.min())"
+        raise ValueError(
+            f"{name} must hold real numbers, but holds {'durations' if kind == 'm' else 'dates'} "
+            f"({values.dtype}). Convert them in a unit of your choice, as with "
+            f"{span} / np.timedelta64(1, 'D') for days."
+        )
     if hasattr(values, "detach"):
         values = values.detach().cpu().double().numpy()
-    elif hasattr(values, "isna") and getattr(values, "dtype", np.dtype("O")).kind not in "mM":
+    elif hasattr(values, "isna"):
         values = values.to_numpy(dtype=object, na_value=None)
     elif isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(object), np.nan)
@@ -81,6 +89,17 @@ def _converts(item: Any) -> bool:
     except ValueError:
         return False
     return True
+
+
+def check_aligned(columns: dict[str, Any]) -> None:
+    """Refuse pandas columns that have the same labels in different orders."""
+    indexes = [(name, values.index) for name, values in columns.items() if hasattr(values, "iloc")]
+    for (first, labels), (second, others) in pairwise(indexes):
+        if len(labels) == len(others) and not labels.equals(others) and labels.isin(others).all():
+            raise ValueError(
+                f"{first} and {second} have the same index in different orders. To pair them by "
+                f"label, pass {second}.loc[{first}.index]; by position, {second}.to_numpy()."
+            )
 
 
 def sum_by(group: Indices, values: NDArray[Any], size: int) -> Floats:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ax_convex.data.domain import Domain
-from ax_convex.data.inputs import Floats, Mask, as_floats, warn_once
+from ax_convex.data.inputs import Floats, Mask, as_floats, check_aligned, warn_once
 from ax_convex.data.options import Options
 
 MAX_OBSERVATIONS = 10_000_000
@@ -58,10 +58,16 @@ class Observations:
     @classmethod
     def parse(cls, x: Any, y: Any, sem: Any, replicates: Any) -> Observations:
         """Convert users' columns and check their lengths. ``check`` judges the values."""
+        check_aligned({"x": x, "y": y, "sem": sem, "replicates": replicates})
         columns: dict[str, Floats] = {}
         for name, values in {"x": x, "y": y, "sem": sem, "replicates": replicates}.items():
             if getattr(values, "ndim", 1) and hasattr(values, "__len__"):
                 check_size(len(values), MAX_OBSERVATIONS, "observations")
+            if name in ("x", "y") and np.ma.is_masked(values):
+                raise ValueError(
+                    f"{name}[{np.ma.getmaskarray(values).argmax()}] is masked. Leave such rows "
+                    f"out of every column, as with x[~{name}.mask]."
+                )
             column = as_floats(values, name)
             if column.shape[1:] not in ((), (1,)):
                 raise ValueError(f"{name} must be one column, but its shape is {column.shape}.")
@@ -121,13 +127,22 @@ class Observations:
             | (self.replicates != np.floor(self.replicates)),
             "replicates must be a whole number of at least 1",
         )
-        if options.noise == "binary":
-            yes = np.clip(self.y, -1, 2) * self.replicates
-            yield (
-                "y",
-                (self.y < 0) | (self.y > 1) | (abs(yes - np.round(yes)) > 1e-6 * self.replicates),
-                "with noise='binary', y must be 0 or 1, or the share of 1s among `replicates`",
+        if options.tallied:
+            yield self._tally_fault(binary=options.noise == "binary")
+
+    def _tally_fault(self, binary: bool) -> tuple[str, Mask, str]:
+        total = np.where(self.diverged, 0, self.y) * self.replicates
+        rows = (total < 0) | (abs(total - np.round(total)) > 1e-6 * self.replicates)
+        if binary:
+            rows |= total > self.replicates
+            rule = "with noise='binary', y must be 0 or 1, or the share of 1s among `replicates`"
+        else:
+            rule = "with noise='counts', y must be a count, or the mean of `replicates` counts"
+        if rows.any() and (size := self.replicates[rows.argmax()]) > 1:
+            rule += (
+                f", so y times {size:g} must be a whole number. Give that over {size:g}, unrounded"
             )
+        return "y", rows, rule
 
     def check(self, domain: Domain, options: Options) -> None:
         for name, rows, rule in self.faults(domain, options):
@@ -142,11 +157,11 @@ class Observations:
         """Settle what the SEMs of checked data mean, and warn where they are not used.
 
         Under a stated noise, a SEM of exactly ``noise / sqrt(k)`` stands for k
-        evaluations. Any other may be an estimate, so the stated noise overrides it. Binary
-        and constant noise have no use for the SEM of a single result.
+        evaluations. Any other may be an estimate, so the stated noise overrides it. Noise
+        of a named kind has no use for the SEM of a single result.
         """
         single, noise = self.replicates == 1, options.stated_sd
-        if options.noise in ("binary", "constant") or np.isnan(self.sem).all():
+        if isinstance(options.noise, str) or np.isnan(self.sem).all():
             return self
         if noise is None:
             if (single & (self.sem == 0)).any():

@@ -29,6 +29,7 @@ _CHOICES: dict[str, tuple[str | None, ...]] = {
     "goal": ("curve", "optimum", "crossing"),
     "direction": (None, "increasing", "decreasing"),
 }
+_NOISES = ("binary", "counts", "constant")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +41,7 @@ class Options:
 
     shape: Literal["convex", "concave", "valley", "peak", "sigmoid"] | None = None
     monotone: Literal["increasing", "decreasing"] | None = None
-    noise: float | Literal["binary", "constant"] | None = None
+    noise: float | Literal["binary", "counts", "constant"] | None = None
     delta: float = 0.05
     policy: Literal["auto", "paper", "paper_practical"] = "auto"
     estimator: Literal["auto", "least_squares", "projection", "minimax"] = "auto"
@@ -73,10 +74,10 @@ class Options:
         noise: Any = self.noise
         if is_number(noise) and noise >= 0:
             self._store("noise", float(noise))
-        elif not (noise is None or (isinstance(noise, str) and noise in ("binary", "constant"))):
+        elif not (noise is None or (isinstance(noise, str) and noise in _NOISES)):
             raise ValueError(
                 "noise must be the scale of one observation's noise (a finite number, 0 for "
-                f"none), 'binary', 'constant', or None if it is unknown; got {noise!r}."
+                f"none), 'binary', 'counts', 'constant', or None if it is unknown; got {noise!r}."
             )
         if not is_number(self.delta) or not 0 < self.delta < 1:
             raise ValueError(f"delta must be a number between 0 and 1; got {self.delta!r}.")
@@ -88,9 +89,10 @@ class Options:
         self._store("y_range", parse_y_range(self.y_range))
         self._store("known_points", parse_known_points(self.known_points))
         if self.limits[0] >= self.limits[1]:
+            what = "a chance, within [0, 1]" if self.noise == "binary" else "a rate, above 0"
             raise ValueError(
-                f"y_range={self.y_range} leaves no room for a chance, which noise='binary' keeps "
-                "within [0, 1]. Give the range as shares of 1."
+                f"y_range={self.y_range} leaves no room for {what}, as noise={self.noise!r} "
+                "needs. Give the range in those terms."
             )
         if self.known_points:
             log = self.convex_in == "log_x"
@@ -117,7 +119,7 @@ class Options:
         self._store("level", float(level))
         if not self.limits[0] <= self.sign * level <= self.limits[1]:
             raise ValueError(
-                f"level={level} is outside the range that y_range or noise='binary' allows the "
+                f"level={level} is outside the range that y_range or noise allows the "
                 "curve. Change the level, or that range."
             )
         if self.monotone and self.direction and self.monotone != self.direction:
@@ -244,13 +246,20 @@ class Options:
         low, high = self.y_range or (None, None)
         low, high = -inf if low is None else low, inf if high is None else high
         if self.noise == "binary":
-            low, high = max(low, 0.0), min(high, 1.0)
+            high = min(high, 1.0)
+        if self.tallied:
+            low = max(low, 0.0)
         return (low, high) if self.sign == 1 else (0.0 - high, 0.0 - low)
 
     @property
     def binary_floor(self) -> float:
         """The lower of the two values that a binary answer has in the convex form."""
         return 0.0 if self.sign == 1 else -1.0
+
+    @property
+    def tallied(self) -> bool:
+        """Whether each evaluation is a whole number, whose noise follows from the curve."""
+        return self.noise in ("binary", "counts")
 
     @property
     def stated_sd(self) -> float | None:

@@ -12,6 +12,7 @@ from ax_convex.data.observations import MAX_DISTINCT, Observations, check_size
 from ax_convex.data.options import Options
 
 _MOST_ROWS = 5000
+_BEYOND_LUCK = 500
 
 
 @dataclass(frozen=True)
@@ -215,11 +216,12 @@ def reported_means(reported: Reported) -> tuple[Mask, Floats, Floats]:
     """Which points have reported SEMs, and there the combined mean and its variance.
 
     Weights of 1 / SEM^2 would let one SEM that is small by luck outvote the rest. So
-    results at one point count equally, unless weighting would cut the variance 20-fold.
+    results at one point count equally, unless weighting would cut the variance far more than
+    luck can.
     """
     has_sem = reported.by_count.weight > 0
     equal = reported.variance_sum[has_sem] / reported.by_count.weight[has_sem] ** 2
     weighted = 1 / reported.by_precision.weight[has_sem]
-    weigh = 20 * weighted < equal
+    weigh = _BEYOND_LUCK * weighted < equal
     mean = np.where(weigh, reported.by_precision.mean[has_sem], reported.by_count.mean[has_sem])
     return has_sem, mean, np.where(weigh, weighted, equal)

@@ -8,7 +8,8 @@ import numpy as np
 
 from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats, Indices
-from ax_convex.data.pool import Pool
+from ax_convex.data.pool import Pool, reported_means
+from ax_convex.fitting.lattice import rounding_variance
 from ax_convex.fitting.least_squares import kinks_of, least_squares
 from ax_convex.fitting.noise import Measured
 
@@ -29,6 +30,9 @@ class Binned:
         squares, freedom: Their scatter within the run, and its degrees of freedom.
         pilot: Least squares on the whole pool, averaged over each run.
         kinks: How many knots that fit has.
+        rounding: The variance that rounding adds to the mean.
+        sems: How many of the results came with a SEM.
+        sem_squares: The sum of their squared SEMs.
     """
 
     starts: Indices
@@ -40,6 +44,9 @@ class Binned:
     freedom: Floats
     pilot: Floats
     kinks: int
+    rounding: Floats
+    sems: Floats
+    sem_squares: Floats
 
     def __len__(self) -> int:
         return len(self.position)
@@ -50,12 +57,14 @@ def pilot_fit(data: Measured, form: Form) -> Floats:
     return least_squares(data.position, data.mean, weight, form)
 
 
-def binned(pool: Pool, data: Measured, pilot: Floats) -> Binned:
+def binned(pool: Pool, data: Measured, pilot: Floats, step: float = 0.0) -> Binned:
     kinks = kinks_of(data.position, pilot)
-    squares, freedom = _scatter(pool, data)
+    squares, freedom, sems, sem_squares = _scatter(pool)
+    rounding = rounding_variance(pool, step)
+    squares = np.where(squares > 0, squares, freedom * step**2 / 12)  # a tie is no exact value
     if len(pool) <= MOST_POINTS:
         columns = data.position, data.mean, data.variance, pool.count, squares, freedom, pilot
-        return Binned(np.arange(len(pool)), *columns, len(kinks))
+        return Binned(np.arange(len(pool)), *columns, len(kinks), rounding, sems, sem_squares)
     starts = _run_starts(data.position, kinks)
     sizes = np.diff(starts, append=len(pool))
     weight = data.variance.min() / data.variance
@@ -75,16 +84,24 @@ def binned(pool: Pool, data: Measured, pilot: Floats) -> Binned:
         np.add.reduceat(freedom, starts) + sizes - 1,
         fit,
         len(kinks),
+        np.add.reduceat(rounding, starts) / sizes**2,
+        np.add.reduceat(sems, starts),
+        np.add.reduceat(sem_squares, starts),
     )
 
 
-def _scatter(pool: Pool, data: Measured) -> tuple[Floats, Floats]:
-    """The squares among repeats, where results with SEMs count by those SEMs."""
-    if pool.reported is None:
-        return pool.squares, pool.freedom
-    results = pool.reported.by_count.weight
-    squares = pool.reported.by_precision.squares * data.variance * pool.count
-    return pool.squares + squares, pool.freedom + np.maximum(results - 1, 0)
+def _scatter(pool: Pool) -> tuple[Floats, Floats, Floats, Floats]:
+    """The squares among repeats and their freedom, and the number and the squares of the SEMs."""
+    sems, sem_squares = np.zeros((2, len(pool)))
+    if (reported := pool.reported) is None:
+        return pool.squares, pool.freedom, sems, sem_squares
+    has_sem, mean, variance = reported_means(reported)
+    results = reported.by_count.weight
+    # Where one precise result outweighs the rest, their scatter says nothing of its noise.
+    sems[has_sem] = np.where(mean == reported.by_count.mean[has_sem], results[has_sem], 1)
+    sem_squares[has_sem] = variance * results[has_sem] * sems[has_sem]
+    squares = np.where(sems > 1, reported.by_count.squares, 0)
+    return pool.squares + squares, pool.freedom + np.maximum(sems - 1, 0), sems, sem_squares
 
 
 def _run_starts(position: Floats, kinks: Indices) -> Indices:

@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.optimize import nnls
 
 from ax_convex.data.forms import Form
@@ -25,6 +26,8 @@ _MOST_DENSE_POINTS = 80
 _MOST_PROFILED_POINTS = 5000  # with more, a profile costs much memory and adds little
 _USUAL_SURPRISE = 0.8  # of the squares in a neighbourhood, when the noise is even
 _FREEDOM_FOR_EACH_KINK = 1.5  # that a convex fit uses (Meyer and Woodroofe, 2000)
+_NEIGHBOURS, _MEAN_OVER_MEDIAN = 7, 2.2  # the second is for a chi-square with one degree
+_VERY_UNEVEN = 100  # a ratio of variances at which the fit must be weighted to show the least
 _HEAVY = 1e6  # times the weight of all the data, which pins a fit to a point
 
 
@@ -111,11 +114,15 @@ def quick_fit(x: Floats, y: Floats, weight: Floats) -> Floats:
     return y - (system[:, -1] - system[:, :-1] @ depth) / root
 
 
-def measure(pool: Pool, options: Options) -> Measured:
-    """Combine the data at each point under the noise model in use."""
-    plain, floor = pool.plain, rounding_slack(pool) ** 2
-    if options.noise == "binary":
-        unit = _binary_variance(pool, options)
+def measure(pool: Pool, options: Options, step: float = 0.0) -> Measured:
+    """Combine the data at each point under the noise model in use.
+
+    Args:
+        step: To which the values are rounded.
+    """
+    plain, floor = pool.plain, rounding_slack(pool) ** 2 + step**2 / 12
+    if options.tallied:
+        unit = _tally_variance(pool, options)
     elif options.stated_sd is not None:
         unit = np.full(len(pool), max(options.stated_sd**2, floor))
     elif pool.reported is not None:
@@ -125,37 +132,53 @@ def measure(pool: Pool, options: Options) -> Measured:
     return Measured(pool.position, plain.mean, unit / plain.weight, unit)
 
 
-def _binary_variance(pool: Pool, options: Options) -> Floats:
+def _tally_variance(pool: Pool, options: Options) -> Floats:
     count = pool.plain.weight
-    chance = rough_fit(pool.position, pool.plain.mean - options.binary_floor, count, options.form)[
-        0
-    ].clip(0, 1)
+    fit = rough_fit(pool.position, pool.plain.mean, count, options.form)[0]
     # A run of equal answers must not pass for a point without noise.
     margin = 1 / (2 + np.maximum(count, np.sqrt(count.sum())))
-    chance = margin + (1 - 2 * margin) * chance
+    if options.noise == "counts":
+        return margin + np.maximum(options.sign * fit, 0)
+    chance = margin + (1 - 2 * margin) * (options.sign * fit).clip(0, 1)
     return chance * (1 - chance)
 
 
 def _with_reported(pool: Pool, reported: Reported, floor: float) -> Measured:
     has_sem, reported_mean, variance = reported_means(reported)
-    per_result = variance * reported.by_count.weight[has_sem]
+    results = reported.by_count.weight[has_sem]
+    per_result = _raised_to_neighbours(variance * results)
     unit = np.maximum(np.interp(pool.position, pool.position[has_sem], per_result), floor)
     own = (2 * unit + pool.squares) / (2 + pool.freedom)
     precision, mean = pool.plain.weight / own, pool.plain.mean.copy()
-    variance = np.maximum(variance, floor)
+    variance = np.maximum(per_result / results, floor)
     precision[has_sem] += 1 / variance
     mean[has_sem] += (reported_mean - mean[has_sem]) / variance / precision[has_sem]
     return Measured(pool.position, mean, 1 / precision, np.where(has_sem, unit, own))
 
 
+def _raised_to_neighbours(variance: Floats) -> Floats:
+    """A SEM from a few evaluations is often far too small by luck, so none is taken at its word."""
+    mean = uniform_filter1d(variance, _NEIGHBOURS, mode="mirror")
+    median = median_filter(variance, _NEIGHBOURS, mode="mirror")
+    return np.maximum(variance, np.minimum(mean, _MEAN_OVER_MEDIAN * median))
+
+
 def _learnt_variance(pool: Pool, options: Options) -> Floats:
     """The variance at each point: the pooled one, unless the data show that it varies."""
+    variance = _variance_about_fit(pool, options, pool.plain.weight)
+    if variance.max() > _VERY_UNEVEN * variance.min() > 0:
+        return _variance_about_fit(pool, options, pool.plain.weight * variance.min() / variance)
+    return variance
+
+
+def _variance_about_fit(pool: Pool, options: Options, weight: Floats) -> Floats:
     mean, count = pool.plain.mean, pool.plain.weight
     freedom, squares = pool.freedom, pool.squares
     if freedom.sum() < max(_ENOUGH_REPLICATES, len(pool) / 2):
-        fit, spare = rough_fit(pool.position, mean, count, options.form)
+        fit, spare = rough_fit(pool.position, mean, weight, options.form)
         if spare:
-            freedom, squares = freedom + spare / len(pool), squares + count * (mean - fit) ** 2
+            own = _spare_shares(pool.position, fit, weight, options.form)
+            freedom, squares = freedom + spare * own, squares + count * (mean - fit) ** 2
     total = freedom.sum()
     if total < 2:
         return np.full(len(pool), (squares.sum() + _guessed_variance(pool)) / (total + 1))
@@ -164,6 +187,20 @@ def _learnt_variance(pool: Pool, options: Options) -> Floats:
         return np.full(len(pool), pooled)
     smooth = _smooth_variance(pool, squares / pooled, freedom)
     return pooled * smooth * _local_factor(squares / (pooled * smooth), freedom)
+
+
+def _spare_shares(position: Floats, fit: Floats, weight: Floats, form: Form) -> Floats:
+    """Each point's share of the spare freedom. One that the fit bends to meet has next to none."""
+    if form.convex and len(fit) > 1:
+        knots = position[kinks_of(position, fit)]
+        piece = (np.searchsorted(knots, position, side="right") - 1).clip(max=len(knots) - 2)
+        right = (position - knots[piece]) / np.diff(knots)[piece]
+    else:
+        piece, right = np.append(0, np.cumsum(np.diff(fit) != 0)), np.zeros(len(fit))
+    pulls = [(piece, weight * (1 - right) ** 2), (piece + 1, weight * right**2)]
+    totals = sum(np.bincount(knot, pull, piece[-1] + 2) for knot, pull in pulls) + 1e-300
+    free = np.maximum(1 - sum(pull / totals[knot] for knot, pull in pulls), 1e-9)
+    return free / free.sum()
 
 
 def _smooth_variance(pool: Pool, squares: Floats, freedom: Floats) -> Floats:

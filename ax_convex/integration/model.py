@@ -106,7 +106,7 @@ class ConvexModel(Model):
         )
         if check_flag(draws, "draws"):
             rises = np.array([end.rises for end in summary.ends])
-            self._draws = _Lines.of(knots, summary.posterior.draws.T, rises)
+            self._draws = _Lines.of(knots, summary.posterior.shaped_draws.T, rises)
         else:
             self._mean = _Lines.of(*summary.line, np.array([end.rise for end in summary.ends]))
             self._deviation = _Lines.of(*summary.deviation, summary.doubts)

@@ -48,7 +48,7 @@ class Task:
     size: int
     metric: str
     cost: str | None
-    binary: bool
+    noise: float | str | None
     stream: Stream
 
 
@@ -76,8 +76,11 @@ def _outcome(returned: Any, task: Task) -> Outcome:
             f"its keys are {list(by_metric)}."
         )
     outcome = Outcome({task.metric: _value(by_metric[task.metric])})
-    if task.binary and outcome.values[task.metric].mean not in (0, 1):
+    y = outcome.values[task.metric].mean
+    if task.noise == "binary" and y not in (0, 1):
         raise ValueError(f"With noise='binary', evaluate must return 0 or 1; got {returned!r}.")
+    if task.noise == "counts" and not (y >= 0 and y.is_integer()):
+        raise ValueError(f"With noise='counts', evaluate must return a count; got {returned!r}.")
     for name, given in by_metric.items():
         if name != task.metric:
             try:

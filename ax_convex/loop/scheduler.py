@@ -166,11 +166,10 @@ class Scheduler:
         record = as_metadata(self.options) if self.overrides else {}
         trial.update_run_metadata({REPLICATES_KEY: self.size, _OWNER_KEY: True, **record})
         save_trials(self.client, [trial])
-        binary, stream = (
-            self.options.noise == "binary",
-            Stream(seed_of(self.client), index, self.workers.generators),
+        stream = Stream(seed_of(self.client), index, self.workers.generators)
+        task = Task(
+            x, self.size, self.problem.metric, self.options.cost, self.options.noise, stream
         )
-        task = Task(x, self.size, self.problem.metric, self.options.cost, binary, stream)
         self.budget.started += 1
         self.under_way[self.workers.submit(task)] = index
         return None

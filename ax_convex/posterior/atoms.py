@@ -25,6 +25,7 @@ _EVEN_STEP, _EARLY_STEP, _LATE_STEP = range(6, 9)
 _STEP_PRIOR = {_EVEN_STEP: 0.5, _EARLY_STEP: 0.22, _LATE_STEP: 0.22, _LINE: 0.06}
 _STEP_WIDTHS, _USUAL_STEP_WIDTH = 2.0 ** -np.arange(1.5, 9, 0.5), 0.07
 _KINK_PRIOR, _BEND_PRIOR, _DECAY_PRIOR, _PARABOLA_PRIOR = 0.4, 0.4, 0.2, 0.05
+_KINKED_GAIN = 10
 _LINE_PRIOR = 0.5  # a monotone curve's slope at its flat end cannot be free, so it is an atom
 _WIDTHS = 2.0 ** -np.arange(1.5, 10, 0.5)
 _BROAD = 0.02  # bends wider than this are kept, however dense the design
@@ -39,7 +40,7 @@ _POLE_DISTANCES, _POLE_PRIOR = np.array([1.0, 2, 4, 8]), np.array([0.5, 0.25, 0.
 # goes through these. The lower bound would not do: an even scatter from 0 has one near 0 by chance.
 _POWER_LAW_PRIOR, _POWER_LAW_SPANS = 2.5, (5, 10)
 _PLACES = 200  # about how many places a kink can have
-_MOST_HALVINGS = 12  # of a decay's width
+_MOST_HALVINGS = 22  # of a decay's width
 
 # Where each atom is probed to learn its sag, and its slope at each end.
 _STEP = 1e-7
@@ -91,6 +92,12 @@ class Atoms:
         slope = np.where(kind == _LINE, 1, wrong_way)
         values += slope[:, None] * (points if rising else 1 - points)
         values /= np.maximum(np.abs(values[:, [_START, _END]]).max(axis=1), 1)[:, None]
+
+    @property
+    def kinked_prior(self) -> Floats:
+        """The chances for a curve that is made mostly of straight pieces."""
+        chances = np.where(self.kind == _KINK, _KINKED_GAIN, 1) * self.prior
+        return chances / chances.sum()
 
     def kinks(self, which: Indices) -> Floats:
         return self.place[which][self.kind[which] == _KINK]

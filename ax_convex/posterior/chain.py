@@ -17,6 +17,7 @@ which leaves the posterior exactly invariant. Every state is convex.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -123,11 +124,11 @@ class Chain:
         self.basis, self.atoms = basis, np.ascontiguousarray(basis[: self.size].T)
         self.squared_atoms = self.atoms**2
 
-    def run(self, steps: int) -> Iterator[State]:
-        """The state after each step, from a start with no atoms."""
+    def run(self) -> Iterator[State]:
+        """The state after each step, without end, from a start with no atoms."""
         state = State(list(range(self.size, len(self.basis))), np.zeros(self.free))
         self._set_precision(self.likelihood.precision)
-        for step in range(steps):
+        for step in itertools.count():
             settled = step >= _SETTLING_STEPS
             state = self._step(state, exact=settled)
             if settled and step % _STEPS_FOR_EACH_NOISE_DRAW == 0:

@@ -7,29 +7,30 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.ndimage import convolve1d, maximum_filter1d
 from threadpoolctl import ThreadpoolController
 
 from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.data.piecewise import Line, interpolate_rows
-from ax_convex.data.pool import Pool
 from ax_convex.data.restraints import Restraints
-from ax_convex.fitting.binning import MOST_KINKS, Binned, binned, pilot_fit
+from ax_convex.fitting.binning import MOST_KINKS, Binned, pilot_fit
 from ax_convex.fitting.estimators import completed
-from ax_convex.fitting.noise import Measured, measure, spare_freedom
-from ax_convex.posterior.model import FULL, QUICK, range_of, run_chains
-from ax_convex.posterior.precise import precise_draws, precise_knots
+from ax_convex.fitting.evidence import Evidence
+from ax_convex.fitting.noise import Measured, spare_freedom
+from ax_convex.posterior.model import FULL, QUICK, Effort, range_of, run_chains
+from ax_convex.posterior.precise import precise_draws, precise_knots, with_turning_point
 
 _TOWARD_END = 2.0 ** -np.append(np.arange(5, 14, 0.125), np.arange(14, 30, 0.5))
 _GRID = np.unique(np.concatenate([np.linspace(0, 1, 513), _TOWARD_END, 1 - _TOWARD_END]))
 _MOST_SKETCHED = 120  # points
 _CLOSEST_KNOTS = 1e-10
 _FINEST_NOISE = 1e-6  # as a share of the range; the chain's algebra fails below it
-_SIGNIFICANCE = 1e-3  # at which the data overrule a stated noise
+_TRENDS = {"increasing": 1, "decreasing": -1}
 # The sums have failed if their chi-square is this far above that of least squares.
 _MISFIT_FOR_EACH_KINK, _MISFIT_BY_CHANCE = 4, 30
 _MOST_MISFIT_OF_A_POINT = 16  # so that one outlier does not count as such a failure
@@ -47,12 +48,14 @@ class Posterior:
         centre: The default estimate: their mean. It is least squares for very precise data, and
             for results that are all equal, in which the mean would show only the prior.
         noise: The variance of one evaluation.
+        unloosened: If the draws have been freed from the shape, those that still have it.
     """
 
     knots: Floats
     draws: Floats
     centre: Line
     noise: Line
+    unloosened: Floats | None = None
 
     @classmethod
     def of(cls, knots: Floats, draws: Floats, restraints: Restraints, noise: Line) -> Posterior:
@@ -91,11 +94,27 @@ class Posterior:
         ramps = lowest + rise * np.maximum(height - lowest, 0)
         return Posterior.of(self.knots, np.maximum(self.draws, ramps), restraints, self.noise)
 
-    def widened(self, deviation: float, restraints: Restraints) -> Posterior:
-        """Each draw shifted up or down, for data that no curve of the shape follows."""
-        shifts = deviation * np.random.default_rng(0).standard_normal((len(self.draws), 1))
-        draws = restraints.imposed(self.knots, self.draws + shifts - shifts.mean())
-        return replace(self, draws=draws)
+    def loosened(self, bins: Binned) -> Posterior:
+        """For data that no curve of the shape follows: free to leave it where they do."""
+        reach = int(np.sqrt(len(bins)) / 2)
+        kernel = np.bartlett(2 * reach + 3)[1:-1]
+
+        def nearby(values: Floats, weights: Floats) -> Floats:
+            return convolve1d(values, weights, mode="constant")
+
+        total = nearby(np.ones(len(bins)), kernel)
+        residual = nearby(bins.mean - self.centre(bins.position), kernel) / total
+        by_chance = nearby(bins.variance, kernel**2) / total**2
+        misfit = maximum_filter1d(np.sqrt(np.maximum(residual**2 - by_chance, 0)), 2 * reach + 1)
+        slack = np.interp(self.knots, bins.position, misfit)
+        sizes = np.random.default_rng(0).standard_normal((len(self.draws), 1))
+        return replace(
+            self, draws=self.draws + (sizes - sizes.mean()) * slack, unloosened=self.draws
+        )
+
+    @property
+    def shaped_draws(self) -> Floats:
+        return self.draws if self.unloosened is None else self.unloosened
 
 
 def sketch_grid(position: Floats) -> Floats:
@@ -106,11 +125,7 @@ def sketch_grid(position: Floats) -> Floats:
 
 
 def posterior_of(
-    pool: Pool,
-    options: Options,
-    restraints: Restraints,
-    quick: bool = False,
-    grid: Floats = _GRID,
+    evidence: Evidence, restraints: Restraints, quick: bool = False, grid: Floats | None = None
 ) -> Posterior:
     """The posterior, which is the same whenever the data are.
 
@@ -118,48 +133,50 @@ def posterior_of(
         quick: Make a fifth as many draws.
         grid: The knots to have, beside the data's and the draws' own.
     """
-    data = measure(pool, options)
+    effort, knots = QUICK if quick else FULL, _GRID if grid is None else grid
     if restraints.form.family != "sigmoid" or restraints.trend:
-        return _posterior(pool, data, options, restraints, quick, grid)
+        return _posterior(evidence, restraints, effort, knots)
     parts = [
-        _posterior(pool, data, options, replace(restraints, form=form), quick, grid)
-        for form in _possible_directions(data, restraints)
+        _posterior(
+            replace(evidence, options=replace(evidence.options, monotone=way, direction=None)),
+            replace(restraints, form=Form("sigmoid", _TRENDS[way])),
+            effort,
+            knots,
+        )
+        for way in _possible_directions(evidence.measured, restraints)
     ]
     return parts[0] if len(parts) == 1 else parts[0].mixed_with(parts[1], restraints)
 
 
-def _possible_directions(data: Measured, restraints: Restraints) -> list[Form]:
-    forms = [Form("sigmoid", 1), Form("sigmoid", -1)]
+def _possible_directions(data: Measured, restraints: Restraints) -> list[Any]:
     if len(restraints.value) and np.ptp(restraints.value):
-        return [forms[int(restraints.value[-1] < restraints.value[0])]]
+        return ["increasing" if restraints.value[-1] > restraints.value[0] else "decreasing"]
     data = data.with_exact(restraints.position, restraints.value)
-    misfits = [np.sum((data.mean - pilot_fit(data, form)) ** 2 / data.variance) for form in forms]
-    return [
-        form
-        for form, misfit in zip(forms, misfits, strict=True)
-        if misfit < min(misfits) + _DECIDED
-    ]
+    misfits = {
+        way: np.sum((data.mean - pilot_fit(data, Form("sigmoid", trend))) ** 2 / data.variance)
+        for way, trend in _TRENDS.items()
+    }
+    return [way for way, misfit in misfits.items() if misfit < min(misfits.values()) + _DECIDED]
 
 
 def _posterior(
-    pool: Pool, data: Measured, options: Options, restraints: Restraints, quick: bool, grid: Floats
+    evidence: Evidence, restraints: Restraints, effort: Effort, grid: Floats
 ) -> Posterior:
-    pilot = pilot_fit(data, restraints.form)
-    bins = binned(pool, data, pilot)
+    data, bins, options = evidence.measured, evidence.bins, evidence.options
+    exact = options.noise == 0 and evidence.step == 0
     too_fine = data.variance.min() < (_FINEST_NOISE * range_of(bins, restraints)) ** 2
-    too_detailed = restraints.form.convex and bins.kinks > MOST_KINKS
-    if options.noise == 0 or too_fine or too_detailed:
-        return _precise(data, pilot, options.noise == 0, restraints)
-    kind = _noise_kind(pool, options, bins)
+    if exact or too_fine or (restraints.form.convex and bins.kinks > MOST_KINKS):
+        return _precise(data, evidence.pilot, exact, restraints)
     # The products are so small that threads slow them tenfold on a busy machine.
     with _thread_pools().limit(limits=1, user_api="blas"):
-        sums = run_chains(bins, options, restraints, kind, QUICK if quick else FULL)
+        sums = run_chains(bins, options, restraints, effort)
         knots = _spaced(np.concatenate([grid, bins.position, sums.kinks]), restraints)
         draws = sums(knots)
-    if _misses(np.interp(bins.position, knots, draws.mean(axis=0)), bins, kind, restraints.form):
-        return _precise(data, pilot, False, restraints)
-    noise = Line(bins.position, sums.variance * bins.count)
-    posterior = Posterior.of(knots, draws, restraints, noise)
+    if _misses(np.interp(bins.position, knots, draws.mean(axis=0)), bins, options):
+        return _precise(data, evidence.pilot, False, restraints)
+    posterior = Posterior.of(
+        knots, draws, restraints, Line(bins.position, sums.variance * bins.count)
+    )
     if np.ptp(data.mean) == 0 and not len(restraints.value):
         return replace(posterior, centre=completed(data.position, data.mean, restraints))
     return posterior
@@ -170,26 +187,18 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _noise_kind(pool: Pool, options: Options, bins: Binned) -> str:
-    if isinstance(options.noise, str):
-        return options.noise
-    if options.noise is None:
-        return "unknown" if pool.reported is None else "reported"
-    squares = bins.squares.sum() + bins.count @ (bins.mean - bins.pilot) ** 2
-    chance = chdtrc(bins.freedom.sum() + len(bins), squares / options.noise**2)
-    return "stated" if chance > _SIGNIFICANCE else "unknown"
-
-
-def _misses(mean: Floats, bins: Binned, noise_kind: str, form: Form) -> bool:
+def _misses(mean: Floats, bins: Binned, options: Options) -> bool:
     """Whether the sums fit far worse than least squares, where the noise is known enough to say."""
     freedom = bins.freedom.sum() + spare_freedom(len(bins), bins.kinks)
-    if noise_kind == "binary" or (noise_kind != "stated" and freedom < _FREEDOM_TO_JUDGE):
+    if options.tallied or (options.learns_noise and freedom < _FREEDOM_TO_JUDGE):
         return False
     ours, least = (
-        np.minimum((bins.mean - fit) ** 2 / bins.variance, _MOST_MISFIT_OF_A_POINT).sum()
+        np.minimum(
+            (bins.mean - fit) ** 2 / (bins.variance + bins.rounding), _MOST_MISFIT_OF_A_POINT
+        ).sum()
         for fit in (mean, bins.pilot)
     )
-    terms = bins.kinks if form.convex else len(np.unique(bins.pilot))
+    terms = bins.kinks if options.form.convex else len(np.unique(bins.pilot))
     return bool(ours > least + _MISFIT_FOR_EACH_KINK * terms + _MISFIT_BY_CHANCE)
 
 
@@ -208,6 +217,6 @@ def _precise(data: Measured, pilot: Floats, exact: bool, restraints: Restraints)
         pilot = pilot_fit(data, restraints.form)
     knots = precise_knots(data.position)
     draws = precise_draws(data, pilot, restraints.form, exact, knots)
-    centre = completed(data.position, pilot, restraints)
+    centre = completed(*with_turning_point(data.position, pilot), restraints)
     noise = Line(data.position, data.unit_variance)
     return Posterior(knots, restraints.imposed(knots, draws), centre, noise)

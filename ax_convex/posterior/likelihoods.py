@@ -8,17 +8,14 @@ curve's range is about 1.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import gammaln
 
 from ax_convex.data.inputs import Floats
 
-# The degrees of freedom that the noise's tails can have, and their chances. The first is
-# Gaussian for all purposes.
-_TAILS = np.array([1000.0, 10.0, 3.0])
-_TAIL_PRIOR = np.array([0.7, 0.2, 0.1])
+# How far counts can scatter beyond Poisson's: one over the size of a negative binomial.
+_DISPERSIONS = np.array([1e-6, 0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2])
+_POISSON_PRIOR = 0.5
 _LEAST_CHANCE = 1e-9  # of an answer, so that one surprise does not rule a curve out
 _USUAL_OVERSHOOT = 0.05  # of a sum of atoms past 0 or 1, before it is held within them
 
@@ -68,40 +65,16 @@ class BinaryLikelihood(Likelihood):
         return float(binomial - overshoot**2 / 2 - gaussian)
 
 
-@dataclass(frozen=True)
-class NoisePrior:
-    """One evaluation's variance at point i is ``sd**2 * profile[i] * stretch[i]``.
-
-    The profile is one of a list. The log of ``sd`` is Student's t with 4 degrees of
-    freedom. Each stretch is inverse gamma, which makes the noise Student's t where an x
-    has one value, and gives an x with repeats a variance of its own. The curve is
-    therefore fitted to means, however skewed the repeats are.
-
-    Attributes:
-        profiles: One row for each profile.
-        usual_sd, log_spread: The centre of ``sd``, and the scale of its log.
-        heavy_tails: If False, every stretch is all but 1.
-    """
-
-    profiles: Floats
-    chances: Floats
-    usual_sd: float
-    log_spread: float
-    heavy_tails: bool = True
-
-    def log_density(self, variance: float) -> float:
-        distance = (np.log(variance) / 2 - np.log(self.usual_sd)) / self.log_spread
-        return float(-2.5 * np.log1p(distance**2 / 4))
-
-
-class UnknownNoise(Likelihood):
-    """Gaussian means whose precision is drawn under a ``NoisePrior``.
+class CountLikelihood(Likelihood):
+    """Negative binomial counts. The curve's value, held above 0, is their rate.
 
     Args:
-        precision: Where to start. Points past ``count``, which are known, keep theirs.
-        count: The evaluations behind each mean.
-        squares, freedom: The scatter about each mean, and its degrees of freedom.
+        count: The evaluations behind each mean. Points past these, which are known, stay Gaussian.
+        squares, freedom: Their scatter, in counts.
+        zero, one: The values at which the rate is 0 and 1.
     """
+
+    exactly_gaussian = False
 
     def __init__(
         self,
@@ -110,46 +83,46 @@ class UnknownNoise(Likelihood):
         count: Floats,
         squares: Floats,
         freedom: Floats,
-        prior: NoisePrior,
+        zero: float,
+        one: float,
     ) -> None:
         super().__init__(mean, precision)
-        self.count, self.squares, self.prior = count, squares, prior
-        self.half_size = (freedom + 1) / 2
-        self.inverse_profiles = 1 / prior.profiles
-        self.profile_base = np.log(prior.chances) - np.log(prior.profiles) @ self.half_size
-        half_tails = _TAILS[:, None] / 2
-        self.tail_shapes = half_tails + self.half_size
-        constants = (
-            gammaln(self.tail_shapes) - gammaln(half_tails) + half_tails * np.log(half_tails)
+        self.zero, self.unit, self.counted = zero, one - zero, slice(len(count))
+        observed = np.maximum(self._rate(mean), 0) * (count > 0)
+        self.count, self.total, self.dispersion = count, count * observed, _DISPERSIONS[0]
+        self.poisson_precision, self.rough_rate = (
+            precision,
+            count * self.unit**-2 / precision[self.counted],
         )
-        self.tail_base = np.log(_TAIL_PRIOR) + constants.sum(axis=1)
-        if not prior.heavy_tails:
-            self.tail_base[1:] = -np.inf
-        self.stretch = np.ones(len(count))
-        self.profile, self.variance = 0, float(np.median(count / precision[: len(count)]))
+        # What each dispersion's likelihood has that does not depend on the curve.
+        dispersion = _DISPERSIONS[:, None]
+        size = np.maximum(count, 1) / dispersion
+        variance = np.maximum(observed * (1 + dispersion * observed), _LEAST_CHANCE)
+        scatter = np.where(observed > 0, freedom * np.log(variance) + squares / variance, 0) / 2
+        ways = gammaln(self.total + size) - gammaln(size) + self.total * np.log(dispersion)
+        chances = np.full(len(_DISPERSIONS), (1 - _POISSON_PRIOR) / (len(_DISPERSIONS) - 1))
+        chances[0] = _POISSON_PRIOR
+        self.base = np.log(chances) + np.sum(ways - scatter, axis=1)
+
+    def _rate(self, values: Floats) -> Floats:
+        return (values[self.counted] - self.zero) / self.unit
+
+    def _log_likelihood(self, values: Floats, dispersion: Floats | float) -> Floats:
+        rate = np.maximum(self._rate(values), _LEAST_CHANCE)
+        spread = (self.total + self.count / dispersion) * np.log1p(dispersion * rate)
+        return np.sum(self.total * np.log(rate) - spread, axis=-1)
 
     def redraw(self, values: Floats, random: np.random.Generator) -> Floats:
-        size = len(self.count)
-        half_squares = (self.squares + self.count * (self.mean - values)[:size] ** 2) / 2
-        self._redraw_profile_and_sd(half_squares / self.stretch, random)
-        smooth = self.variance * self.prior.profiles[self.profile]
-        self._redraw_stretch(half_squares / smooth, random)
-        return np.append(self.count / (smooth * self.stretch), self.precision[size:])
+        evidence = self.base + self._log_likelihood(values, _DISPERSIONS[:, None])
+        self.dispersion = _DISPERSIONS[pick(evidence, random)]
+        self.precision = self.poisson_precision.copy()
+        self.precision[self.counted] /= 1 + self.dispersion * self.rough_rate
+        return self.precision
 
-    def _redraw_profile_and_sd(self, half_squares: Floats, random: np.random.Generator) -> None:
-        """Propose both as if log SD had a flat prior, and accept by its true one."""
-        rates, shape = self.inverse_profiles @ half_squares, self.half_size.sum()
-        profile = pick(self.profile_base - shape * np.log(rates), random)
-        variance = rates[profile] / random.standard_gamma(shape)
-        gain = self.prior.log_density(variance) - self.prior.log_density(self.variance)
-        if gain > -random.standard_exponential():
-            self.profile, self.variance = profile, variance
-
-    def _redraw_stretch(self, half_squares: Floats, random: np.random.Generator) -> None:
-        """Draw the tails with the stretches integrated out, and then the stretches."""
-        rates = _TAILS[:, None] / 2 + half_squares
-        tail = pick(self.tail_base - np.sum(self.tail_shapes * np.log(rates), axis=1), random)
-        self.stretch = rates[tail] / random.standard_gamma(self.tail_shapes[tail])
+    def excess(self, values: Floats) -> float:
+        overshoot = min(self._rate(values).min(), 0) * self.unit / _USUAL_OVERSHOOT
+        gaussian = -self.precision[self.counted] @ (values - self.mean)[self.counted] ** 2 / 2
+        return float(self._log_likelihood(values, self.dispersion) - overshoot**2 / 2 - gaussian)
 
 
 def pick(log_weights: Floats, random: np.random.Generator) -> int:

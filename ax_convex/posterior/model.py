@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import gmean
 
 from ax_convex.data.inputs import Floats, Indices
 from ax_convex.data.options import Options
 from ax_convex.data.restraints import Restraints
 from ax_convex.fitting.binning import Binned
-from ax_convex.fitting.profiles import noise_profiles
+from ax_convex.fitting.profiles import Profiles, noise_profiles
 from ax_convex.posterior.atoms import Atoms, atoms_for
 from ax_convex.posterior.chain import Chain, State, SumPrior
-from ax_convex.posterior.likelihoods import (
-    BinaryLikelihood,
-    Likelihood,
-    NoisePrior,
-    UnknownNoise,
-)
+from ax_convex.posterior.likelihoods import BinaryLikelihood, CountLikelihood, Likelihood
 from ax_convex.posterior.shoulders import cells_for, squeezed, squeezes
+from ax_convex.posterior.unknown_noise import NoisePrior, Scatter, UnknownNoise
 from ax_convex.posterior.valley_chain import ValleyChain
 
 # The prior's constants were tuned on the development curves. See ``SumPrior``.
@@ -30,17 +29,21 @@ _FREE_SCALE = 10  # the prior SD of the intercept and the slope, in ranges of th
 _LEAST_RANGE = 3.0  # in standard errors of a point, so that a flat fit still has a scale
 # An unknown SD is taken to be this share of the range, give or take a factor of about 4.
 _USUAL_SD, _SD_LOG_SPREAD = 0.07, 1.3
-_SEM_LOG_SPREAD = 0.1  # reported SEMs are trusted to about a tenth
+_AGREED = 0.2  # see ``disagreement``; an R-hat of 1.12
+_PROBES = np.linspace(0, 1, 33)
 _KNOWN_POINT_GAIN = 100  # a known point's precision, over that of all the data together
 
 
 class Effort(NamedTuple):
+    """Chains that disagree take their steps again, up to ``most_rounds`` times in all."""
+
     chains: int
     steps: int
     warm_up: int
+    most_rounds: int = 1
 
 
-FULL = Effort(chains=3, steps=200, warm_up=30)
+FULL = Effort(chains=3, steps=200, warm_up=30, most_rounds=3)
 QUICK = Effort(chains=1, steps=130, warm_up=25)
 
 
@@ -85,60 +88,70 @@ def _free_terms(at: Floats, trend: int) -> Floats:
 def range_of(data: Binned, restraints: Restraints) -> float:
     """About how far the curve varies."""
     seen = np.ptp(np.append(data.pilot, restraints.value))
-    guess = max(seen, _LEAST_RANGE * np.sqrt(np.median(data.variance)))
+    guess = max(seen, _LEAST_RANGE * np.sqrt(np.median(data.variance + data.rounding)))
     return float(min(guess, restraints.ceiling - restraints.floor))
 
 
-def run_chains(
-    data: Binned, options: Options, restraints: Restraints, noise_kind: str, effort: Effort
-) -> AtomDraws:
-    """Run the chains. Their seed is fixed, so the same data always give the same draws.
-
-    Args:
-        noise_kind: ``"stated"``, ``"binary"``, ``"reported"``, ``"constant"`` or ``"unknown"``.
-    """
+def run_chains(data: Binned, options: Options, restraints: Restraints, effort: Effort) -> AtomDraws:
+    """Their seed is fixed, so the same data always give the same draws."""
     model = _Scaled.of(data, options, restraints)
     atoms = atoms_for(np.unique(model.position), restraints.form, restraints.span)
     valley = restraints.form.family == "valley"
     at = cells_for(model.position) if valley else model.position
     basis = np.vstack([atoms(at), _free_terms(at, restraints.trend)])
-    faint = _FAINT / np.sqrt(np.sum(model.scale**2 / data.variance))
+    faint = _FAINT / np.sqrt(np.sum(model.precision[: len(data)]))
     prior = SumPrior(atoms.prior, faint, _DECLINE, _ATOMS_EXPECTED, _DISPERSION)
-    random, states = np.random.default_rng(0), []
-    for number in range(effort.chains):
+    random = np.random.default_rng(0)
+
+    def warmed_chain(number: int) -> Iterator[State]:
         # A rare large value may be a fault, or a part of the mean. No data can tell, so the
         # second chain takes every value at its word.
-        likelihood = model.likelihood(noise_kind, heavy_tails=number != 1)
+        # Nor can they tell a kink from a bend in a gap, so the third chain expects kinks.
+        chances = atoms.kinked_prior if number == 2 and not valley else atoms.prior
+        settings = (
+            replace(prior, chances=chances),
+            model.likelihood(options, heavy_tails=number != 1),
+            random,
+        )
         if valley:
-            columns = np.searchsorted(at, model.position)
-            chain: Chain = ValleyChain(basis, at, columns, prior, likelihood, random)
+            chain: Chain = ValleyChain(basis, at, np.searchsorted(at, model.position), *settings)
         else:
-            chain = Chain(basis, prior, likelihood, random)
-        states += list(chain.run(effort.steps))[effort.warm_up :]
-    used, weights = _stacked(states)
-    precision = np.array([state.precision for state in states]).mean(axis=0)[: len(data)]
-    return AtomDraws(
-        atoms,
-        used[used < len(atoms.prior)],
-        model.scale * weights,
-        model.centre,
-        np.array([state.shoulders for state in states]) if valley else None,
-        model.scale**2 / precision,
-    )
+            chain = Chain(basis, *settings)
+        return islice(chain.run(), effort.warm_up, None)
+
+    chains = [warmed_chain(number) for number in range(effort.chains)]
+    kept: list[list[State]] = [[] for _ in chains]
+    for rounds in range(1, effort.most_rounds + 1):
+        for states, chain in zip(kept, chains, strict=True):
+            states += islice(chain, effort.steps - effort.warm_up)
+        # After a further round, the start counts as warm-up too, and the rest is thinned.
+        start = (rounds - 1) * effort.warm_up
+        draws = model.draws(atoms, [state for states in kept for state in states[start::rounds]])
+        if rounds == effort.most_rounds or disagreement(draws(_PROBES), effort.chains) < _AGREED:
+            break
+    return draws
+
+
+def disagreement(curves: Floats, chains: int) -> float:
+    """The variance between the halves of chains, over all the variance, where it is greatest.
+
+    It is ``1 - 1 / R**2`` for the split R-hat of Gelman and Rubin, near enough.
+    """
+    means = [half.mean(axis=0) for half in np.array_split(curves, 2 * chains)]
+    return float(np.max(np.var(means, axis=0) / (curves.var(axis=0) + 1e-300)))
 
 
 @dataclass(frozen=True)
 class _Scaled:
     """The points that the chain sees, for a curve whose range is about 1.
 
-    They are the data, then for binary answers the two ends, at which the chance must stay
-    within [0, 1], and then the known points.
+    They are the data, then for answers and counts the two ends, at which the curve must stay
+    within its limits, and then the known points.
     """
 
     data: Binned
     centre: float
     scale: float
-    never: float
     position: Floats
     mean: Floats
     precision: Floats
@@ -146,39 +159,55 @@ class _Scaled:
     @classmethod
     def of(cls, data: Binned, options: Options, restraints: Restraints) -> _Scaled:
         centre, scale = float(np.median(data.pilot)), range_of(data, restraints)
-        ends = np.array([0.0, 1.0] if options.noise == "binary" else [])
+        ends = np.array([0.0, 1.0] if options.tallied else [])
         position = np.concatenate([data.position, ends, restraints.position])
-        mean = np.concatenate([data.mean, 0 * ends + options.binary_floor + 0.5, restraints.value])
-        known = 1 / (_KNOWN_POINT_GAIN * np.sum(1 / data.variance))
-        variance = np.concatenate(
-            [data.variance, 0 * ends + 0.5**2, np.full(len(restraints.value), known)]
+        mean = np.concatenate(
+            [data.mean, np.interp(ends, data.position, data.pilot), restraints.value]
         )
-        never = (options.binary_floor - centre) / scale
-        return cls(
-            data, centre, scale, never, position, (mean - centre) / scale, scale**2 / variance
-        )
+        variance = data.variance + data.rounding
+        known = np.full(len(restraints.value), 1 / (_KNOWN_POINT_GAIN * np.sum(1 / variance)))
+        variance = np.concatenate([variance, np.full(len(ends), scale**2), known])
+        return cls(data, centre, scale, position, (mean - centre) / scale, scale**2 / variance)
 
-    def likelihood(self, noise_kind: str, heavy_tails: bool) -> Likelihood:
-        data, gaussian = self.data, (self.mean, self.precision)
-        if noise_kind == "stated":
+    def likelihood(self, options: Options, heavy_tails: bool) -> Likelihood:
+        data, gaussian, squared = self.data, (self.mean, self.precision), self.scale**2
+        if options.stated_sd is not None:
             return Likelihood(*gaussian)
-        if noise_kind == "binary":
-            count = np.append(data.count, [0, 0])
-            return BinaryLikelihood(*gaussian, count, self.never, self.never + 1 / self.scale)
-        noise = replace(_noise_prior(data, self.scale, noise_kind), heavy_tails=heavy_tails)
+        if options.tallied:
+            count, squares, freedom = (
+                np.append(each, [0, 0]) for each in (data.count, data.squares, data.freedom)
+            )
+            zero, one = (np.array([0, options.sign]) - self.centre) / self.scale
+            if options.noise == "binary":
+                return BinaryLikelihood(*gaussian, count, zero, one)
+            return CountLikelihood(*gaussian, count, squares, freedom, zero, one)
+        profiles = noise_profiles(data.position, data.pilot)
+        if options.noise == "constant":
+            profiles = Profiles(np.ones((1, len(data))), np.ones(1))
+        scatter = Scatter(
+            data.count,
+            data.squares / squared,
+            data.freedom,
+            data.rounding / squared,
+            data.sems,
+            data.sem_squares / squared,
+        )
         return UnknownNoise(
-            *gaussian, data.count, data.squares / self.scale**2, data.freedom, noise
+            *gaussian, scatter, NoisePrior(*profiles, _USUAL_SD, _SD_LOG_SPREAD, heavy_tails)
         )
 
-
-def _noise_prior(data: Binned, scale: float, noise_kind: str) -> NoisePrior:
-    if noise_kind == "unknown":
-        return NoisePrior(*noise_profiles(data.position, data.pilot), _USUAL_SD, _SD_LOG_SPREAD)
-    if noise_kind == "constant":
-        return NoisePrior(np.ones((1, len(data))), np.ones(1), _USUAL_SD, _SD_LOG_SPREAD)
-    unit = data.variance * data.count / scale**2
-    middle = float(np.median(unit))
-    return NoisePrior(unit[None] / middle, np.ones(1), np.sqrt(middle), _SEM_LOG_SPREAD)
+    def draws(self, atoms: Atoms, states: list[State]) -> AtomDraws:
+        used, weights = _stacked(states)
+        precision = gmean([state.precision for state in states])[: len(self.data)]
+        shoulders = [state.shoulders for state in states]
+        return AtomDraws(
+            atoms,
+            used[used < len(atoms.prior)],
+            self.scale * weights,
+            self.centre,
+            None if shoulders[0] is None else np.array(shoulders),
+            self.scale**2 / precision,
+        )
 
 
 def _stacked(states: list[State]) -> tuple[Indices, Floats]:

@@ -7,16 +7,18 @@ points by a random part of what convexity allows.
 from __future__ import annotations
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import interpolate_rows
-from ax_convex.fitting.least_squares import least_squares
+from ax_convex.fitting.least_squares import least_squares, secant_gaps
 from ax_convex.fitting.noise import Measured
 
 _MOST_DRAWS, _LEAST_DRAWS, _MOST_VALUES = 400, 20, 4_000_000
 _MOST_REFITS, _LEAST_REFITS, _MOST_REFITTED_POINTS = 60, 4, 200_000
 _INNER_KNOTS = 1000  # shared among the gaps between points
+_SPLINE_POINTS = 5
 _LEAN = 0.5  # both parameters of a beta distribution, which favours kinks and straight pieces
 
 
@@ -26,6 +28,25 @@ def precise_knots(position: Floats) -> Floats:
     parts = 2 * max(_INNER_KNOTS // (2 * len(points)), 1)
     ranks = np.arange(parts * (len(points) - 1) + 1) / parts
     return np.unique(np.interp(ranks, np.arange(len(points)), points))
+
+
+def with_turning_point(position: Floats, fit: Floats) -> tuple[Floats, Floats]:
+    """The points, and the bottom of a spline through the lowest five, if that keeps them convex."""
+    lowest = int(fit.argmin())
+    if len(fit) < _SPLINE_POINTS or lowest in (0, len(fit) - 1):
+        return position, fit
+    start = int(np.clip(lowest - _SPLINE_POINTS // 2, 0, len(fit) - _SPLINE_POINTS))
+    near = slice(start, start + _SPLINE_POINTS)
+    spline = CubicSpline(position[near], fit[near])
+    turns = spline.derivative().roots(extrapolate=False)
+    for turn in turns[(turns > position[lowest - 1]) & (turns < position[lowest + 1])]:
+        at = int(np.searchsorted(position, turn))
+        x, y = np.insert(position, at, turn), np.insert(fit, at, spline(turn))
+        bent = slice(max(at - 2, 0), at + 3)
+        apart = np.abs(position - turn).min() > 1e-6 * np.ptp(position[near])
+        if apart and y[at] < fit[lowest] and secant_gaps(x[bent], y[bent]).min() >= 0:
+            return x, y
+    return position, fit
 
 
 def precise_draws(data: Measured, fit: Floats, form: Form, exact: bool, knots: Floats) -> Floats:

@@ -17,9 +17,9 @@ from scipy.special import expit, ndtr
 from ax_convex.data.inputs import Floats
 
 COORDINATES = 4
-_CHANCE = 0.5  # that an end has a shoulder
-_FURTHEST = 0.85  # from its end, as a share of the range
-_WIDTHS, _REMAINDERS = np.log([0.015, 0.15]), np.log([0.002, 0.5])  # each is log-uniform
+_CHANCE = 0.7  # that an end has a shoulder
+_NEAREST, _FURTHEST = 0.05, 0.75  # from its end, as a share of the range
+_WIDTHS, _REMAINDERS = np.log([0.015, 0.12]), np.log([0.002, 0.2])  # each is log-uniform
 _EVEN_CELLS = np.linspace(0, 1, 97)
 _MEMORIES = (0.0, 0.7, 0.95)  # the correlation of a proposal's centre with the present state
 
@@ -32,7 +32,9 @@ def squeezes(shoulders: Floats, knots: Floats) -> Floats:
     remainder = np.where(
         present < _CHANCE, np.exp(_REMAINDERS[0] + remainder * np.ptp(_REMAINDERS)), 1
     )
-    steps = expit((np.array([middles, 1 - middles]) - _FURTHEST * place) / width)
+    steps = expit(
+        (np.array([middles, 1 - middles]) - _NEAREST - (_FURTHEST - _NEAREST) * place) / width
+    )
     squeeze = (remainder + (1 - remainder) * steps).prod(axis=-2)
     return squeeze / (squeeze @ np.diff(knots))[..., None]
 

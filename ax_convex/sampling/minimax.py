@@ -15,7 +15,6 @@ from ax_convex.certificate.sequences import normal_radius, student_radius
 from ax_convex.certificate.windows import occupied_windows
 from ax_convex.data.inputs import Floats, Indices, sum_by
 from ax_convex.fitting.estimators import possible_sag
-from ax_convex.fitting.noise import measure
 from ax_convex.sampling.plan import COST_POWER, Plan
 from ax_convex.sampling.policy import first_best
 
@@ -51,7 +50,7 @@ class MinimaxPlan(Plan):
         share = sum_by(windows.start[alone], windows.share[alone], len(self.x))
         self.budget = -np.log(self.options.delta * np.maximum(share, 1e-12))
         self.mean = self.fit.copy()
-        self.mean[np.isin(self.x, pool.x)] = measure(pool, self.options).mean
+        self.mean[np.isin(self.x, pool.x)] = self.situation.estimate.measured.mean
         self.sag = possible_sag(self.position, self.fit)
 
     def next_point(self) -> float | None:

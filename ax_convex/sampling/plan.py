@@ -11,14 +11,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ax_convex.checks.odd import odd_row
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool, rounding_slack
 from ax_convex.fitting.estimators import possible_sag
 from ax_convex.fitting.least_squares import kinks_of
-from ax_convex.fitting.noise import measure, quick_fit
+from ax_convex.fitting.noise import quick_fit
 from ax_convex.sampling.opening import opening_points
 from ax_convex.sampling.policy import Situation, first_best
 
@@ -90,12 +89,13 @@ class Plan:
         for x in np.append(options.known_x, situation.blocked.x).tolist():
             self._shut(x)
         self.opening = opening_points(domain, self.x, situation.blocked)
-        if pool is not None and options.repeats and (row := odd_row(pool, options)) is not None:
-            self.opening += [float(pool.x[row])] if pool.x[row] not in situation.blocked.x else []
+        if pool is not None and options.repeats:
+            odd = pool.x[situation.estimate.diagnosis.odd_rows]
+            self.opening += np.setdiff1d(odd, situation.blocked.x).tolist()
         self._survey()
 
     def _take(self, pool: Pool, resolution: float) -> None:
-        data, self.x = measure(pool, self.options), pool.x
+        data, self.x = self.situation.estimate.measured, pool.x
         self.evaluations, self.spent = (
             float(pool.count.sum()),
             float(pool.count @ self.cost(pool.x)),

@@ -27,4 +27,5 @@ class TunedSecant(Policy):
         settings = domain, options, situation, self.resolution
         if options.goal != "curve" or not options.form.convex:
             return GoalPlan(*settings)
-        return MinimaxPlan(*settings) if options.estimator == "minimax" else Plan(*settings)
+        certifies = options.estimator == "minimax" and not options.beyond_the_theorem
+        return MinimaxPlan(*settings) if certifies else Plan(*settings)

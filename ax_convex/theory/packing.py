@@ -115,7 +115,7 @@ class OracleAllocation:
 def check_noise(noise: Any, delta: float) -> float:
     """The sub-Gaussian scale for a stated noise."""
     stated = Options(noise=noise, delta=delta).noise
-    if stated is None or stated == "constant":
+    if stated is None or stated == "constant" or stated == "counts":
         raise ValueError("Planning needs a noise: the scale of one observation's, or 'binary'.")
     return 0.5 if stated == "binary" else stated
 

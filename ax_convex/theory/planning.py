@@ -91,6 +91,8 @@ def plan_trials(
         }
     parsed = Options.parse({**options, "noise": noise})
     guess = Guess.of(curve, bounds, parsed.shape, parsed.convex_in)
+    if why := parsed.beyond_the_theorem:
+        raise ValueError(f"There is no certificate to plan for, since {why}. State an SD as noise.")
     if (noise == "constant") != (sd is not None):
         raise ValueError(
             "noise='constant' needs sd, your guess of the SD, and nothing else takes it."

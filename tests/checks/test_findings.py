@@ -114,4 +114,4 @@ def test_a_loop_gives_each_warning_once():
 @pytest.mark.parametrize("case", list(benchmark._CASES))
 def test_alarms_are_seldom_false_and_seldom_missed(case):
     count = sum(benchmark.run_once(case, seed) for seed in range(3000, 3012))
-    assert count >= 10 if "opposite" in case or "same" in case else count <= 1
+    assert count >= 10 if "named" in case or "same" in case else count <= 1

@@ -8,7 +8,8 @@ from scipy import stats
 
 from ax_convex.posterior import chain
 from ax_convex.posterior.chain import Chain, SumPrior
-from ax_convex.posterior.likelihoods import BinaryLikelihood, Likelihood, NoisePrior, UnknownNoise
+from ax_convex.posterior.likelihoods import BinaryLikelihood, Likelihood
+from ax_convex.posterior.unknown_noise import NoisePrior, Scatter, UnknownNoise
 
 X = np.linspace(0, 1, 6)
 ATOMS = np.array([(X - 0.5) ** 2, np.abs(X - 0.3), np.exp(-4 * X)])
@@ -21,7 +22,9 @@ COUNTS = stats.nbinom(PRIOR.dispersion, PRIOR.dispersion / (PRIOR.dispersion + P
 
 
 def curves(likelihood, steps, seed=0):
-    states = list(Chain(BASIS, PRIOR, likelihood, np.random.default_rng(seed)).run(steps))[30:]
+    states = itertools.islice(
+        Chain(BASIS, PRIOR, likelihood, np.random.default_rng(seed)).run(), 30, steps
+    )
     return np.array([state.coefficients @ BASIS[state.rows] for state in states])
 
 
@@ -74,7 +77,7 @@ def test_ranks_are_uniform_under_the_chains_own_prior_with_unknown_noise(random)
         variance = profiles[random.choice(2, p=noise.chances)] * tails / random.chisquare(tails, 6)
         y = random.normal(truth, 0.15 * np.exp(0.4 * random.standard_t(4)) * variance**0.5, (2, 6))
         model = UnknownNoise(
-            y.mean(0), np.full(6, 50.0), np.full(6, 2), 2 * y.var(0), np.ones(6), noise
+            y.mean(0), np.full(6, 50.0), Scatter(np.full(6, 2), 2 * y.var(0), np.ones(6)), noise
         )
         ranks.append(np.mean(curves(model, 150, seed) < truth, axis=0))
     for column in np.transpose(ranks)[[0, 2, 5]]:

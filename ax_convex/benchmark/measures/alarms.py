@@ -85,10 +85,29 @@ def _still_certified(fault: str, seed: int, random: Random) -> bool:
     return sampler.curve().certified
 
 
+def _running_total(seed: int, random: Random) -> bool:
+    """The distinct items seen after every 100 draws from one stream with a power-law tail."""
+    chances = np.arange(1, 20_001) ** -random.uniform(0.8, 1.3)
+    stream, x = (
+        random.choice(len(chances), 5000, p=chances / chances.sum()),
+        np.arange(100, 5001, 100),
+    )
+    y = np.searchsorted(np.sort(np.unique(stream, return_index=True)[1]), x)
+    return "are alike" in _warns(lambda: fit_convex(x, y, shape="concave", noise="constant"))
+
+
+def _drift(seed: int, random: Random) -> bool:
+    x = random.random(50)
+    y = random.normal(curve_named(f"random-{seed}")(x), SD) + np.linspace(0, 4 * SD, len(x))
+    return "are alike" in _warns(lambda: fit_convex(x, y))
+
+
 _CASES: dict[str, Callable[[int, Random], bool]] = {
     **{f"A sound table of {n:,} gets a warning": partial(_sound_table, n) for n in (30, 100, 1000)},
     "The opposite shape is named, on 50 scattered points": partial(_opposite, True),
     "The same, if the points stop short of the ends": partial(_opposite, False),
+    "Dependent errors are named, on a running total of 50 points": _running_total,
+    "A drift of four SDs over 50 results is named": _drift,
     "Copied repeats are still certified after 80 trials": partial(_still_certified, "copies"),
     "An SD understated 2.5 times is still certified": partial(_still_certified, "understated"),
 }

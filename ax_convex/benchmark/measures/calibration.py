@@ -2,105 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ax_convex.benchmark.cases.bowls import KINDS, bowl_named
-from ax_convex.benchmark.cases.curves import SCORE_POINTS, Function, curve_named, sup_error
+from ax_convex.benchmark.cases.curves import curve_named, sup_error
+from ax_convex.benchmark.cases.families import SD, Case, families
 from ax_convex.benchmark.harness.jobs import Harness, print_table
 from ax_convex.benchmark.harness.studies import (
     FIRST_SEED,
     Random,
-    Table,
-    answers,
-    as_chance,
     gaussian,
     holds,
     random_for,
     spend,
 )
-from ax_convex.benchmark.measures.learning import BUDGETS, replays
 from ax_convex.benchmark.rivals.default_gp import default_gp_draws
-from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.curve import estimate_of
 from ax_convex.curve.fit import fit_convex
 from ax_convex.curve.goal_error import meets
-from ax_convex.data.inputs import Floats
-from ax_convex.posterior.credible import band_margins
+from ax_convex.posterior.credible import band_margin
 from ax_convex.sampling.sampler import SecantSampler
 
-SD, TOLERANCE = 0.05, 0.1
-_LOG_SD, _RAISE, _SPIKE_CHANCE, _SPIKE = 0.2, 0.25, 0.03, 3
+TOLERANCE = 0.1
 _GP_RUNS, _MOST_FOR_GP = 20, 200  # Ax's GP takes minutes on more points
 _ANSWERS = ("optimum", "crossing", "area", "slope")
-
-
-class Case(NamedTuple):
-    """A fitted curve, its truth, its data, and the x at which it is judged."""
-
-    curve: Curve
-    truth: Function
-    data: Table
-    x: Floats = SCORE_POINTS
-
-
-def _sampled(truth: Function, measure: Any, trials: int, **options: Any) -> Case:
-    sampler = SecantSampler(**options)
-    data = spend(sampler, measure, trials, growth=0.01)
-    return Case(sampler.curve(), truth, data)
-
-
-def _gaussian(trials: int, seed: int, random: Random) -> Case:
-    truth = curve_named(f"random-{seed}")
-    return _sampled(truth, gaussian(truth, SD, random), trials)
-
-
-def _bowl(seed: int, random: Random) -> Case:
-    truth = bowl_named(f"{KINDS[seed % len(KINDS)]}-{seed}")
-    return _sampled(truth, gaussian(truth, SD, random), 60)
-
-
-def _timings(spikes: float, seed: int, random: Random) -> Case:
-    shape = curve_named(f"random-{seed}")
-
-    def measure(x: Floats) -> Floats:
-        factor = random.lognormal(-(_LOG_SD**2) / 2, _LOG_SD, len(x))
-        return (shape(x) + _RAISE) * factor * np.where(random.random(len(x)) < spikes, _SPIKE, 1)
-
-    return _sampled(lambda x: (shape(x) + _RAISE) * (1 + (_SPIKE - 1) * spikes), measure, 60)
-
-
-def _binary(trials: int, seed: int, random: Random) -> Case:
-    truth = as_chance(curve_named(f"random-{seed}"))
-    return _sampled(truth, answers(truth, random), trials, noise="binary")
-
-
-def _scattered(size: int, seed: int, random: Random) -> Case:
-    truth, x = curve_named(f"random-{seed}"), random.random(size)
-    data = Table(x, random.normal(truth(x), 0.02 + 0.08 * x))
-    return Case(fit_convex(*data), truth, data, np.unique(SCORE_POINTS.clip(x.min(), x.max())))
-
-
-def _real(path: str, trials: int, seed: int, random: Random) -> Case:
-    curves = list(replays(path).values())
-    replay = curves[seed % len(curves)]
-    case = _sampled(replay, replay.measure(random), trials, values=replay.sizes)
-    return case._replace(x=replay.sizes)
-
-
-def families(path: str) -> dict[str, Callable[[int, Random], Case]]:
-    """With no path to real learning curves, the simulated families alone."""
-    return {
-        **{f"Gaussian, {n:,} trials": partial(_gaussian, n) for n in (15, 30, 60, 100, 1000)},
-        "Bowls, 60": _bowl,
-        "Timings, 60": partial(_timings, 0.0),
-        "Timings with spikes, 60": partial(_timings, _SPIKE_CHANCE),
-        **{f"Binary, {n}": partial(_binary, n) for n in (60, 500)},
-        **{f"No repeats, {n:,}": partial(_scattered, n) for n in (80, 2000)},
-        **{f"Real, {n}": partial(_real, path, n) for n in (BUDGETS if path else ())},
-    }
 
 
 def run_once(family: str, path: str, seed: int, with_gp: bool) -> dict[str, Any]:
@@ -112,6 +38,7 @@ def run_once(family: str, path: str, seed: int, with_gp: bool) -> dict[str, Any]
         "holds": bool(np.all((lower <= values) & (values <= upper))),
         "width": curve.credible_error,
         "error": sup_error(curve, case.truth, case.x),
+        "warned": any(found.severity in ("warning", "error") for found in curve.findings),
         **_answers_hold(case, random),
     }
     if with_gp and len(case.data.x) <= _MOST_FOR_GP:
@@ -152,13 +79,20 @@ def _gp_band(case: Case) -> dict[str, Any]:
     mean, draws = default_gp_draws(
         (case.data.x - start) / length, case.data.y, (x - start) / length
     )
-    down, up = band_margins(draws - mean, 0.05)
+    margin = band_margin(draws - mean, 0.05)
     miss = case.truth(x) - mean
     return {
-        "holds": bool(np.all((-down <= miss) & (miss <= up))),
-        "width": max(down.max(), up.max()),
+        "holds": bool(np.all(np.abs(miss) <= margin)),
+        "width": margin.max(),
         "error": np.abs(miss).max(),
     }
+
+
+def mirrored_change(seed: int) -> float:
+    """The model is symmetric, so this is the chains' own noise."""
+    random = random_for("mirrored", seed)
+    y = gaussian(curve_named(f"random-{seed}"), SD, random)(x := random.random(30))
+    return abs(fit_convex(-x, y).credible_error / fit_convex(x, y).credible_error - 1)
 
 
 def stopped_run(seed: int) -> list[float]:
@@ -189,12 +123,15 @@ def run_calibration(harness: Harness, curves: str, path: str, runs: int | None) 
         rival = [_share(gp, "holds"), _median(gp, "width")] if gp else ["", ""]
         shares = [_share(ours, answer) for answer in _ANSWERS]
         ratio = f"{width / _median(ours, 'error'):.2f}"
-        rows.append([family, _share(ours, "holds"), ratio, *shares, width, *rival])
+        rows.append(
+            [family, _share(ours, "holds"), ratio, *shares, _share(ours, "warned"), width, *rival]
+        )
     header = [
         "family",
         "band",
         "width over error",
         *_ANSWERS,
+        "warned",
         "credible_error",
         "GP band",
         "GP width",
@@ -203,6 +140,9 @@ def run_calibration(harness: Harness, curves: str, path: str, runs: int | None) 
     print("\nThe median length of the optimum's interval, as a share of the range:")
     for family in ("Gaussian, 60 trials", "Bowls, 60"):
         print(f"{family}: {_median(by_family[family], 'optimum width'):.3f}")
+
+    changes = harness.run("mirrored", mirrored_change, [(seed,) for seed in seeds]).values()
+    print(f"Mirroring 30 scattered points moves credible_error by {np.median(list(changes)):.1%}.")
 
     stops = np.array(list(harness.run("stopping", stopped_run, [(s,) for s in seeds]).values()))
     trials, within = np.median(stops[:, 0]), np.mean(stops[:, 1] <= TOLERANCE)

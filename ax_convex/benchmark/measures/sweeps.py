@@ -32,7 +32,7 @@ _DIVERGED = 10  # times the least loss
 def our_run(path: str, name: str, seed: int, shape: str, sign: int) -> list[list[float]]:
     """At each budget: the two regrets, the optimum's interval, and whether the band holds."""
     sweep, rows = sweeps(path)[name], []
-    strategy = convex_strategy(goal="optimum", shape=shape or None)  # type: ignore[arg-type]
+    strategy = convex_strategy(goal="optimum", shape=shape or None)
     truth = sweep(sweep.settings) if sign > 0 else 1 - sweep(sweep.settings)
     for client in tuners.tuned_clients(sweep, name, seed, sign, strategy):
         curve, arm = get_curve(client), float(client.get_best_parameterization()[0]["x"])
@@ -58,7 +58,7 @@ def run_sweeps(harness: Harness, path: str, seeds: int | None) -> None:
 
     def runs(label: str, function: Any, *more: Any) -> Floats:
         """By sweep, seed, budget and measure."""
-        jobs = [(path, name, seed, *more) for name in names for seed in range(seeds)]
+        jobs: list[Any] = [(path, name, seed, *more) for name in names for seed in range(seeds)]
         found = np.array(list(harness.run(label, function, jobs).values()))
         return found.reshape(len(names), seeds, len(tuners.BUDGETS), -1)
 

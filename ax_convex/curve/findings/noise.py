@@ -6,11 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ax_convex.checks.scatter import looks_binary, tied_points
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.findings.base import Finding
-
-_ANSWERS_TO_SPEAK = 8  # zeros and ones, before they are taken for yes and no
 
 
 def noise_alarms(estimate: Estimate) -> Iterator[Finding]:
@@ -39,6 +36,23 @@ def noise_alarms(estimate: Estimate) -> Iterator[Finding]:
         x = estimate.data.x[estimate.data.squares.argmax()]
         message = f"Repeats at x = {x:.6g} differ, although noise=0. State the noise, or pass None."
         yield Finding("excess_scatter", "error", message)
+    if found.dependence:
+        order = "at neighbouring x" if found.dependence == "x" else "in the order given"
+        yield Finding(
+            "dependent_errors",
+            "warning",
+            f"The errors of results {order} are alike, as in a running total, checkpoints of one "
+            "run, or a drifting instrument. Both bands assume independent errors, so they may be "
+            "too narrow, and `band` is not certified. Measure each x in a run of its own, in a "
+            "random order.",
+        )
+    if estimate.rounded:
+        yield Finding(
+            "rounded_values",
+            "warning",
+            f"The values are not exact, although noise=0: they are rounded to {found.step:g}, and "
+            "have the shape only within that. Both bands allow for it.",
+        )
     if found.uneven:
         calm, noisy = estimate.domain.from_unit(np.array(found.uneven))
         yield Finding(
@@ -50,27 +64,24 @@ def noise_alarms(estimate: Estimate) -> Iterator[Finding]:
 
 
 def _ties(estimate: Estimate) -> Finding | None:
-    options, pool = estimate.options, estimate.data
-    copies = estimate.diagnosis.copies
-    if options.learns_noise and looks_binary(pool, options.sign) and np.ptp(pool.plain.mean) > 0:
-        if pool.count.sum() < _ANSWERS_TO_SPEAK:
-            return None
+    options, found = estimate.options, estimate.diagnosis
+    if options.noise is None and found.options.noise == "binary":
         return Finding(
             "binary_values",
             "warning",
             "Every value is 0 or 1, so the noise is not Gaussian and `band` is not certified. "
             "If they are answers of yes or no, pass noise='binary'.",
         )
-    if copies:
+    if found.copies:
         return Finding(
             "copied_repeats",
             "warning",
-            "Repeats at the same x are identical, so they add nothing and `band` is not "
+            "Some repeats at one x are identical, so they add nothing and `band` is not "
             "certified. If the values are exact, pass noise=0. If they are looked up in a table "
             "of one-off results, pass repeats=False. If evaluate holds a random generator that "
             "each worker gets a copy of, make it inside evaluate.",
         )
-    if options.learns_noise and len(tied := tied_points(pool)):
+    if not found.coarse and len(tied := found.tied_points):
         return Finding(
             "tied_repeats",
             "warning",
@@ -83,6 +94,12 @@ def _ties(estimate: Estimate) -> Finding | None:
 
 def noise_remarks(estimate: Estimate) -> Iterator[Finding]:
     found = estimate.diagnosis
+    if estimate.options.noise is None and found.options.noise == "counts":
+        message = "The values are whole numbers that scatter as counts do, and are fitted as such."
+        yield Finding("counted_values", "info", message)
+    elif found.coarse and not estimate.rounded:
+        message = f"The values are rounded to {found.step:g}, which the credible band allows for."
+        yield Finding("rounded_values", "info", message)
     if not (estimate.options.stated_sd or estimate.data.reported) or found.copies:
         return
     if found.repeats is None:

@@ -48,14 +48,16 @@ def shape_alarms(estimate: Estimate) -> Iterator[Finding]:
             f"The data contradict {' or '.join(names)}: "
             f"{_departure(estimate, found.contradiction)}. Correct the option, or leave it out.",
         )
-    if (row := found.odd_row) is not None:
-        y = options.sign * estimate.measured.mean[row]
+    if rows := found.odd_rows:
+        x = " and ".join(f"{at:.6g}" for at in estimate.data.x[rows])
+        y = " and ".join(f"{value:.6g}" for value in options.sign * estimate.measured.mean[rows])
+        values = "one odd value" if len(rows) == 1 else "odd values"
         yield Finding(
             "odd_value",
             "warning",
-            f"The fit near x = {estimate.data.x[row]:.6g} rests on one odd value, {y:.6g}, far "
-            "from what the others suggest. The credible band allows for it being right or wrong. "
-            "Check it, or measure that x again.",
+            f"What is known near x = {x} rests on {values}, {y}, far from what the others suggest. "
+            "The fit leaves such a value out, unless a curve of the shape could reach it at an "
+            "end. Check it, or measure that x again.",
         )
 
 

@@ -1,0 +1,66 @@
+"""Errors that are not independent: a running total, checkpoints of one run, a drifting gauge."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from ax_convex.data.forms import Form
+from ax_convex.data.inputs import Floats
+from ax_convex.fitting.evidence import Evidence
+from ax_convex.fitting.least_squares import least_squares
+
+_LEAST_RESULTS = 20
+# In standard errors. A loop looks at the order in time after every trial, so that needs more.
+_ALONG_X, _IN_TIME = 2.6, 4.2
+_LEAST_CORRELATION = 0.2  # less does little harm, however sure it is
+_BEYOND_ROUNDING = 0.4  # of the step: the size of residuals that rounding alone cannot give
+
+
+def dependence(evidence: Evidence, misfit: bool) -> str | None:
+    """``"x"`` or ``"time"``, for the order in which neighbouring errors are alike."""
+    if evidence.options.noise in (0, "binary"):
+        return None
+    if _along_x(evidence, evidence.pilot):
+        data, family = evidence.measured, evidence.options.form.family
+        opposite = -least_squares(data.position, -data.mean, 1 / data.variance, Form(family))
+        if not misfit or _along_x(evidence, opposite):
+            return "x"
+    return "time" if not misfit and _in_time(evidence) else None
+
+
+def _along_x(evidence: Evidence, fit: Floats) -> bool:
+    data = evidence.measured
+    residual = data.mean - fit
+    least = max(_BEYOND_ROUNDING * evidence.step, 1e-9 * np.ptp(data.mean))
+    if len(residual) < _LEAST_RESULTS or np.sqrt(np.mean(residual**2)) <= least:
+        return False
+    scaled = residual / np.sqrt(data.variance)
+    return _is_large(_neighbour_correlation(scaled), len(scaled), _ALONG_X)
+
+
+def _in_time(evidence: Evidence) -> bool:
+    rows, pool = evidence.pool.rows, evidence.pool
+    if rows is None or len(rows) < _LEAST_RESULTS:
+        return False
+    if np.mean(np.diff(rows.x) == 0) > 0.5 or abs(np.sign(np.diff(rows.x)).mean()) > 0.5:
+        return False  # the table is sorted, so its order is not that of time
+    point = np.searchsorted(pool.x, rows.x).clip(max=len(pool) - 1)
+    residual = evidence.options.sign * rows.y - evidence.pilot[point]
+    if np.sqrt(np.mean(residual**2)) <= _BEYOND_ROUNDING * evidence.step:
+        return False
+    scaled = residual / np.sqrt(evidence.measured.unit_variance[point] / rows.replicates)
+    scores = ndtri(rankdata(scaled.round(9)) / (len(rows) + 1))
+    if np.ptp(scores) == 0:
+        return False
+    drift = abs(np.corrcoef(scores, np.arange(len(scores)))[0, 1])
+    return _is_large(max(_neighbour_correlation(scores), drift), len(scores), _IN_TIME)
+
+
+def _neighbour_correlation(values: Floats) -> float:
+    return float(values[1:] @ values[:-1] / (values @ values))
+
+
+def _is_large(correlation: float, size: int, errors: float) -> bool:
+    return correlation > max(errors / np.sqrt(size), _LEAST_CORRELATION)
