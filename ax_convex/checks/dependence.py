@@ -8,36 +8,52 @@ from scipy.stats import rankdata
 
 from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
+from ax_convex.data.restraints import Restraints
 from ax_convex.fitting.evidence import Evidence
 from ax_convex.fitting.least_squares import least_squares
+from ax_convex.posterior.draws import posterior_of, sketch_grid
 
 _LEAST_RESULTS = 20
 # In standard errors. A loop looks at the order in time after every trial, so that needs more.
-_ALONG_X, _IN_TIME = 2.6, 4.2
-_LEAST_CORRELATION = 0.2  # less does little harm, however sure it is
+_ABOUT_LEAST_SQUARES, _ABOUT_POSTERIOR, _IN_TIME = 2.0, 1.3, 4.2
+_LEAST_CORRELATION = 0.18  # less does little harm, however sure it is
 _BEYOND_ROUNDING = 0.4  # of the step: the size of residuals that rounding alone cannot give
 
 
-def dependence(evidence: Evidence, misfit: bool) -> str | None:
+def dependence(evidence: Evidence, restraints: Restraints, misfit: bool) -> str | None:
     """``"x"`` or ``"time"``, for the order in which neighbouring errors are alike."""
     if evidence.options.noise in (0, "binary"):
         return None
-    if _along_x(evidence, evidence.pilot):
-        data, family = evidence.measured, evidence.options.form.family
-        opposite = -least_squares(data.position, -data.mean, 1 / data.variance, Form(family))
-        if not misfit or _along_x(evidence, opposite):
-            return "x"
+    if _along_x(evidence, restraints, misfit):
+        return "x"
     return "time" if not misfit and _in_time(evidence) else None
 
 
-def _along_x(evidence: Evidence, fit: Floats) -> bool:
+def _along_x(evidence: Evidence, restraints: Restraints, misfit: bool) -> bool:
     data = evidence.measured
-    residual = data.mean - fit
-    least = max(_BEYOND_ROUNDING * evidence.step, 1e-9 * np.ptp(data.mean))
-    if len(residual) < _LEAST_RESULTS or np.sqrt(np.mean(residual**2)) <= least:
+    size, least = len(data.mean), max(_BEYOND_ROUNDING * evidence.step, 1e-9 * np.ptp(data.mean))
+
+    def alike(fit: Floats, errors: float, bends: int = 0) -> bool:
+        """Each bend of a fit takes about 1 / size from the correlation of its residuals."""
+        residual = data.mean - fit
+        if np.sqrt(np.mean(residual**2)) <= least:
+            return False
+        correlation = _neighbour_correlation(residual / np.sqrt(data.variance)) + bends / size
+        return _is_large(correlation, size, errors)
+
+    if size < _LEAST_RESULTS or not alike(
+        evidence.pilot, _ABOUT_LEAST_SQUARES, evidence.bins.kinks
+    ):
         return False
-    scaled = residual / np.sqrt(data.variance)
-    return _is_large(_neighbour_correlation(scaled), len(scaled), _ALONG_X)
+    if misfit:  # a wrong shape leaves such residuals too, so rule out the commonest
+        opposite = Form(evidence.options.form.family)
+        return alike(
+            -least_squares(data.position, -data.mean, 1 / data.variance, opposite),
+            _ABOUT_LEAST_SQUARES,
+        )
+    # That count of bends is rough, so the posterior mean, which has few, must agree.
+    smooth = posterior_of(evidence, restraints, True, sketch_grid(data.position))
+    return alike(smooth.centre(data.position), _ABOUT_POSTERIOR)
 
 
 def _in_time(evidence: Evidence) -> bool:

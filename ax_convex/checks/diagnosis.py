@@ -99,7 +99,11 @@ class Diagnosis:
 
     @cached_property
     def dependence(self) -> str | None:
-        return None if self.copies else dependence(self.ordinary, self.misfit is not None)
+        return (
+            None
+            if self.copies
+            else dependence(self.ordinary, self.restraints, self.misfit is not None)
+        )
 
     @cached_property
     def shape_evidence(self) -> Misfit | None:
@@ -168,6 +172,8 @@ class Diagnosis:
         def given(evidence: Evidence) -> Posterior:
             if self.options.stated_sd and (self.excess or self.misfit):
                 evidence = replace(evidence, options=replace(self.options, noise=None))
+            elif self.excess:
+                evidence = replace(evidence, pool=evidence.pool.without_sems())
             return posterior_of(evidence, restraints, quick, grid)
 
         exact = self.copies and self.options.learns_noise and self._has_the_shape()

@@ -108,6 +108,7 @@ class Estimate:
         if (
             self.pool
             and self.options.noise == 0
+            and not self.pool.squares.any()
             and self.band.conflict
             and (step := rounding_step(self.pool))
         ):

@@ -40,12 +40,15 @@ def step_of(values: Floats) -> float:
 
 
 def _are_whole(values: Floats) -> bool:
-    return bool(np.abs(values - np.round(values)).max() <= _SLACK)
+    return bool(np.all(np.abs(values - np.round(values)) <= _SLACK * np.minimum(np.abs(values), 1)))
 
 
 def rounding_step(pool: Pool) -> float:
     """Of a pool too large to keep its rows, only the points with one value show the step."""
-    return step_of(pool.rows.y if pool.rows else pool.plain.mean[pool.plain.squares == 0])
+    if pool.rows is None:
+        return step_of(pool.plain.mean[pool.plain.squares == 0])
+    # Ties at one x may be copies, so each counts once.
+    return step_of(np.unique(pool.rows.x + 1j * pool.rows.y).imag)
 
 
 def rounding_variance(pool: Pool, step: float) -> Floats:

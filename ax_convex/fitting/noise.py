@@ -198,7 +198,9 @@ def _spare_shares(position: Floats, fit: Floats, weight: Floats, form: Form) -> 
     else:
         piece, right = np.append(0, np.cumsum(np.diff(fit) != 0)), np.zeros(len(fit))
     pulls = [(piece, weight * (1 - right) ** 2), (piece + 1, weight * right**2)]
-    totals = sum(np.bincount(knot, pull, piece[-1] + 2) for knot, pull in pulls) + 1e-300
+    totals = (
+        np.sum([np.bincount(knot, pull, piece[-1] + 2) for knot, pull in pulls], axis=0) + 1e-300
+    )
     free = np.maximum(1 - sum(pull / totals[knot] for knot, pull in pulls), 1e-9)
     return free / free.sum()
 

@@ -17,6 +17,7 @@ from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
 from ax.generation_strategy.transition_criterion import PausingCriterion, TransitionCriterion
+from ax.utils.common.constants import Keys
 from ax.utils.common.logger import get_logger
 
 from ax_convex.data.options import Options
@@ -139,13 +140,15 @@ class ConvexNode(GenerationNode):
         chosen = choose_arms(snapshot, n or 1, unlisted, generator_gen_kwargs.get("fixed_features"))
         weights += chosen.values()
         arms = [Arm(problem.parameters_at(x)) for x in chosen]
+        # Ax writes this key into any candidate metadata that it reads, unless it is there.
+        metadata = {**as_metadata(self._options), Keys.TRIAL_COMPLETION_TIMESTAMP.value: None}
         return GeneratorRun(
             arms=arms,
             weights=[float(weight) for weight in chosen.values()],
             fit_time=0.0,
             gen_time=time.monotonic() - start,
             generator_key=ConvexGenerators.CONVEX.value,
-            candidate_metadata_by_arm_signature={arms[0].signature: as_metadata(self._options)},
+            candidate_metadata_by_arm_signature={arms[0].signature: metadata},
         )
 
 

@@ -17,7 +17,8 @@ _TAILS = np.array([1000.0, 10.0, 3.0, 0.7])
 _TAIL_PRIOR = np.array([0.7, 0.2, 0.1, 0.05])
 _SEM_FREEDOMS = np.array([1.0, 2, 4, 9, 30, 300])  # one less than the evaluations behind a SEM
 # The factors by which all the squared SEMs may be off, and the chance that they are not.
-_SEM_BIASES, _UNBIASED_PRIOR = 2.0 ** np.append(0, np.setdiff1d(np.arange(-30, 9), [0])), 0.8
+_SEM_BIASES, _UNBIASED_PRIOR = 2.0 ** np.append(0, np.setdiff1d(np.arange(-6, 7), [0])), 0.8
+_LEAST_START = 1e-6  # of the usual variance
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class NoisePrior:
     Attributes:
         profiles: One row for each profile.
         usual_sd, log_spread: The centre of ``sd``, and the scale of its log.
-        heavy_tails: If False, every stretch is all but 1.
+        heavy_tails: If False, every stretch is all but 1, unless SEMs say otherwise.
     """
 
     profiles: Floats
@@ -82,7 +83,7 @@ class UnknownNoise(Likelihood):
         self.scatter, self.prior, size = scatter, prior, len(scatter.evaluations)
         self.has_sems = bool(np.any(scatter.sems))
         self.sem_freedoms = _SEM_FREEDOMS if self.has_sems else np.zeros(1)
-        tails = len(_TAILS) - (not self.has_sems) if prior.heavy_tails else 1
+        tails = len(_TAILS) if self.has_sems else len(_TAILS) - 1 if prior.heavy_tails else 1
         self.half_tails = _TAILS[:tails, None, None] / 2
 
         # The tables are by tail, by the freedom of a SEM, and by point.
@@ -106,6 +107,21 @@ class UnknownNoise(Likelihood):
         self.stretch, self.profile, self.sem_row, self.bias = np.ones(size), 0, 0, 1.0
         self.unit = scatter.evaluations / precision[:size]
         self.variance = float(np.median(self.unit))
+        if self.has_sems:
+            self._start_from_the_sems()
+
+    def _start_from_the_sems(self) -> None:
+        """A chain can learn that a SEM is too small, but hardly that one it doubts is right."""
+        scatter, size = self.scatter, len(self.unit)
+        reported = scatter.sem_squares / np.maximum(scatter.sems, 1)
+        self.unit = np.where(
+            reported > 0, np.maximum(reported, _LEAST_START * self.variance), self.unit
+        )
+        self.stretch, self.sem_row = self.unit / self.variance, len(self.sem_freedoms) - 1
+        self.precision = self._precision(self.precision[size:])
+
+    def _precision(self, known: Floats) -> Floats:
+        return np.append(1 / (self.unit / self.scatter.evaluations + self.scatter.rounding), known)
 
     def redraw(self, values: Floats, random: np.random.Generator) -> Floats:
         scatter, size = self.scatter, len(self.unit)
@@ -116,9 +132,7 @@ class UnknownNoise(Likelihood):
             self._redraw_bias(half_squares, random)
         self._redraw_stretch(half_squares, random)
         self.unit = self.variance * self.prior.profiles[self.profile] * self.stretch
-        return np.append(
-            1 / (self.unit / scatter.evaluations + scatter.rounding), self.precision[size:]
-        )
+        return self._precision(self.precision[size:])
 
     def _without_rounding(self, residual: Floats, random: np.random.Generator) -> Floats:
         """Draw the part of each residual that is noise."""

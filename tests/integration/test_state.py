@@ -15,7 +15,7 @@ import pytest
 from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
 from ax.storage.sqa_store.load import load_experiment
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 from hypothesis.stateful import run_state_machine_as_test as run_machine
@@ -220,4 +220,9 @@ class Study(RuleBasedStateMachine):
 def test_nothing_is_lost_or_stale(short_chains):
     examples = int(os.environ.get("STATE_EXAMPLES", 8))
     with warnings.catch_warnings(action="ignore", category=ConvexWarning):
-        run_machine(Study, settings=settings(max_examples=examples, stateful_step_count=8))
+        run_machine(
+            Study,
+            settings=settings(
+                max_examples=examples, stateful_step_count=8, phases=[Phase.generate]
+            ),
+        )

@@ -164,6 +164,8 @@ def test_the_options_of_format_2_open_whole(tmp_path, name):
     node = client._generation_strategy.current_node
     assert node.transition_criteria == [ToleranceCriterion(0.001, "Curve", certify=False)]
     assert node._options == Options(
+        shape="convex",
+        convex_in="x",
         noise="constant",
         estimator="minimax",
         y_range=(0, None),

@@ -26,6 +26,7 @@ from ax_convex.sampling.sampler import SecantSampler
 
 TOLERANCE = 0.1
 _GP_RUNS, _MOST_FOR_GP = 20, 200  # Ax's GP takes minutes on more points
+_STOPPED_RUNS = 40  # each fits after every trial
 _ANSWERS = ("optimum", "crossing", "area", "slope")
 
 
@@ -144,9 +145,11 @@ def run_calibration(harness: Harness, curves: str, path: str, runs: int | None) 
     changes = harness.run("mirrored", mirrored_change, [(seed,) for seed in seeds]).values()
     print(f"Mirroring 30 scattered points moves credible_error by {np.median(list(changes)):.1%}.")
 
-    stops = np.array(list(harness.run("stopping", stopped_run, [(s,) for s in seeds]).values()))
+    stops = np.array(
+        list(harness.run("stopping", stopped_run, [(s,) for s in seeds[:_STOPPED_RUNS]]).values())
+    )
     trials, within = np.median(stops[:, 0]), np.mean(stops[:, 1] <= TOLERANCE)
     print(
         f"With certify=False and a tolerance of {TOLERANCE}, runs take {trials:.0f} trials, "
-        f"and {within:.1%} end within it."
+        f"and {within:.1%} of {len(stops)} end within it."
     )

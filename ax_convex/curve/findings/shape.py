@@ -72,8 +72,8 @@ def far_worse_alarms(estimate: Estimate) -> Iterator[Finding]:
         "far_worse",
         "warning",
         f"Some results are far worse than the rest, as when a run diverges or times out: {named}"
-        f"{more}. They count only as a sign that the setting is bad, so the curve there is no "
-        "estimate of them. If their sizes matter, model log y.",
+        f"{more}. They count only as a sign that the setting is bad: a sampler steps around "
+        "it, and the curve there is no estimate of them. If their sizes matter, model log y.",
     )
 
 
