@@ -8,7 +8,7 @@ from ax_convex.curve.curve import Curve
 from ax_convex.curve.fit import fit_convex
 from ax_convex.data.inputs import ConvexWarning
 from ax_convex.integration import storage as _storage
-from ax_convex.integration.access import get_curve
+from ax_convex.integration.access import get_curve, get_optimum
 from ax_convex.integration.attach import attach_observations
 from ax_convex.integration.model import ConvexModel
 from ax_convex.integration.node import ConvexNode, convex_strategy
@@ -28,6 +28,7 @@ __all__ = [
     "convex_strategy",
     "fit_convex",
     "get_curve",
+    "get_optimum",
     "learn_curve",
 ]
 

@@ -3,6 +3,7 @@
 import re
 
 import nbformat
+import numpy as np
 import pytest
 from support import ROOT
 
@@ -22,10 +23,17 @@ def run_examples(name):
     return names
 
 
-def test_the_readme_example():
+def test_the_readme_example_agrees_with_a_full_sweep():
     names = run_examples("README.md")
-    low, high = names["best"].x_credible
-    assert low < 3 < high < low + 1.5 and names["curve"](3) == pytest.approx(0, abs=1)
+    best, gammas = names["best"], np.geomspace(1e-5, 1e-2, 13)
+    sweep = []
+    for gamma in gammas:
+        names["random"] = np.random.default_rng(1)  # the same splits for each
+        sweep.append(np.mean([names["accuracy"](gamma) for _ in range(10)]))
+    low, high = best.x_credible
+    assert low < gammas[np.argmax(sweep)] < high < 20 * low
+    assert np.interp(np.log(best.x), np.log(gammas), sweep) > max(sweep) - 0.005
+    assert best.value_credible[0] < max(sweep) < best.value_credible[1]
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from ax.exceptions.core import UserInputError
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from ax_convex.analysis.curve_figure import curve_figure
+from ax_convex.analysis.decision_figure import decision_figure, describe_decision
 from ax_convex.analysis.health import BY_URGENCY, health_rows
 from ax_convex.analysis.progress import Forecast, History, progress_figure
 from ax_convex.analysis.style import as_text, describe_answer
@@ -28,7 +29,7 @@ from ax_convex.data.options import Options
 from ax_convex.experiment.aims import UnsupportedExperimentError
 from ax_convex.experiment.tracker import Snapshot
 from ax_convex.integration.access import find_node, take_snapshot
-from ax_convex.integration.stopping import ToleranceCriterion, describe_figure
+from ax_convex.integration.stopping import ToleranceCriterion, describe_study, is_joint
 
 
 class _CurveAnalysis(Analysis):
@@ -70,7 +71,8 @@ class _CurveAnalysis(Analysis):
 class CurvePlot(_CurveAnalysis):
     """The curve with its bands and its optimum, the observations, and the samples at each x.
 
-    The card's ``df`` is ``curve.to_frame()``.
+    If other metrics or limits bear on the goal, it shows them all, with the recommendation. The
+    card's ``df`` is ``curve.to_frame()``.
 
     Args:
         level: A level to mark, with its crossings; by default that of ``goal="crossing"``.
@@ -84,6 +86,15 @@ class CurvePlot(_CurveAnalysis):
 
     def _card(self, snapshot: Snapshot, strategy: GenerationStrategy | None) -> AnalysisCard:
         problem, curve, data = snapshot.problem, snapshot.curve, snapshot.reading.data
+        if is_joint(snapshot) and snapshot.decision:
+            metrics = ", ".join(snapshot.decision.criteria.metrics)
+            return create_plotly_analysis_card(
+                name=type(self).__name__,
+                title=as_text(f"{metrics} against {problem.parameter}"),
+                subtitle=describe_decision(snapshot.decision, problem.parameter),
+                df=curve.to_frame(),
+                fig=decision_figure(snapshot.decision, problem.parameter),
+            )
         labels, log_x = (problem.parameter, problem.metric), problem.domain.log_scale or None
         return create_plotly_analysis_card(
             name=type(self).__name__,
@@ -114,6 +125,10 @@ class ErrorBoundPlot(_CurveAnalysis):
         self._certify = None if certify is None else check_flag(certify, "certify")
 
     def _card(self, snapshot: Snapshot, strategy: GenerationStrategy | None) -> AnalysisCard:
+        if is_joint(snapshot):
+            raise UserInputError(
+                "ErrorBoundPlot follows one curve. For several, or a constraint, use CurvePlot."
+            )
         criteria = node.transition_criteria if (node := find_node(strategy)) else []
         criterion = next((c for c in criteria if isinstance(c, ToleranceCriterion)), None)
         tolerance = self._tolerance or (criterion.tolerance if criterion else None)
@@ -145,7 +160,7 @@ class ConvexHealthcheck(_CurveAnalysis):
         status = min((row.status for row in rows), key=BY_URGENCY.index)
         details = [row.detail for row in rows if row.status is status]
         if status in (HealthcheckStatus.PASS, HealthcheckStatus.INFO):
-            details.insert(0, f"{describe_figure(estimate_of(curve), False).capitalize()}.")
+            details.insert(0, f"{describe_study(snapshot, False).capitalize()}.")
         return create_healthcheck_analysis_card(
             name=type(self).__name__,
             title=f"Health of {as_text(problem.metric)} against {as_text(problem.parameter)}: "

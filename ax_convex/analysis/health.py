@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ax.analysis.healthcheck.healthcheck_analysis import HealthcheckStatus as Status
 
+from ax_convex.analysis.style import as_text
 from ax_convex.curve.curve import Curve, estimate_of
 
 BY_URGENCY = (Status.FAIL, Status.WARNING, Status.INFO, Status.PASS)
@@ -25,11 +26,14 @@ _CHECK = {
             "odd_value",
             "few_data",
             "shape_inferred",
+            "metric_shapes",
         ],
         "Shape",
     ),
     **dict.fromkeys(["not_certified", "bound_not_useful", "x_offset"], "Certificate"),
-    **dict.fromkeys(["level_not_reached", "optimum_at_bound"], "Goal"),
+    **dict.fromkeys(
+        ["level_not_reached", "optimum_at_bound", "nothing_feasible", "trials_left_out"], "Goal"
+    ),
 }
 
 
@@ -46,7 +50,7 @@ def health_rows(curve: Curve) -> list[Row]:
     for check in {_CHECK.get(finding.name, "Noise") for finding in findings}:
         found = [each for each in findings if _CHECK.get(each.name, "Noise") == check]
         status = min((_STATUS[each.severity] for each in found), key=BY_URGENCY.index)
-        rows[check] = Row(check, status, " ".join(each.message for each in found))
+        rows[check] = Row(check, status, as_text(" ".join(each.message for each in found)))
     return list(rows.values())
 
 

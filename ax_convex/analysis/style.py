@@ -55,15 +55,15 @@ def _goal_answers(curve: Curve) -> list[str]:
         crossings = [
             c for c in curve.crossing(options.level) if options.direction in (None, c.direction)
         ]
-        places = " and at ".join(map(_place, crossings))
+        places = " and at ".join(map(describe_place, crossings))
         return [f"It meets {options.level:g} {f'at {places}' if places else 'nowhere'}."]
     if options.goal != "optimum":
         return []
     if estimate.contrary:
         return [f"The best setting is the end {curve.bounds[int(best_position(estimate))]:g}."]
-    return [f"The best setting is {_place(curve.optimum())}."]
+    return [f"The best setting is {describe_place(curve.optimum())}."]
 
 
-def _place(answer: Optimum | Crossing) -> str:
+def describe_place(answer: Optimum | Crossing) -> str:
     low, high = answer.x_credible
     return f"{answer.x:.4g} (credible interval {low:.4g} to {high:.4g})"

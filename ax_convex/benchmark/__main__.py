@@ -19,6 +19,7 @@ _BENCHMARKS = {
     "diverging": "the optimum's interval where runs diverge; needs --learning-rates",
     "thresholds": "goal='crossing' on S-curves, against its rivals",
     "crossing": "goal='crossing' against its rivals",
+    "constraints": "outcome constraints and two objectives, against Ax's default",
     "alarms": "false and missed warnings",
     "coverage": "how often the certified band ever misses",
     "bounds": "the size of the certified bound, and the trials that it takes",

@@ -49,6 +49,15 @@ def rules_out_a_peak(convex: Pool, variance: Floats) -> bool:
     return peak - _least_misfit(convex, 1 / variance, Form()) > _DECISIVE**2
 
 
+def looks_like_a_peak(pool: Pool) -> bool:
+    """Rather than a valley. A monotone curve is both, and goes by the way that it bends."""
+    valley, peak = (
+        sum(_least_misfit(seen, pool.count, Form(family)) for family in ("valley", "convex"))
+        for seen in (pool, pool.mirrored())
+    )
+    return peak < valley
+
+
 def _least_misfit(pool: Pool, weight: Floats, form: Form) -> float:
     mean = pool.measured_mean
     return float(np.sum(weight * (mean - least_squares(pool.position, mean, weight, form)) ** 2))

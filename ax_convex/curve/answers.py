@@ -25,6 +25,7 @@ class Optimum:
     Attributes:
         x_interval: Certified, and holds every optimal x.
         value_interval: Certified, for the true curve's optimal value.
+        chance_feasible: That x meets the experiment's outcome constraints.
     """
 
     x: float
@@ -33,6 +34,7 @@ class Optimum:
     value_credible: Span
     x_interval: Span
     value_interval: Span
+    chance_feasible: float = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -37,6 +37,7 @@ class Curve:
 
     _estimate: Estimate
     _stop_reason: str | None = None
+    _in_context: Callable[[tuple[Finding, ...]], tuple[Finding, ...]] = tuple
 
     def __call__(self, x: Any) -> Any:
         """The estimate. Outside the bounds it continues in a straight line."""
@@ -121,7 +122,7 @@ class Curve:
     @property
     def findings(self) -> tuple[Finding, ...]:
         """What is wrong or worth knowing, each with a ``name``, ``severity`` and ``message``."""
-        return findings_of(self._estimate)
+        return self._in_context(findings_of(self._estimate))
 
     @property
     def bounds(self) -> tuple[float, float]:

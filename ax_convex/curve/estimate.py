@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ax_convex.certificate.band import Band
 from ax_convex.certificate.intervals import Intervals, confidence_intervals, known_intervals
 from ax_convex.checks.diagnosis import Diagnosis
 from ax_convex.checks.far_worse import FarWorse, set_aside
-from ax_convex.checks.hypothesis import favours_rival, rules_out_a_peak
+from ax_convex.checks.hypothesis import favours_rival, looks_like_a_peak, rules_out_a_peak
 from ax_convex.curve.lines import minimax_line, within_band
 from ax_convex.curve.summary import PosteriorSummary
 from ax_convex.data.domain import Domain
@@ -92,9 +92,20 @@ class Estimate:
             return None
         if self.contrary and self.pool and rules_out_a_peak(self.pool, self.measured.variance):
             return None
+        return self._reshaped("peak" if self.contrary else "valley")
+
+    @cached_property
+    def either_way(self) -> Estimate:
+        """As a valley or a peak, whichever the data favour, if nothing suggests a shape."""
+        if self.options.shape is not None or self.pool is None:
+            return self
+        pool = self.pool.seen_as(1, self.domain.on_its_own_scale)
+        return self._reshaped("peak" if looks_like_a_peak(pool) else "valley", goal="curve") or self
+
+    def _reshaped(self, shape: Any, **changes: Any) -> Estimate | None:
         try:
-            options = replace(self.options, shape="peak" if self.contrary else "valley")
-        except ValueError:  # the known points are high at both ends
+            options = replace(self.options, shape=shape, **changes)
+        except ValueError:  # the known points rule that shape out
             return None
         domain = replace(self.domain, log=options.takes_log(self.domain.log_scale))
         pool = self.pool and self.pool.seen_as(options.sign, domain)
@@ -205,7 +216,9 @@ class Estimate:
         options, mean = self.options, self.measured.mean
         for good, bad in self.far_worse.borders(self.data):
             y = options.sign * self.far_worse.y[self.far_worse.x == bad][0]
-            if y < mean.min() or self.contrary:  # worse is downward, where no ramp can lead
+            if y < mean.min() or (
+                np.isnan(y) and self.contrary
+            ):  # worse is downward, where no ramp can lead
                 continue
             top = (
                 mean.max()

@@ -37,7 +37,7 @@ def fit_convex(
     Warns:
         ConvexWarning: Once, if any of the curve's ``findings`` is a warning or an error.
     """
-    parsed = Options.parse(options)
+    parsed = Options.parse(options).without_an_experiment()
     data = Observations.parse(x, y, sem, replicates)
     domain = Domain.parse(_range_of(data, parsed) if bounds is None else bounds, parsed.convex_in)
     inside = domain.allows(data.x)

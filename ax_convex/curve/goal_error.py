@@ -37,14 +37,14 @@ def goal_error(estimate: Estimate, certify: bool) -> float:
 
 
 def meets(estimate: Estimate, tolerance: float, certify: bool) -> bool:
-    if estimate.pool is None or not (certify or _has_enough(estimate)):
+    if estimate.pool is None or not (certify or has_enough(estimate)):
         return False
     if certify and estimate.options.goal == "curve":
         return estimate.is_within(tolerance)
     return goal_error(estimate, certify) <= tolerance
 
 
-def _has_enough(estimate: Estimate) -> bool:
+def has_enough(estimate: Estimate) -> bool:
     return estimate.options.noise == 0 or estimate.data.count.sum() >= LEAST_RESULTS
 
 
@@ -88,7 +88,7 @@ def _miss(estimate: Estimate, certify: bool) -> float:
 def never_crosses(estimate: Estimate, certify: bool) -> bool:
     """Whether the crossing asked for is ruled out, by the certified band or by the draws."""
     options = estimate.options
-    if options.goal != "crossing" or estimate.pool is None or not _has_enough(estimate):
+    if options.goal != "crossing" or estimate.pool is None or not has_enough(estimate):
         return False
     level, sides = goal_level(estimate), options.crossing_sides
     if certify:

@@ -84,6 +84,28 @@ def optimum_of(estimate: Estimate) -> Optimum:
     )
 
 
+def best_end_of(estimate: Estimate) -> Optimum:
+    """The optimum for an objective that seeks the convex form's greatest value."""
+    domain, sign, best = estimate.domain, estimate.options.sign, best_position(estimate)
+    ends, x = np.array([0.0, 1.0]), [domain.lower, domain.upper][int(best)]
+    lower, upper, draws = (
+        estimate.band.lower(ends),
+        estimate.band.upper(ends),
+        estimate.posterior.at(ends),
+    )
+    value, height = float(estimate.line(ends).max()), (float(lower.max()), float(upper.max()))
+    likely = np.mean(draws.argmax(axis=1) != best) < estimate.options.delta
+    certain = lower[int(best)] > upper[1 - int(best)]
+    return Optimum(
+        x=x,
+        value=sign * value + 0.0,
+        x_credible=(x, x) if likely else (domain.lower, domain.upper),
+        value_credible=signed(credible_span(estimate, draws.max(axis=1), value, height), sign),
+        x_interval=(x, x) if certain else (domain.lower, domain.upper),
+        value_interval=signed(height, sign),
+    )
+
+
 def crossings_of(estimate: Estimate, level: float) -> tuple[Crossing, ...]:
     options = estimate.options
     sides = [side for side in (1, -1) if side != options.trend]

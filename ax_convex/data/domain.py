@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -65,6 +65,10 @@ class Domain:
     def span(self) -> float:
         """The upper bound over the lower, if x is positive and [0, 1] is even in x; else 1."""
         return self.upper / self.lower if self.lower > 0 and not self.log else 1.0
+
+    @property
+    def on_its_own_scale(self) -> Domain:
+        return replace(self, log=self.log or self.log_scale)
 
     @property
     def discrete(self) -> bool:

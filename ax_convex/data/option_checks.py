@@ -1,7 +1,8 @@
-"""Checks on what a user knows of the curve beforehand: its range, and exact points."""
+"""Checks on the options that are pairs or tables."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,28 @@ def parse_known_points(given: Any) -> KnownPoints | None:
 
 def _is_point(pair: Any) -> bool:
     return isinstance(pair, tuple | list) and len(pair) == 2 and all(map(is_number, pair))
+
+
+def is_table(given: Any) -> bool:
+    return isinstance(given, Mapping) and all(isinstance(name, str) for name in given)
+
+
+def parse_fixed(given: Any, parameter: str | None) -> dict[str, Any] | None:
+    """As plain Python values, which Ax can save."""
+    if given is None:
+        return None
+    if not is_table(given) or not all(
+        is_number(value) or isinstance(value, str | bool | np.bool_) for value in given.values()
+    ):
+        raise ValueError(
+            f"fixed must give values by parameter, such as {{'depth': 3}}; got {given!r}."
+        )
+    if parameter in given:
+        raise ValueError(f"{parameter!r} is the parameter to vary, so leave it out of fixed.")
+    return {
+        name: value.item() if isinstance(value, np.generic) else value
+        for name, value in given.items()
+    }
 
 
 def check_known_points(

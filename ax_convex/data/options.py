@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from math import inf
 from typing import Any, Literal
 
@@ -15,6 +15,8 @@ from ax_convex.data.option_checks import (
     KnownPoints,
     YRange,
     check_known_points,
+    is_table,
+    parse_fixed,
     parse_known_points,
     parse_y_range,
 )
@@ -30,6 +32,8 @@ _CHOICES: dict[str, tuple[str | None, ...]] = {
     "direction": (None, "increasing", "decreasing"),
 }
 _NOISES = ("binary", "counts", "constant")
+OF_ONE_METRIC = ("shape", "monotone", "noise", "convex_in", "y_range", "known_points", "estimator")
+SHARED_BY_METRICS = ("delta", "convex_in", "replicates", "parameter", "fixed")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +60,9 @@ class Options:
     direction: Literal["increasing", "decreasing"] | None = None
     cost: str | None = None
     repeats: bool = True
+    metrics: dict[str, dict[str, Any]] | None = None
+    parameter: str | None = None
+    fixed: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -69,6 +76,7 @@ class Options:
         self._check_knowledge()
         self._check_goal()
         self._check_policy()
+        self._check_experiment()
 
     def _check_noise(self) -> None:
         noise: Any = self.noise
@@ -148,6 +156,48 @@ class Options:
                 f"policy={self.policy!r} samples as the paper does, so it takes no goal, cost or "
                 "repeats=False. Leave policy out."
             )
+
+    def _check_experiment(self) -> None:
+        if self.parameter is not None and not (isinstance(self.parameter, str) and self.parameter):
+            raise ValueError(f"parameter must be the name of a parameter; got {self.parameter!r}.")
+        self._store("fixed", parse_fixed(self.fixed, self.parameter))
+        if self.metrics is None:
+            return
+        if not is_table(self.metrics) or not all(map(is_table, self.metrics.values())):
+            raise ValueError(
+                "metrics must give options by metric, such as {'seconds': {'shape': 'convex'}}; "
+                f"got {self.metrics!r}."
+            )
+        self._store(
+            "metrics", {name: self._checked_for(name, own) for name, own in self.metrics.items()}
+        )
+
+    def _checked_for(self, metric: str, own: dict[str, Any]) -> dict[str, Any]:
+        if unknown := own.keys() - set(OF_ONE_METRIC):
+            raise TypeError(
+                f"{unknown.pop()!r} is no option of the metric {metric!r}. Those are "
+                f"{', '.join(OF_ONE_METRIC)}."
+            )
+        try:
+            parsed = Options(goal="optimum", **own)
+        except ValueError as error:
+            raise ValueError(f"In metrics[{metric!r}]: {error}") from None
+        return {name: getattr(parsed, name) for name in own}
+
+    def of_metric(self, metric: str, leads: bool) -> Options:
+        """The options of one metric's curve. Only the objective's first takes the study's."""
+        own = (self.metrics or {}).get(metric, {})
+        if leads:
+            return replace(self, **own) if own else self
+        shared = {name: getattr(self, name) for name in SHARED_BY_METRICS}
+        # Under that goal, a shape that is not stated is left to the data.
+        return Options(**{**shared, **own, "goal": "curve" if own.get("shape") else "optimum"})
+
+    def without_an_experiment(self) -> Options:
+        for name in ("metrics", "parameter", "fixed"):
+            if getattr(self, name) is not None:
+                raise ValueError(f"{name} is for an Ax experiment. Leave it out here.")
+        return self
 
     def _store(self, name: str, value: Any) -> None:
         """Keep plain Python values, which Ax can save, in place of NumPy ones."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ax.core.experiment import Experiment
+from ax.core.outcome_constraint import OutcomeConstraint
 from ax.core.types import ComparisonOp
 from ax.exceptions.core import UnsupportedError
 
@@ -49,18 +50,15 @@ class Aims:
         objective = config.objective
         gains = _by_name(objective.metric_names, objective.metric_weights)
         loss = tuple((name, -weight) for name, weight in gains)
-        limits = tuple(
-            Limit(
-                _by_name(constraint.metric_names, constraint.metric_weights),
-                1 if constraint.op is ComparisonOp.LEQ else -1,
-                constraint.bound,
-                constraint.relative,
-                constraint.expression,
-            )
-            for constraint in config.outcome_constraints
-        )
         parts = tuple((term,) for term in loss) if objective.is_multi_objective else (loss,)
-        return cls(parts, limits)
+        if len(parts) > 2:
+            raise UnsupportedExperimentError(
+                f"The experiment has {len(parts)} objectives, and ax_convex supports up to two. "
+                "Make the others constraints, or tracking metrics."
+            )
+        # An x that is past an objective's threshold is of no use, as if it were infeasible.
+        stated = [*config.outcome_constraints, *getattr(config, "objective_thresholds", [])]
+        return cls(parts, tuple(map(_limit, stated)))
 
     @property
     def metrics(self) -> list[str]:
@@ -68,10 +66,27 @@ class Aims:
         sums = [*self.losses, *(limit.weights for limit in self.limits)]
         return list(dict.fromkeys(name for weights in sums for name, _ in weights))
 
-    def minimizes(self, metric: str) -> bool | None:
-        """Whether an objective wants less of a metric; None if none names it."""
+    @property
+    def single(self) -> bool:
+        """Whether one curve tells the best x."""
+        return len(self.metrics) == 1 and not self.limits
+
+    def prefers_less(self, metric: str) -> bool | None:
+        """Whether less of a metric is better, or else safer; None if nothing names it."""
         weights = [weight for loss in self.losses for name, weight in loss if name == metric]
+        for limit in self.limits:
+            weights += [limit.sign * weight for name, weight in limit.weights if name == metric]
         return weights[0] > 0 if weights else None
+
+
+def _limit(constraint: OutcomeConstraint) -> Limit:
+    return Limit(
+        _by_name(constraint.metric_names, constraint.metric_weights),
+        1 if constraint.op is ComparisonOp.LEQ else -1,
+        constraint.bound,
+        constraint.relative,
+        constraint.expression,
+    )
 
 
 def _by_name(names: list[str], by_signature: list[tuple[str, float]]) -> Weights:

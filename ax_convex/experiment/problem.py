@@ -1,32 +1,23 @@
-"""What an Ax experiment asks of us: one setting, one metric."""
+"""One curve of an Ax experiment: a metric against a parameter."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any
 
-import numpy as np
 from ax.core.experiment import Experiment
 from ax.core.parameter import (
-    ChoiceParameter,
     DerivedParameter,
     FixedParameter,
-    Parameter,
     ParameterType,
-    RangeParameter,
 )
+from ax.core.search_space import SearchSpace
 
 from ax_convex.data.domain import Domain
 from ax_convex.data.options import Options
 from ax_convex.experiment.aims import Aims, UnsupportedExperimentError
-
-
-def _refuse(found: str, fix: str) -> NoReturn:
-    raise UnsupportedExperimentError(
-        f"{found} {fix} ax_convex supports exactly one tunable parameter (a range, or an ordered "
-        "choice of numbers) beside any fixed ones, and one objective metric with no constraints."
-    )
+from ax_convex.experiment.space import domain_of, held_values, varied_parameter
 
 
 @dataclass(frozen=True)
@@ -34,14 +25,16 @@ class Problem:
     """The tunable parameter with its domain, the other parameters, and the metric.
 
     Attributes:
+        held: Those of the fixed values whose parameters are tunable.
         backfill: For a parameter that was added later, its value in the older trials.
-        minimize: None for a tracking metric.
+        minimize: Whether less is better, or safer. None for a tracking metric.
     """
 
     parameter: str
     domain: Domain
     integer: bool
     fixed: Mapping[str, Any]
+    held: Mapping[str, Any]
     backfill: Mapping[str, Any]
     derived: tuple[DerivedParameter, ...]
     metric: str
@@ -50,23 +43,27 @@ class Problem:
 
     @classmethod
     def of(cls, experiment: Experiment, options: Options, metric: str | None = None) -> Problem:
-        parameter, aims = _tunable_parameter(experiment), Aims.of(experiment)
-        _check_aims(aims)
+        space, aims = experiment.search_space, Aims.of(experiment)
         metric = aims.metrics[0] if metric is None else metric
-        if not isinstance(metric, str) or metric not in experiment.metrics:
-            raise UnsupportedExperimentError(
-                f"The experiment has no metric {metric!r}. It has {sorted(experiment.metrics)}."
-            )
-        others = [p for p in experiment.search_space.parameters.values() if p is not parameter]
+        for name in [metric, *(options.metrics or {})]:
+            if not isinstance(name, str) or name not in experiment.metrics:
+                raise UnsupportedExperimentError(
+                    f"The experiment has no metric {name!r}. It has {sorted(experiment.metrics)}."
+                )
+        parameter = varied_parameter(space, options)
+        held = held_values(experiment, parameter.name, options)
+        others = [p for p in space.parameters.values() if p is not parameter]
+        fixed = {
+            p.name: p.value if isinstance(p, FixedParameter) else held.get(p.name, p.default_value)
+            for p in others
+            if not isinstance(p, DerivedParameter)
+        }
         return cls(
             parameter=parameter.name,
-            domain=_domain(parameter, options),
+            domain=domain_of(space, parameter, fixed, options),
             integer=parameter.parameter_type is ParameterType.INT,
-            fixed={
-                p.name: p.value if isinstance(p, FixedParameter) else p.default_value
-                for p in others
-                if not isinstance(p, DerivedParameter)
-            },
+            fixed=fixed,
+            held=held,
             backfill={
                 p.name: p.backfill_value
                 for p in [parameter, *others]
@@ -75,7 +72,20 @@ class Problem:
             derived=tuple(p for p in others if isinstance(p, DerivedParameter)),
             metric=metric,
             signature=experiment.metrics[metric].signature,
-            minimize=aims.minimizes(metric),
+            minimize=aims.prefers_less(metric),
+        )
+
+    def search_space(self, whole: SearchSpace) -> SearchSpace:
+        """With the held parameters fixed."""
+        if not self.held:
+            return whole
+        return SearchSpace(
+            [
+                FixedParameter(name, p.parameter_type, self.held[name])
+                if name in self.held
+                else p.clone()
+                for name, p in whole.parameters.items()
+            ]
         )
 
     def parameters_at(self, x: float) -> dict[str, Any]:
@@ -92,47 +102,3 @@ class Problem:
             if parameters.get(name, self.backfill.get(name, value)) != value:
                 return float("nan")
         return float("nan") if x is None or isinstance(x, str) else float(x)
-
-
-def _tunable_parameter(experiment: Experiment) -> Parameter:
-    space = experiment.search_space
-    tunable = [p for p in space.tunable_parameters.values() if not p.is_disabled]
-    if len(tunable) != 1:
-        _refuse(
-            f"The search space has {len(tunable)} tunable parameters: {[p.name for p in tunable]}.",
-            "Leave one free, and fix the rest with a choice of one value.",
-        )
-    if space.parameter_constraints:
-        _refuse("The search space has parameter constraints.", "Narrow the bounds instead.")
-    if space.is_hierarchical:
-        _refuse("The search space is hierarchical.", "Remove the dependent parameters.")
-    return tunable[0]
-
-
-def _domain(parameter: Parameter, options: Options) -> Domain:
-    log_scale = bool(getattr(parameter, "log_scale", False))
-    log = options.takes_log(log_scale)
-    if isinstance(parameter, RangeParameter):
-        digits = 0 if parameter.parameter_type is ParameterType.INT else parameter.digits
-        return Domain(
-            float(parameter.lower), float(parameter.upper), log, digits, log_scale=log_scale
-        )
-    if not (isinstance(parameter, ChoiceParameter) and parameter.is_numeric):
-        _refuse(f"Parameter {parameter.name!r} is not numeric.", "Give its values as numbers.")
-    if not parameter.is_ordered:
-        _refuse(f"Parameter {parameter.name!r} is an unordered choice.", "Set is_ordered=True.")
-    values = tuple(np.sort(np.array(parameter.values, dtype=float)).tolist())
-    return Domain(values[0], values[-1], log, values=values, log_scale=log_scale)
-
-
-def _check_aims(aims: Aims) -> None:
-    if aims.limits:
-        _refuse(
-            "The experiment has outcome constraints, which the sampler would ignore.",
-            "Make their metrics tracking metrics.",
-        )
-    if len(aims.metrics) > 1:
-        _refuse(
-            f"The objective has several metrics: {aims.metrics}.",
-            "Keep one, and make the others tracking metrics.",
-        )

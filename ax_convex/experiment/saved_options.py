@@ -7,6 +7,7 @@ experiment. A new format raises the version and adds its migration to ``_MIGRATI
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -19,6 +20,7 @@ from ax_convex.data.options import Options
 FORMAT_VERSION = 3
 METADATA_KEY = "ax_convex"
 """Where a trial's metadata keep the options under which it was made."""
+_HELD_KEY = "held"
 
 # For each older version, the options that the next one added, with the values that leave
 # a study as it was.
@@ -32,7 +34,7 @@ _MIGRATIONS: dict[int, dict[str, Any]] = {
         "cost": None,
         "repeats": True,
     },
-    2: {},
+    2: {"metrics": None, "parameter": None, "fixed": None},
 }
 
 
@@ -48,6 +50,7 @@ def save_options(options: Options) -> dict[str, Any]:
 def load_options(saved: dict[str, Any]) -> dict[str, Any]:
     """The keyword options for a saved record."""
     options = dict(saved)
+    options.pop(_HELD_KEY, None)
     version = options.pop("format_version", None)
     if version not in (*_MIGRATIONS, FORMAT_VERSION):
         raise JSONDecodeError(
@@ -59,13 +62,17 @@ def load_options(saved: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def as_metadata(options: Options) -> dict[str, Any]:
+def as_metadata(options: Options, held: Mapping[str, Any]) -> dict[str, Any]:
     """For a trial's run metadata, or an arm's candidate metadata.
 
     Ax saves both with the trial, and every kind of load restores them. So we never write to a
     database ourselves.
+
+    Args:
+        held: The values at which other tunable parameters are held.
     """
-    return {METADATA_KEY: save_options(options)}
+    record = save_options(options)
+    return {METADATA_KEY: {**record, _HELD_KEY: dict(held)} if held else record}
 
 
 def record_of(trial: BaseTrial) -> dict[str, Any] | None:
@@ -77,10 +84,21 @@ def record_of(trial: BaseTrial) -> dict[str, Any] | None:
     return next((place[METADATA_KEY] for place in places if place and METADATA_KEY in place), None)
 
 
+def _newest_records(experiment: Experiment) -> Iterator[dict[str, Any]]:
+    return filter(
+        None, (record_of(trial) for _, trial in sorted(experiment.trials.items(), reverse=True))
+    )
+
+
+def recorded_held(experiment: Experiment, parameter: str) -> dict[str, Any]:
+    """The values at which the rest were held, if the study has varied this parameter."""
+    saved = next(_newest_records(experiment), {})
+    return dict(saved.get(_HELD_KEY, {})) if saved.get("parameter") == parameter else {}
+
+
 def recorded_options(experiment: Experiment) -> dict[str, Any] | None:
     """The options under which the study last ran, if the experiment holds them."""
-    records = (record_of(trial) for _, trial in sorted(experiment.trials.items(), reverse=True))
-    saved = next(filter(None, records), None)
+    saved = next(_newest_records(experiment), None)
     if saved is None or saved.get("format_version") in (1, 2):
         saved = experiment._properties.get(METADATA_KEY, saved)  # format 2 kept the latest here
     return saved and load_options(saved)

@@ -52,6 +52,7 @@ class Reading:
         failed: The trial and the x of each arm that failed, in order of trial.
         stopped: The x of each arm that was stopped.
         progressive: Whether any value came with a progression, as early stopping needs.
+        elsewhere: How many results are at other values of the held parameters.
         gaps: Whether a trial is pending while a later one is observed.
         size: The evaluations in the newest trial, which the next are taken to have too.
     """
@@ -62,6 +63,7 @@ class Reading:
     failed: list[tuple[int, float]]
     stopped: Floats
     progressive: bool
+    elsewhere: int
     gaps: bool
     size: int
 
@@ -190,6 +192,7 @@ def read_trials(
         size = options.replicates
     told = Observations(*np.array(rows, dtype=float).reshape(-1, 5).T)
     told = replace(told, x=problem.domain.settle(told.x))
+    elsewhere = int(np.isnan(told.x).sum()) if problem.held else 0
     if not (good := _usable(told, keys, problem, options, warned)).all():
         failed += [(keys[row][0], told.x[row]) for row in np.flatnonzero(~good)]
         told, keys = told[good], [keys[row] for row in np.flatnonzero(good)]
@@ -203,6 +206,7 @@ def read_trials(
         failed=_on_the_curve(failed, problem),
         stopped=np.array([x for _, x in _on_the_curve(stopped, problem)]),
         progressive=data.has_step_column and bool(data.full_df[MAP_KEY].notna().any()),
+        elsewhere=elsewhere,
         gaps=bool(keys) and first_pending < keys[-1][0],
         size=int(size) if is_number(size) and size >= 1 else 1,
     )
@@ -256,7 +260,7 @@ def _usable(
     data: Observations, keys: list[Key], problem: Problem, options: Options, warned: set[str]
 ) -> Mask:
     good = ~np.isnan(data.x)
-    if not good.all():
+    if not good.all() and not problem.held:  # then it was asked for, and a finding counts them
         why = f"it has no value of {problem.parameter!r}"
         if problem.fixed:
             why = f"its other parameters are not {dict(problem.fixed)}"

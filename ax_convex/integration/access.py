@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from ax.api.client import Client
@@ -11,12 +11,14 @@ from ax.core.base_trial import BaseTrial
 from ax.core.experiment import Experiment
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
-from ax_convex.curve.curve import Curve
-from ax_convex.data.inputs import warn_once
+from ax_convex.curve.answers import Optimum
+from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.locations import best_end_of, optimum_of
+from ax_convex.data.inputs import warn, warn_once
 from ax_convex.data.options import Options
 from ax_convex.experiment.aims import Aims, UnsupportedExperimentError
 from ax_convex.experiment.saved_options import recorded_options
-from ax_convex.experiment.tracker import SHARED_BY_METRICS, Snapshot, Tracker
+from ax_convex.experiment.tracker import Snapshot, Tracker, decision_of
 from ax_convex.integration.adapter import ConvexGenerators
 from ax_convex.integration.node import ConvexNode
 
@@ -29,12 +31,38 @@ def get_curve(client: Any, *, metric: str | None = None, **options: Any) -> Curv
 
     Args:
         client: An Ax ``Client``, ``AxClient`` or ``Experiment``.
-        metric: A tracking metric, in place of the objective. Of the study's options it keeps
-            only ``delta``, ``convex_in`` and ``replicates``, so state its ``shape`` here.
+        metric: Another than the objective's first. It has its own options from ``metrics``, and
+            of the study's only ``delta``, ``convex_in``, ``replicates`` and what is held.
         **options: Any that should differ from those of the client's ``ConvexNode``, or
             from those under which the experiment's trials were generated.
     """
     return take_snapshot(*unwrap(client), options, metric=metric).curve
+
+
+def get_optimum(client: Any) -> Optimum:
+    """The best x under the experiment's whole objective and its outcome constraints.
+
+    With constraints it leans to the safe side of an edge, and nothing about it is certified.
+
+    Args:
+        client: An Ax ``Client``, ``AxClient`` or ``Experiment``.
+
+    Warns:
+        ConvexWarning: If no x is likely to be feasible. The answer is then the nearest miss, with
+            a ``chance_feasible`` below a half.
+    """
+    snapshot = take_snapshot(*unwrap(client))
+    estimate = estimate_of(snapshot.curve)
+    if snapshot.criteria is None:
+        return best_end_of(estimate) if estimate.contrary else optimum_of(estimate)
+    if len(snapshot.criteria.losses) > 1:
+        raise UnsupportedExperimentError(
+            "With two objectives no one x is best. Call client.get_pareto_frontier()."
+        )
+    decision = decision_of(snapshot)
+    if finding := decision.finding():
+        warn(finding.message)
+    return decision.optimum()
 
 
 def unwrap(client: Any) -> tuple[Experiment, GenerationStrategy | None]:
@@ -97,22 +125,27 @@ def take_snapshot(
 ) -> Snapshot:
     """Read the experiment under the options in force, with any overrides."""
     node, tracker, overrides = find_node(strategy), tracker or Tracker(), overrides or {}
-    tracked = metric is not None and metric != Aims.of(experiment).metrics[0]
+    aims = Aims.of(experiment)
+    tracked = metric is not None and metric != aims.metrics[0]
     if node and not overrides and not tracked:
         return node._snapshot(experiment)
     stated = asdict(node._options) if node else recorded_options(experiment)
-    summed = None
-    if stated and tracked:
-        summed, stated = stated["cost"], {name: stated[name] for name in SHARED_BY_METRICS}
+    if tracked:
+        assert metric is not None
+        study = Options.parse(stated or {})
+        if node and not overrides and metric in aims.metrics:
+            return node._cache.tracker.read_further(experiment, study, None, metric)
+        own = asdict(study.of_metric(metric, leads=False))
+        if metric not in [*aims.metrics, *(study.metrics or {})]:
+            own["goal"] = "curve"  # a tracking metric is convex unless it is said not to be
+        options = Options.overridden(own, overrides)
+        found = tracker.read_metric(
+            experiment, options, None, metric, metric == study.cost, "replicates" in overrides
+        )
+        return replace(found, estimate=found.estimate.either_way)
     options = Options.overridden(stated or {}, overrides)
-    snapshot = tracker.read(
-        experiment,
-        options,
-        metric=metric,
-        per_trial=tracked and metric == summed,
-        resize="replicates" in overrides,
-    )
-    if stated is None and not overrides and not tracked and snapshot.reading.keys:
+    snapshot = tracker.read(experiment, options, resize="replicates" in overrides)
+    if stated is None and not overrides and snapshot.reading.keys:
         warn_once(
             tracker.warned,
             NO_OPTIONS,

@@ -7,8 +7,8 @@ model derives from that, and replaces all its modelling.
 from __future__ import annotations
 
 import traceback
+import warnings
 from collections.abc import Callable
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -29,16 +29,37 @@ from ax.service.utils.best_point import get_best_parameters_from_model_predictio
 
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.estimate import Estimate
-from ax_convex.data.inputs import Floats
+from ax_convex.data.inputs import ConvexWarning, Floats
 from ax_convex.data.pool import Pool
-from ax_convex.experiment.tracker import Snapshot, tracked_curve
+from ax_convex.experiment.aims import Aims
+from ax_convex.experiment.tracker import Snapshot, Tracker
+from ax_convex.experiment.trials import Key
 from ax_convex.integration.asking import choose_arms, unlisted_settings
 from ax_convex.integration.generator import ConvexGenerator
+from ax_convex.integration.recommendation import best_arm, objective_thresholds
 
 
 def _state_of(experiment: Experiment) -> tuple[Any, ...]:
     """What an adapter depends on, beside the snapshot and the data."""
-    return experiment.status_quo, list(experiment.metrics), experiment.search_space.clone()
+    space = experiment.search_space.clone()
+    return experiment.status_quo, list(experiment.metrics), space, Aims.of(experiment)
+
+
+def _identity_of(snapshot: Snapshot) -> list[tuple[Any, ...]]:
+    """An estimate is equal only to itself, and a study keeps its own until the data change."""
+    return [
+        (each.estimate, each.problem, each.reading.keys) for each in (snapshot, *snapshot.others)
+    ]
+
+
+def _table_of(snapshot: Snapshot) -> pandas.DataFrame:
+    reading = snapshot.reading.finite
+    return pandas.DataFrame(reading.keys, columns=["trial_index", "arm_name"]).assign(
+        metric_name=snapshot.problem.metric,
+        metric_signature=snapshot.problem.signature,
+        mean=reading.data.y,
+        sem=reading.data.sem,
+    )
 
 
 class CurveAdapter(Adapter):
@@ -49,10 +70,13 @@ class CurveAdapter(Adapter):
     def __init__(
         self, *, experiment: Experiment, generator: Any, data: Data | None, **settings: Any
     ) -> None:
+        counted = self._read(experiment, generator, data)
+        whole = settings.pop("search_space", None) or experiment.search_space
         super().__init__(
             experiment=experiment,
             generator=generator,
-            data=self._read(experiment, generator, data),
+            data=counted,
+            search_space=self._snapshot.problem.search_space(whole),
             transforms=[RemoveFixed],
             fit_tracking_metrics=False,
             **settings,
@@ -62,31 +86,21 @@ class CurveAdapter(Adapter):
         """Take a snapshot, and return just its observations for Ax to keep as training data."""
         self._source, self._all_data = data, experiment.lookup_data()
         self._snapshot = snapshot = generator.tracker.read(experiment, generator.options, data)
+        self._modelled = {each.problem.signature: each for each in (snapshot, *snapshot.others)}
         self._state = _state_of(experiment)
         self._tracked: dict[str, Curve] = {}
-        self._folds: dict[bytes, Curve] = {}
-        reading = snapshot.reading.finite
-        frame = pandas.DataFrame(reading.keys, columns=["trial_index", "arm_name"])
+        self._folds: dict[tuple[str, bytes], Curve] = {}
+        tables = [_table_of(each) for each in self._modelled.values()]
         return Data(
-            df=frame.assign(
-                metric_name=snapshot.problem.metric,
-                metric_signature=snapshot.problem.signature,
-                mean=reading.data.y,
-                sem=reading.data.sem,
-            )
+            df=pandas.concat([table for table in tables if len(table)] or tables, ignore_index=True)
         )
-
-    @property
-    def curve(self) -> Curve:
-        return self._snapshot.curve
 
     def is_current(self, experiment: Experiment, snapshot: Snapshot) -> bool:
         then = self._snapshot
         return (
             experiment is self._experiment
             and experiment.lookup_data() is self._all_data
-            and snapshot.estimate.pool is then.estimate.pool
-            and (snapshot.problem, snapshot.reading.keys) == (then.problem, then.reading.keys)
+            and _identity_of(snapshot) == _identity_of(then)
             and _state_of(experiment) == self._state
         )
 
@@ -100,7 +114,7 @@ class CurveAdapter(Adapter):
         self, search_space: SearchSpace, experiment_data: ExperimentData, **kwargs: Any
     ) -> None:
         problem = self._snapshot.problem
-        self.parameters, self.outcomes = [problem.parameter], [problem.signature]
+        self.parameters, self.outcomes = [problem.parameter], list(self._modelled)
         self.generator.adopt(self._snapshot)
 
     def predict(
@@ -130,11 +144,16 @@ class CurveAdapter(Adapter):
         return self._predictions(curves, observation_features, use_posterior_predictive)
 
     def _curve_of(self, metric: str) -> Curve:
+        """Only the first metric's findings are warned of here. ``get_curve`` gives the others'."""
         if metric == self._snapshot.problem.metric:
-            return self.curve
+            return self._snapshot.curve
         if metric not in self._tracked:
-            options = self.generator.options
-            self._tracked[metric] = tracked_curve(self._experiment, options, self._source, metric)
+            found = self._modelled.get(self._experiment.metrics[metric].signature)
+            with warnings.catch_warnings(action="ignore", category=ConvexWarning):
+                found = found or Tracker().read_further(
+                    self._experiment, self.generator.options, self._source, metric
+                )
+            self._tracked[metric] = Curve(found.estimate)
         return self._tracked[metric]
 
     def _predictions(
@@ -185,11 +204,15 @@ class CurveAdapter(Adapter):
         cv_test_points: list[ObservationFeatures],
         use_posterior_predictive: bool = False,
     ) -> list[ObservationData]:
-        training, reading = set(cv_training_data.arm_data.index), self._snapshot.reading.finite
-        rows = np.array([key in training for key in reading.keys])
-        if (fold := np.packbits(rows).tobytes()) not in self._folds:
-            whole = estimate_of(self.curve)
-            pool = Pool.of(reading.data[rows], whole.domain, whole.options)
+        training = set(cv_training_data.arm_data.index)
+        curves = {name: self._fold(each, training) for name, each in self._modelled.items()}
+        return self._predictions(curves, cv_test_points, use_posterior_predictive)
+
+    def _fold(self, snapshot: Snapshot, training: set[Key]) -> Curve:
+        reading, whole = snapshot.reading.finite, snapshot.estimate.followed
+        rows = np.array([key in training for key in reading.keys], dtype=bool)
+        if (fold := (snapshot.problem.metric, np.packbits(rows).tobytes())) not in self._folds:
+            pool = Pool.of(reading.data[rows], whole.domain, whole.options) if rows.any() else None
             part = Estimate(
                 pool,
                 whole.domain,
@@ -199,25 +222,20 @@ class CurveAdapter(Adapter):
                 minimize=whole.minimize,
             )
             self._folds[fold] = Curve(part.screened(np.empty(0)))
-        return self._predictions(
-            {self.outcomes[0]: self._folds[fold]}, cv_test_points, use_posterior_predictive
-        )
+        return self._folds[fold]
 
     def model_best_point(self, *args: Any, **kwargs: Any) -> tuple[Arm, Any] | None:
         """The observed arm with the best estimate. Ax accepts only an arm that was run."""
-        problem, reading = self._snapshot.problem, self._snapshot.reading
-        if (pool := self._snapshot.estimate.pool) is None:
+        if (arm := best_arm(self._experiment, self._snapshot)) is None:
             return None
-        arms = self._experiment.arms_by_name
-        known = self.generator.options.known_x
-        ordinary = compress(reading.keys, np.isin(reading.data.x, pool.x))
-        tried = [arms[name] for name in dict.fromkeys(name for _, name in ordinary)]
-        tried += [arm for arm in arms.values() if problem.x_of(arm.parameters) in known]
-        x = np.array([problem.x_of(arm.parameters) for arm in tried])
-        estimates = self.curve(x)
-        row = int(estimates.argmin() if problem.minimize else estimates.argmax())
-        name, variance = problem.signature, self.curve.sem(x[row]) ** 2
-        return tried[row], ({name: float(estimates[row])}, {name: {name: variance}})
+        curves = {
+            name: self._curve_of(each.problem.metric) for name, each in self._modelled.items()
+        }
+        point = ObservationFeatures(
+            {self.parameters[0]: self._snapshot.problem.x_of(arm.parameters)}
+        )
+        (found,) = self._predictions(curves, [point], False)
+        return arm, (found.means_dict, found.covariance_matrix)
 
 
 class OpeningAdapter(CurveAdapter, RandomAdapter):  # type: ignore[misc]
@@ -250,6 +268,9 @@ class ConvexAdapter(CurveAdapter, TorchAdapter):  # type: ignore[misc]
             search_space=search_space,
             expand_model_space=False,
         )
+
+    def infer_objective_thresholds(self, *args: Any, **kwargs: Any) -> Any:
+        return objective_thresholds(self._experiment, self._snapshot)
 
     def cross_validate(self, *args: Any, **kwargs: Any) -> list[ObservationData]:
         """Every caller gets the folds, but Ax's search for the best point under our goal.

@@ -57,7 +57,10 @@ def next_settings(snapshot: Snapshot, pending: Floats, count: int) -> Floats:
     if len(known) == count:
         return known
     return np.append(
-        known, snapshot.study.choose(pending, count - len(known), snapshot.reading.size)
+        known,
+        snapshot.study.choose(
+            pending, count - len(known), snapshot.reading.size, snapshot.quick_decision
+        ),
     )
 
 
@@ -77,7 +80,7 @@ def _best_known_point(snapshot: Snapshot, pending: Floats) -> Floats:
         for x, y in estimate.options.known_points or ()
         if problem.domain.snap(np.array(x)) == x
     ]
-    if not points or len(reading.finite.keys) < _RESULTS_BEFORE_A_KNOWN_POINT:
+    if not points or snapshot.criteria or len(reading.finite.keys) < _RESULTS_BEFORE_A_KNOWN_POINT:
         return np.empty(0)
     worse = 1 if problem.minimize else -1
     x, y = min(points, key=lambda point: worse * point[1])

@@ -50,7 +50,7 @@ def attach_observations(
         trial.update_run_metadata({REPLICATES_KEY: int(size)})
         trials.append(trial.mark_completed())
     if find_node(strategy):
-        trials[-1].update_run_metadata(as_metadata(options))
+        trials[-1].update_run_metadata(as_metadata(options, problem.held))
     frame = {
         "trial_index": [trial.index for trial in trials],
         "arm_name": [trial.arm.name for trial in trials],

@@ -9,7 +9,9 @@ import numpy as np
 from ax.core.search_space import SearchSpaceDigest
 from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from ax.generators.torch.botorch_modular.surrogate import Surrogate
+from botorch.models.model import Model, ModelList
 
+from ax_convex.curve.curve import Curve
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.experiment.tracker import Snapshot, Tracker
@@ -19,11 +21,14 @@ from ax_convex.integration.model import ConvexModel
 class _ConvexSurrogate(Surrogate):
     def __init__(self, snapshot: Snapshot) -> None:
         super().__init__()
-        self.snapshot, self._outcomes = snapshot, [snapshot.problem.signature]
+        self.snapshot = snapshot
+        self._outcomes = [each.problem.signature for each in (snapshot, *snapshot.others)]
 
     @cached_property
-    def model(self) -> ConvexModel:
-        return ConvexModel(self.snapshot.curve)
+    def model(self) -> Model:
+        first = ConvexModel(self.snapshot.curve)
+        others = [ConvexModel(Curve(other.estimate)) for other in self.snapshot.others]
+        return ModelList(first, *others) if others else first
 
 
 class ConvexGenerator(BoTorchGenerator):
@@ -42,4 +47,4 @@ class ConvexGenerator(BoTorchGenerator):
         self._surrogate._last_search_space_digest = SearchSpaceDigest([problem.parameter], [bounds])
 
     def feature_importances(self) -> Floats:
-        return np.ones((1, 1, 1))
+        return np.ones((len(self.surrogate.outcomes), 1, 1))

@@ -141,7 +141,10 @@ class ConvexNode(GenerationNode):
         weights += chosen.values()
         arms = [Arm(problem.parameters_at(x)) for x in chosen]
         # Ax writes this key into any candidate metadata that it reads, unless it is there.
-        metadata = {**as_metadata(self._options), Keys.TRIAL_COMPLETION_TIMESTAMP.value: None}
+        metadata = {
+            **as_metadata(self._options, problem.held),
+            Keys.TRIAL_COMPLETION_TIMESTAMP.value: None,
+        }
         return GeneratorRun(
             arms=arms,
             weights=[float(weight) for weight in chosen.values()],

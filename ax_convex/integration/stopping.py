@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 from ax.core.experiment import Experiment
@@ -12,9 +13,10 @@ from ax.utils.common.logger import get_logger
 
 from ax_convex.curve.curve import estimate_of
 from ax_convex.curve.estimate import Estimate
-from ax_convex.curve.goal_error import FIGURES, goal_error, meets, never_crosses
+from ax_convex.curve.goal_error import FIGURES, goal_error, has_enough, meets, never_crosses
 from ax_convex.data.inputs import check_count, check_flag, check_positive, warn_once
 from ax_convex.data.options import Options
+from ax_convex.experiment.aims import UnsupportedExperimentError
 from ax_convex.experiment.tracker import Snapshot, Tracker, Transient
 from ax_convex.integration.access import options_are_lost, take_snapshot
 
@@ -36,21 +38,72 @@ def describe_figure(estimate: Estimate, certify: bool) -> str:
     return f"the {kind} {name} is {size:.3g}"
 
 
+def is_joint(snapshot: Snapshot) -> bool:
+    """Whether the goal is one that several curves, or a constraint, decide."""
+    return snapshot.criteria is not None and snapshot.study.options.goal == "optimum"
+
+
+def study_error(snapshot: Snapshot, certify: bool) -> float:
+    """The figure that a tolerance limits, under the whole objective and its constraints."""
+    if not is_joint(snapshot):
+        return goal_error(estimate_of(snapshot.curve), certify)
+    decision = snapshot.decision
+    return (
+        math.inf
+        if certify or not decision or len(decision.criteria.losses) > 1
+        else decision.regret
+    )
+
+
+def describe_study(snapshot: Snapshot, certify: bool) -> str:
+    if not is_joint(snapshot):
+        return describe_figure(estimate_of(snapshot.curve), certify)
+    if snapshot.criteria and len(snapshot.criteria.losses) > 1:
+        return "get_pareto_frontier gives the best settings"
+    return (
+        "nothing is certified"
+        if certify
+        else f"the credible regret is {study_error(snapshot, False):.3g}"
+    )
+
+
+def _joint_verdict(snapshot: Snapshot, tolerance: float, certify: bool) -> Stop | None:
+    if snapshot.criteria and len(snapshot.criteria.losses) > 1:
+        raise UnsupportedExperimentError(
+            "With two objectives there is no one regret for a tolerance to limit. Stop on a budget."
+        )
+    if certify or not snapshot.decision or not all(map(has_enough, snapshot.decision.fits)):
+        return None
+    if snapshot.decision.regret <= tolerance:
+        return _reached(snapshot, tolerance, certify)
+    finding = snapshot.decision.finding()
+    return Stop("infeasible", finding.message) if finding and snapshot.decision.ruled_out else None
+
+
+def _reached(snapshot: Snapshot, tolerance: float, certify: bool) -> Stop:
+    return Stop(
+        "tolerance", f"The tolerance {tolerance:g} is reached: {describe_study(snapshot, certify)}."
+    )
+
+
 def verdict(snapshot: Snapshot, tolerance: float | None, certify: bool) -> Stop | None:
     """Why to stop; None to go on."""
     estimate = estimate_of(snapshot.curve)
     if estimate.band.conflict:
         return Stop("shape_violated", "The shape is refuted: no curve of that shape fits the data.")
-    if tolerance is not None and certify and (why := estimate.options.beyond_the_theorem):
+    joint = is_joint(snapshot)
+    why = "the theorem is for one curve alone" if joint else estimate.options.beyond_the_theorem
+    if tolerance is not None and joint and (stop := _joint_verdict(snapshot, tolerance, certify)):
+        return stop
+    if tolerance is not None and certify and why:
         warn_once(
             snapshot.study.warned,
             "no certificate",
             f"This tolerance cannot be certified, since {why}. Pass certify=False to judge it by "
             "the credible figure.",
         )
-    if tolerance is not None and meets(estimate, tolerance, certify):
-        figure = describe_figure(estimate, certify)
-        return Stop("tolerance", f"The tolerance {tolerance:g} is reached: {figure}.")
+    if tolerance is not None and not joint and meets(estimate, tolerance, certify):
+        return _reached(snapshot, tolerance, certify)
     if tolerance is not None and never_crosses(estimate, certify):
         return Stop(
             "level_not_reached",

@@ -42,6 +42,7 @@ class Task:
         cost: The metric that is summed over those evaluations. The others are averaged.
         stream: It also makes each task distinct. Dask would otherwise answer a repeated x
             from its cache, and the copies would pass for independent evaluations.
+        further: The other metrics of the objective and the constraints.
     """
 
     x: float
@@ -50,6 +51,7 @@ class Task:
     cost: str | None
     noise: float | str | None
     stream: Stream
+    further: tuple[str, ...] = ()
 
 
 def evaluate_trial(evaluate: Callable[[Any], Any], task: Task) -> Outcome:
@@ -69,18 +71,19 @@ def evaluate_trial(evaluate: Callable[[Any], Any], task: Task) -> Outcome:
 
 
 def _outcome(returned: Any, task: Task) -> Outcome:
+    if task.further and not isinstance(returned, Mapping):
+        raise ValueError(
+            f"evaluate must return a dict with {[task.metric, *task.further]}; got {returned!r}."
+        )
     by_metric = returned if isinstance(returned, Mapping) else {task.metric: returned}
-    if task.metric not in by_metric:
+    if not by_metric.keys() & {task.metric, *task.further}:
         raise ValueError(
             f"evaluate returned a dict without the objective {task.metric!r}; "
             f"its keys are {list(by_metric)}."
         )
-    outcome = Outcome({task.metric: _value(by_metric[task.metric])})
-    y = outcome.values[task.metric].mean
-    if task.noise == "binary" and y not in (0, 1):
-        raise ValueError(f"With noise='binary', evaluate must return 0 or 1; got {returned!r}.")
-    if task.noise == "counts" and not (y >= 0 and y.is_integer()):
-        raise ValueError(f"With noise='counts', evaluate must return a count; got {returned!r}.")
+    outcome = Outcome({})
+    if task.metric in by_metric:
+        outcome.values[task.metric] = _objective(by_metric[task.metric], task)
     for name, given in by_metric.items():
         if name != task.metric:
             try:
@@ -88,6 +91,16 @@ def _outcome(returned: Any, task: Task) -> Outcome:
             except ValueError:
                 outcome.unusable[str(name)] = repr(given)[:50]
     return outcome
+
+
+def _objective(returned: Any, task: Task) -> Value:
+    value = _value(returned)
+    y = value.mean
+    if task.noise == "binary" and y not in (0, 1):
+        raise ValueError(f"With noise='binary', evaluate must return 0 or 1; got {returned!r}.")
+    if task.noise == "counts" and not (y >= 0 and y.is_integer()):
+        raise ValueError(f"With noise='counts', evaluate must return a count; got {returned!r}.")
+    return value
 
 
 def _value(given: Any) -> Value:

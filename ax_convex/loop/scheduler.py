@@ -11,8 +11,6 @@ from ax.core.trial_status import TrialStatus
 from ax.exceptions.core import DataRequiredError, OptimizationComplete, SearchSpaceExhausted
 from ax.exceptions.generation_strategy import MaxParallelismReachedException
 
-from ax_convex.curve.curve import estimate_of
-from ax_convex.curve.goal_error import goal_error
 from ax_convex.data.inputs import warn_once
 from ax_convex.experiment.saved_options import as_metadata
 from ax_convex.experiment.tracker import Snapshot, Tracker
@@ -20,7 +18,7 @@ from ax_convex.experiment.trials import DIVERGED_KEY, REPLICATES_KEY
 from ax_convex.integration.access import next_trial, save_trials, seed_of, take_snapshot, unwrap
 from ax_convex.integration.asking import next_settings
 from ax_convex.integration.node import ConvexNode
-from ax_convex.integration.stopping import Stop, describe_figure, verdict
+from ax_convex.integration.stopping import Stop, describe_study, study_error, verdict
 from ax_convex.loop.budget import Budget, Progress
 from ax_convex.loop.evaluation import DivergedError, Outcome, Task
 from ax_convex.loop.streams import Stream
@@ -66,6 +64,7 @@ class Scheduler:
         snapshot = self.snapshot()
         self.problem, self.options = snapshot.problem, snapshot.study.options
         self.warned = snapshot.study.warned
+        self.further = tuple(other.problem.metric for other in snapshot.others)
         self.size = int(size or self.options.replicates)
         self.first_index = max(self.experiment.trials, default=-1) + 1
         self.left_behind = self._left_behind(snapshot)
@@ -115,16 +114,16 @@ class Scheduler:
 
     def _figure(self) -> str:
         certify = self.target.shows_certified
-        error = goal_error(estimate_of(self.snapshot().curve), certify)
+        error = study_error(self.snapshot(), certify)
         return f"{'bound' if certify else 'credible'} {error:.3g}"
 
     def last_words(self, stop: Stop) -> str:
         if stop.reason not in _BUDGETS:
             return stop.message
-        estimate, certify = estimate_of(self.snapshot().curve), self.target.shows_certified
-        words = f"{stop.message}: {describe_figure(estimate, certify)}."
-        if certify and estimate.pool is not None:
-            words += f" With certify=False, {describe_figure(estimate, False)}."
+        snapshot, certify = self.snapshot(), self.target.shows_certified
+        words = f"{stop.message}: {describe_study(snapshot, certify)}."
+        if certify and snapshot.estimate.pool is not None:
+            words += f" With certify=False, {describe_study(snapshot, False)}."
         return words
 
     def _expected_cost(self, x: float, snapshot: Snapshot) -> float:
@@ -163,12 +162,18 @@ class Scheduler:
                 self.client.mark_trial_abandoned(index)
                 return stop
             self.budget.promised[index] = cost
-        record = as_metadata(self.options) if self.overrides else {}
+        record = as_metadata(self.options, self.problem.held) if self.overrides else {}
         trial.update_run_metadata({REPLICATES_KEY: self.size, _OWNER_KEY: True, **record})
         save_trials(self.client, [trial])
         stream = Stream(seed_of(self.client), index, self.workers.generators)
         task = Task(
-            x, self.size, self.problem.metric, self.options.cost, self.options.noise, stream
+            x,
+            self.size,
+            self.problem.metric,
+            self.options.cost,
+            self.options.noise,
+            stream,
+            self.further,
         )
         self.budget.started += 1
         self.under_way[self.workers.submit(task)] = index

@@ -32,10 +32,10 @@ _MOST_TRIED = 40  # settings with results that stay candidates, with the middles
 _QUANTILES = np.linspace(0.05, 0.95, 13)
 _REPEAT_BONUS = 1.05  # repeats show the noise, and certify
 _OUTCOMES, _OUTCOME_WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
-_TIE_BREAK = 0.01  # the weight of the variance removed, for when the best x is beyond doubt
+TIE_BREAK = 0.01  # the weight of the variance removed, for when the best x is beyond doubt
 # The best x tried may be worse than the best estimate by this share of the expected regret, for
 # each result so far. In a long study the estimate moves often, and chasing it wastes trials.
-_TRIED_GAP = 0.03
+TRIED_GAP = 0.03
 _LEAST_CHANCE = 0.05  # of a yes or a no, in the variance of a binary answer
 _LEAST_SIDE = 0.2  # of the draws, that must cross on a side for it to be followed
 
@@ -63,7 +63,7 @@ class Outlook:
         pool, domain, options = estimate.data, estimate.domain, estimate.options
         posterior, contrary = estimate.sketch, estimate.contrary
         answers = _answers(posterior, domain, options, contrary)
-        x = _candidates(pool, domain, answers)
+        x = candidates(pool, domain, answers)
         position = domain.to_unit(x)
         draws = posterior.at(position)
         mean = draws.mean(axis=0)
@@ -95,7 +95,7 @@ def _answers(posterior: Posterior, domain: Domain, options: Options, contrary: b
     return np.concatenate([side.position for side in likely or sides])
 
 
-def _candidates(pool: Pool, domain: Domain, answers: Floats) -> Floats:
+def candidates(pool: Pool, domain: Domain, answers: Floats) -> Floats:
     """An even grid, the nearer settings tried with their middles, and likely answers."""
     likely = np.quantile(answers, _QUANTILES, method="nearest")
     distance = np.abs(pool.position[:, None] - likely).min(axis=1)
@@ -110,57 +110,50 @@ def _candidates(pool: Pool, domain: Domain, answers: Floats) -> Floats:
     return every[np.unique(domain.to_unit(every).round(13), return_index=True)[1]]
 
 
-class GoalPlan(Plan):
-    """Opens as the plan for the whole curve does, and then follows the goal."""
+class SteeredPlan(Plan):
+    """Opens as the plan for the whole curve does, and then takes the worthiest candidate."""
 
     def __init__(
-        self,
-        domain: Domain,
-        options: Options,
-        situation: Situation,
-        resolution: float,
+        self, domain: Domain, options: Options, situation: Situation, resolution: float
     ) -> None:
         super().__init__(domain, options, situation, resolution)
         pool = situation.pool
         informed = pool is not None and pool.count.sum() >= 3 and len(pool) >= 2
-        self.outlook = outlook = Outlook.of(situation.estimate) if informed else None
-        if outlook is not None:
-            self.covariance = outlook.covariance.copy()
-            rounding = 1e-12 * outlook.covariance.diagonal().max() + 1e-300
-            self.noise = outlook.noise / situation.size + rounding
+        self.candidates = self._look() if informed else None
+
+    def _look(self) -> Floats:
+        """Weigh the results so far, and return the sorted candidates."""
+        raise NotImplementedError
+
+    def _promise(self, at: int) -> None:
+        """Count a result at a candidate as on its way."""
+        raise NotImplementedError
+
+    def _untried_best(self, tried: Mask) -> int | None:
+        """The flanks teach most, but Ax can recommend only a setting that was tried."""
+        raise NotImplementedError
+
+    def _worth(self, tried: Mask) -> Floats:
+        raise NotImplementedError
 
     def add(self, x: float) -> None:
         super().add(x)
-        if self.outlook is not None:
-            at = int(np.abs(self.outlook.x - x).argmin())
-            shift = self.covariance[at] / np.sqrt(self._variance()[at] + self.noise[at])
-            self.covariance -= np.outer(shift, shift)
-
-    def _variance(self) -> Floats:
-        return np.maximum(self.covariance.diagonal(), 0)
+        if self.candidates is not None:
+            self._promise(int(np.abs(self.candidates - x).argmin()))
 
     def next_point(self) -> float | None:
-        results = int(self.evaluations) // self.situation.size
+        results, x = int(self.evaluations) // self.situation.size, self.candidates
         if self.opening or (results >= _RESULTS_FOR_GOAL_ALONE and results % _CURVE_TURN == 0):
             return super().next_point()
         if len(self.x) - len(self.situation.blocked.x) < _OPENING_POINTS and self.width.any():
             return float(self.middle[first_best(self.width / self.middle_cost)])
-        if self.outlook is None or not (usable := self._usable(self.outlook.x)).any():
+        if x is None or not (usable := self._usable(x)).any():
             return super().next_point()
-        x = self.outlook.x
-        if (best := self._untried_best(self.outlook)) is not None and usable[best]:
+        tried = np.isin(x, self.x[self.repeatable])
+        if (best := self._untried_best(tried)) is not None and usable[best]:
             return float(x[best])
-        worth = self._worth(self.outlook) * np.where(np.isin(x, self.x), _REPEAT_BONUS, 1)
+        worth = self._worth(tried) * np.where(np.isin(x, self.x), _REPEAT_BONUS, 1)
         return float(x[first_best(np.where(usable, worth / self.cost(x), -1))])
-
-    def _untried_best(self, outlook: Outlook) -> int | None:
-        """The flanks teach most, but Ax can recommend only a setting that was tried."""
-        if self.options.goal != "optimum" or self.situation.contrary:
-            return None
-        tried = np.isin(outlook.x, self.x[self.repeatable])
-        gap = outlook.mean[tried].min(initial=np.inf) - outlook.mean.min()
-        allowed = _TRIED_GAP * self.evaluations / self.situation.size * outlook.regret
-        return int(outlook.mean.argmin()) if gap > allowed else None
 
     def _usable(self, x: Floats) -> Mask:
         usable = ~np.isin(x, self.options.known_x)
@@ -171,7 +164,35 @@ class GoalPlan(Plan):
             usable &= ~np.isin(self.x[nearest], blocked)
         return usable
 
-    def _worth(self, outlook: Outlook) -> Floats:
+
+class GoalPlan(SteeredPlan):
+    """For a goal that one curve decides."""
+
+    def _look(self) -> Floats:
+        self.outlook = outlook = Outlook.of(self.situation.estimate)
+        self.covariance = outlook.covariance.copy()
+        rounding = 1e-12 * outlook.covariance.diagonal().max() + 1e-300
+        self.noise = outlook.noise / self.situation.size + rounding
+        return outlook.x
+
+    def _promise(self, at: int) -> None:
+        shift = self.covariance[at] / np.sqrt(self._variance()[at] + self.noise[at])
+        self.covariance -= np.outer(shift, shift)
+
+    def _variance(self) -> Floats:
+        return np.maximum(self.covariance.diagonal(), 0)
+
+    def _untried_best(self, tried: Mask) -> int | None:
+        if self.options.goal != "optimum" or self.situation.contrary:
+            return None
+        mean = self.outlook.mean
+        allowed = TRIED_GAP * self.evaluations / self.situation.size * self.outlook.regret
+        return (
+            int(mean.argmin()) if mean[tried].min(initial=np.inf) - mean.min() > allowed else None
+        )
+
+    def _worth(self, tried: Mask) -> Floats:
+        outlook = self.outlook
         # Row i: how far the mean at each candidate moves, for each SD of surprise at i.
         moves = self.covariance / np.sqrt(self._variance() + self.noise)[:, None]
         removed = moves**2 @ outlook.interest
@@ -182,4 +203,4 @@ class GoalPlan(Plan):
             mean, moves = -mean[[0, -1]], moves[:, [0, -1]]
         after = (mean - mean.min() + _OUTCOMES[:, None, None] * moves).min(axis=2)
         gain = -_OUTCOME_WEIGHTS @ after / _OUTCOME_WEIGHTS.sum()
-        return np.maximum(gain, 0) + _TIE_BREAK * removed / np.sqrt(removed.max())
+        return np.maximum(gain, 0) + TIE_BREAK * removed / np.sqrt(removed.max())

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ax_convex.curve.decision import Decision
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
@@ -26,6 +27,7 @@ class Situation:
         pending: The x of each result that is asked for and not yet told.
         size: The number of evaluations in each result to come.
         costs: None if the cost is unknown, or of no concern.
+        decision: If other curves bear on the best x too.
     """
 
     estimate: Estimate
@@ -33,6 +35,7 @@ class Situation:
     size: int
     blocked: Blocked
     costs: Costs | None
+    decision: Decision | None = None
 
     @property
     def pool(self) -> Pool | None:

@@ -36,7 +36,7 @@ class SecantSampler:
     def __init__(
         self, bounds: tuple[float, float] = _UNIT, *, values: Any = None, **options: Any
     ) -> None:
-        parsed = Options.parse(options)
+        parsed = Options.parse(options).without_an_experiment()
         if values is None:
             domain = Domain.parse(bounds, parsed.convex_in)
         elif bounds is _UNIT or bounds is None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ax_convex.curve.decision import Decision
 from ax_convex.curve.estimate import Estimate, Secant
 from ax_convex.curve.findings.collect import warn_of_findings
 from ax_convex.data.domain import Domain
@@ -90,7 +91,9 @@ class Study:
         extend = Pool.of if pool is None else pool.plus
         return extend(data, self.domain, self.options)
 
-    def choose(self, pending: Floats, count: int, size: int) -> Floats:
+    def choose(
+        self, pending: Floats, count: int, size: int, decision: Decision | None = None
+    ) -> Floats:
         """The next points; fewer than ``count`` if ``repeats=False`` leaves no more."""
         if count > MAX_DISTINCT:
             raise ValueError(
@@ -106,7 +109,7 @@ class Study:
             blocked = blocked._replace(x=np.union1d(blocked.x, far_worse.lone_settings(pool)))
         # A valley may have no shoulders, so its posterior serves a convex curve too.
         situation = Situation(
-            estimate.alternative or estimate, pending, size, blocked, self.costs or None
+            estimate.alternative or estimate, pending, size, blocked, self.costs or None, decision
         )
         chosen = self.policy.choose(situation, count)
         if self.options.policy != "auto" and np.isin(chosen, blocked.x).any():

@@ -177,9 +177,7 @@ def test_fixed_parameters_are_honoured():
             None,
             "not numeric",
         ),
-        ([UNIT], "y, z", None, "several metrics"),
-        ([UNIT], "y + z", None, "several metrics"),
-        ([UNIT], "y", ["z <= 1"], "outcome constraints"),
+        ([UNIT], "y, z, w", None, "3 objectives"),
     ],
 )
 def test_what_is_unsupported_is_refused_before_any_trial(
@@ -187,7 +185,7 @@ def test_what_is_unsupported_is_refused_before_any_trial(
 ):
     client = make_client(parameters)
     client.configure_optimization(objective, constraints)
-    with pytest.raises(UnsupportedError, match=f"{message}.*supports exactly one"):
+    with pytest.raises(UnsupportedError, match=f"{message}.*supports (exactly one|up to two)"):
         next_x(client)
     assert not client._experiment.trials
     client.save_to_json_file(tmp_path / "still_saves.json")

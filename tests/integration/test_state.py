@@ -28,6 +28,7 @@ OPTIONS = st.sampled_from(
     [
         {"goal": "optimum", "known_points": {0: 9}},
         {"goal": "optimum"},
+        {"goal": "optimum", "shape": "valley", "metrics": {"size": {"noise": 0.1}}},
         {"noise": 1.0, "known_points": {0: 9}},
         {"noise": 1.0, "replicates": 4},
         {"goal": "crossing", "level": 4.0, "repeats": False},
@@ -65,8 +66,11 @@ class Study(RuleBasedStateMachine):
         parameter = RangeParameterConfig("x", (0.0, 10.0), "float")
         self.client = make_client([parameter], storage=self.storage, **options)
         # The luckiest result is not at the best x, and only one lies in the narrowest bounds.
+        self.client.configure_tracking_metrics(["size"])
         x = [0.5, 2.0, 3.0, 4.0, 4.0, 6.0, 10.0]
         attach_observations(self.client, x, [6.0, 1.2, 0.1, -0.4, 2.4, 9.3, 49.0])
+        for index, at in enumerate(x):
+            self.client.attach_data(index, {"size": self.measure(at)["size"]})
         self.ask(pending)
         self.client.get_best_parameterization()
         self.change_bounds(bounds)
@@ -74,7 +78,7 @@ class Study(RuleBasedStateMachine):
             self.watch()
 
     def measure(self, x):
-        return {"y": float(self.random.normal((x - 3) ** 2, 0.3))}
+        return {"y": self.random.normal((x - 3) ** 2, 0.3), "size": self.random.normal(x, 0.1)}
 
     def with_status(self, status):
         return [index for index, name in enumerate(statuses(self.client)) if name == status]
@@ -140,6 +144,15 @@ class Study(RuleBasedStateMachine):
     def change_bounds(self, bounds):
         self.parameter.update_range(*bounds)
         self.client.set_experiment(self.client._experiment)
+
+    @precondition(lambda self: self.sound and not self.constrained)
+    @rule()
+    def constrain(self):
+        self.client.configure_optimization("-y", ["size >= 3.5"])
+
+    @property
+    def constrained(self):
+        return bool(self.client._experiment.optimization_config.outcome_constraints)
 
     @rule(options=OPTIONS)
     def change_strategy(self, options):
@@ -208,6 +221,8 @@ class Study(RuleBasedStateMachine):
         assert self.parameter.validate(best)
         if not self.sound:
             assert best == self.client.get_best_parameterization(False)[0]["x"]
+        elif self.constrained:
+            assert best > 3.3
         elif self.options.get("goal") == "optimum":
             curve = get_curve(self.client)
             assert curve(best) == pytest.approx(curve(tried).min())

@@ -28,6 +28,7 @@ from ax_convex import (
     ToleranceStoppingStrategy,
     attach_observations,
     get_curve,
+    get_optimum,
     learn_curve,
 )
 from ax_convex.data.options import Options
@@ -181,6 +182,28 @@ def test_the_options_of_format_2_open_whole(tmp_path, name):
         assert curve.crossing(0.4)[0].x == pytest.approx(-np.log(0.4) / 5, abs=0.05)
     assert get_curve(client, metric="seconds")(1) == pytest.approx(2, abs=0.2)
     assert len(next_x(client)) == 1
+
+
+@pytest.mark.parametrize("name", ["format-3.json", "format-3.db"])
+@pytest.mark.usefixtures("short_chains")
+def test_the_options_of_format_3_open_whole(tmp_path, name):
+    """Once this format is released, never regenerate these files."""
+    path = shutil.copy(FIXTURES / name, tmp_path)
+    if name.endswith("json"):
+        client = Client.load_from_json_file(path)
+    else:
+        client = Client.load_from_database("study", database(path))
+    assert statuses(client) == ["COMPLETED"] * 13 + ["RUNNING"]
+    assert client._generation_strategy.current_node._options == Options(
+        goal="optimum",
+        parameter="x",
+        fixed={"kind": "a"},
+        metrics={"errors": {"shape": "sigmoid", "noise": "counts", "y_range": (0, 100)}},
+    )
+    for source in (client, client._experiment):
+        assert 1e-3 < get_optimum(source).x < 1e-2
+    (parameters,) = client.get_next_trials(1).values()
+    assert (parameters["z"], parameters["kind"]) == (0.25, "a")
 
 
 @pytest.mark.parametrize("source", ["trials", "attached"])

@@ -53,9 +53,12 @@ class Replay:
 
 
 @cache
-def replays(path: str) -> dict[str, Replay]:
+def replays(path: str, column: str = "y") -> dict[str, Replay]:
     """From a file with the columns curve, x and y, and many runs at each x."""
-    table, found = read_table(Path(path), ["x", "y"], ["curve"]), {}
+    table, found = (
+        read_table(Path(path), ["x", column], ["curve"]).rename(columns={column: "y"}),
+        {},
+    )
     if not (np.isfinite(table[["x", "y"]].to_numpy()).all() and (table.x > 0).all()):
         raise ValueError("Every size x must be positive, and every y finite.")
     for name, rows in table.groupby("curve"):

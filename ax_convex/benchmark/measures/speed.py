@@ -17,6 +17,7 @@ from ax.core.arm import Arm
 from ax.core.generator_run import GeneratorRun
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
+from ax_convex.benchmark.cases.constrained import constrained
 from ax_convex.benchmark.cases.curves import NAMED, Function
 from ax_convex.benchmark.harness.clients import new_client
 from ax_convex.benchmark.harness.jobs import Harness, print_table, use_one_thread
@@ -116,6 +117,26 @@ def _goal_times(trials: int, **goal: Any) -> list[float]:
     return np.median(times, axis=0).tolist()
 
 
+def _constrained_times(trials: int) -> list[float]:
+    """An ask of ours and of Ax's default, with three metrics, on the trials that ours chose."""
+    problem, random = constrained("between", 0), np.random.default_rng(0)
+    clients, times = [new_client(convex_strategy(goal="optimum")), new_client(None)], []
+    for client in clients:
+        client.configure_optimization(
+            "-y", [f"{name} <= {most:.6f}" for name, most in problem.limits.items()]
+        )
+    for trial in range(trials + 5):
+        start = time.perf_counter()
+        ((index, parameters),) = clients[0].get_next_trials(1).items()
+        ours, values = time.perf_counter() - start, problem.measure(float(parameters["x"]), random)
+        clients[0].complete_trial(index, values)
+        if trial >= trials:
+            times.append([ours, _seconds(partial(clients[1].get_next_trials, 1))])
+            clients[1].mark_trial_abandoned(max(clients[1]._experiment.trials))
+        clients[1].complete_trial(clients[1].attach_trial(parameters), values)
+    return np.median(times, axis=0).tolist()
+
+
 def _observation_times(sizes: list[int]) -> list[float]:
     random = np.random.default_rng(0)
     samplers = [_grown(size, random)[0] for size in sizes]
@@ -164,6 +185,7 @@ def run_speed(harness: Harness) -> None:
             "An ask for a crossing at 50 trials, likewise",
             _goal_times(50, goal="crossing", level=0.5),
         ),
+        ("An ask with three metrics at 40 trials, likewise", _constrained_times(40)),
         ("The first credible_band at 60 trials, against fitting Ax's GP", _first_band_times(60)),
         (
             f"Ask and tell at {100_000 // shrink:,} observations, against a tenth as many",

@@ -83,8 +83,8 @@ def shape_remarks(estimate: Estimate) -> Iterator[Finding]:
         yield Finding(
             "shape_inferred",
             "info",
-            f"The data favour a {shape} in {axis} over a convex curve, so the estimate and the "
-            f"credible answers follow that. Pass shape={shape!r} if you know it.",
+            f"No shape was stated, and the data favour a {shape} in {axis}, so the estimate and "
+            f"the credible answers follow that. Pass shape={shape!r} if you know it.",
         )
     if len(estimate.data) < 3:
         yield Finding("few_data", "info", "There are too few distinct x to test the shape.")

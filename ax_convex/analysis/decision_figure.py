@@ -1,0 +1,164 @@
+"""Several curves of one study: the objective, each limit, and where they leave the best x."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from ax_convex.analysis.style import (
+    BLUE,
+    GREEN,
+    LAYOUT,
+    ORANGE,
+    PALE_BLUE,
+    PURPLE,
+    as_text,
+    describe_place,
+    log_axis,
+)
+from ax_convex.curve.curve import Curve
+from ax_convex.curve.decision import LIKELY, Decision
+from ax_convex.data.inputs import Floats
+from ax_convex.posterior.credible import band_margin
+
+_PALE_GREEN = "rgba(26, 127, 55, 0.1)"
+_PANEL_HEIGHT = 210
+
+
+class _Panel(NamedTuple):
+    """A weighted sum of the metrics, as the user wrote it, and any limit on it."""
+
+    weights: Floats
+    draws: Floats
+    limit: float | None = None
+
+
+def describe_decision(decision: Decision, parameter: str) -> str:
+    if finding := decision.finding():
+        return as_text(finding.message)
+    if len(decision.criteria.losses) > 1:
+        low, high = _between_the_optima(decision)
+        return f"The objectives trade off from {as_text(parameter)} = {low:.4g} to {high:.4g}."
+    best = decision.optimum()
+    words = f"The best {as_text(parameter)} is {describe_place(best)}"
+    if len(decision.criteria.limits):
+        words += f", which is feasible with a chance of {min(best.chance_feasible, 0.99):.0%}"
+    return f"{words}."
+
+
+def decision_figure(decision: Decision, parameter: str) -> go.Figure:
+    panels = _panels(decision)
+    figure = make_subplots(rows=len(panels), cols=1, shared_xaxes=True, vertical_spacing=0.04)
+    for row, panel in enumerate(panels, 1):
+        _add_panel(figure, decision, panel, row)
+    _add_answer(figure, decision, panels[0])
+    figure.update_layout(
+        **LAYOUT, height=110 + _PANEL_HEIGHT * len(panels), legend_traceorder="normal"
+    )
+    if decision.domain.on_its_own_scale.log:
+        figure.update_xaxes(log_axis(decision.x[0], decision.x[-1]))
+    figure.update_xaxes(title_text=as_text(parameter), row=len(panels))
+    return figure
+
+
+def _panels(decision: Decision) -> list[_Panel]:
+    criteria, outcomes, panels = decision.criteria, decision.outcomes, []
+    for weights, draws in zip(criteria.losses, outcomes.losses, strict=True):
+        sign = decision.sign if len(criteria.losses) == 1 else np.sign(weights.sum())
+        panels.append(_Panel(sign * weights, sign * draws))
+    for row, sign in enumerate(criteria.signs):
+        limit = sign * float(outcomes.bounds[row].mean())
+        panels.append(_Panel(sign * criteria.limits[row], sign * outcomes.sums[row], limit))
+    return panels
+
+
+def _add_panel(figure: go.Figure, decision: Decision, panel: _Panel, row: int) -> None:
+    x, mean, used = decision.x, panel.draws.mean(axis=0), np.flatnonzero(panel.weights)
+    delta, place = decision.fits[0].options.delta, {"row": row, "col": 1, "showlegend": row == 1}
+    margin = band_margin(panel.draws - mean, delta)
+    edges = np.array([mean - margin, mean + margin])
+    if len(used) == 1:
+        edges = panel.weights.sum() * np.array(Curve(decision.fits[used[0]]).credible_band(x))
+    figure.add_scatter(
+        x=np.append(x, x[::-1]),
+        y=np.append(edges[0], edges[1, ::-1]),
+        name=f"{100 * (1 - delta):g}% credible band",
+        mode="none",
+        fill="toself",
+        fillcolor=PALE_BLUE,
+        hoverinfo="skip",
+        **place,
+    )
+    if len(used) == 1:
+        fit = decision.fits[used[0]]
+        y = panel.weights.sum() * fit.options.sign * fit.measured.mean
+        marker = {"color": ORANGE, "size": 5}
+        figure.add_scatter(
+            x=fit.data.x, y=y, name="Mean at each setting", mode="markers", marker=marker, **place
+        )
+    figure.add_scatter(x=x, y=mean, name="Estimate", mode="lines", line={"color": BLUE}, **place)
+    if panel.limit is not None:
+        place["showlegend"] = row == len(decision.criteria.losses) + 1
+        line = {"color": PURPLE, "dash": "dash", "width": 1.5}
+        figure.add_scatter(
+            x=x[[0, -1]], y=[panel.limit] * 2, name="Limit", mode="lines", line=line, **place
+        )
+    terms = [
+        ("" if panel.weights[at] == 1 else f"{panel.weights[at]:g} ")
+        + decision.criteria.metrics[at]
+        for at in used
+    ]
+    figure.update_yaxes(
+        title_text=as_text(" + ".join(terms).replace("+ -", "- ")), exponentformat="power", row=row
+    )
+
+
+def _add_answer(figure: go.Figure, decision: Decision, first: _Panel) -> None:
+    likely, x = decision.chance_feasible >= LIKELY, decision.x
+    name, stretches = "Likely feasible", []
+    if len(decision.criteria.losses) > 1 and likely.any():
+        name, stretches = "Trade-off", [_between_the_optima(decision)]
+    elif len(decision.criteria.limits):
+        changes = np.flatnonzero(np.diff(likely, prepend=False, append=False)).reshape(-1, 2)
+        stretches = [(x[start], x[stop - 1]) for start, stop in changes]
+    for number, (low, high) in enumerate(stretches):
+        figure.add_shape(
+            type="rect",
+            x0=low,
+            x1=high,
+            y0=0,
+            y1=1,
+            yref="paper",
+            fillcolor=_PALE_GREEN,
+            line_width=0,
+            layer="below",
+            name=name,
+            showlegend=number == 0,
+        )
+    if len(decision.criteria.losses) == 1 and likely.any():
+        best = decision.optimum()
+        figure.add_scatter(
+            x=[best.x],
+            y=[first.draws[:, decision.best].mean()],
+            name="Recommended",
+            mode="markers",
+            marker={"color": GREEN, "symbol": "star", "size": 14},
+            error_x={
+                "array": [best.x_credible[1] - best.x],
+                "arrayminus": [best.x - best.x_credible[0]],
+                "color": GREEN,
+            },
+            row=1,
+            col=1,
+        )
+
+
+def _between_the_optima(decision: Decision) -> tuple[float, float]:
+    losses = np.where(
+        decision.chance_feasible >= LIKELY, decision.outcomes.losses.mean(axis=1), np.inf
+    )
+    low, high = np.sort(decision.x[losses.argmin(axis=1)]).tolist()
+    return low, high

@@ -1,0 +1,209 @@
+"""The best x by several curves at once: a weighted sum of them, within limits on others.
+
+The curves' posteriors are independent, so a draw of each makes a draw of the whole problem. The
+recommendation is the x of least expected loss, where an x that proves infeasible has the greatest
+loss in the range. That makes it lean to the safe side of an edge, by more where the edge is less
+sure.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ax_convex.curve.answers import Optimum, signed
+from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.findings.base import Finding
+from ax_convex.data.domain import Domain
+from ax_convex.data.inputs import Floats, Indices, Mask
+from ax_convex.posterior.credible import central_interval, optimum_interval, upper_limit
+
+LIKELY = 0.5
+"""An x with a smaller chance of being feasible is never recommended."""
+_POINTS, _QUICK_POINTS = 1025, 513
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """Weighted sums of the metrics, one in each row, turned so that less is better or safer.
+
+    Attributes:
+        bounds: Which each of the limits must keep below, unless it is relative.
+        changes: For a limit that is relative to the curve at ``baseline``, the share by which it
+            may exceed that. It is NaN for the others.
+        signs: -1 for a limit that the user gave as a least value.
+        texts: Each limit as the user gave it.
+    """
+
+    metrics: list[str]
+    losses: Floats
+    limits: Floats
+    bounds: Floats
+    changes: Floats
+    signs: Floats
+    texts: list[str]
+    baseline: float | None
+
+
+class Outcomes(NamedTuple):
+    """By objective or limit, by draw, and by x. An x is feasible where no excess is above 0."""
+
+    losses: Floats
+    sums: Floats
+    bounds: Floats
+
+    @property
+    def excesses(self) -> Floats:
+        return self.sums - self.bounds
+
+    @property
+    def feasible(self) -> Mask:
+        return np.asarray((self.excesses <= 0).all(axis=0))
+
+    @property
+    def violation(self) -> Floats:
+        """The worst excess, as a share of how far its sum ranges."""
+        scale = np.ptp(self.sums.mean(axis=1), axis=1) + self.sums.std(axis=1).mean(axis=1) + 1e-300
+        return (self.excesses / scale[:, None, None]).max(axis=0, initial=0)
+
+    @property
+    def penalised(self) -> Floats:
+        """The first objective's loss, with the greatest in place of any that is infeasible."""
+        return np.where(self.feasible, self.losses[0], self.losses[0].max(axis=1, keepdims=True))
+
+    def answers(self) -> Indices:
+        """In each draw, the best feasible x, or else the nearest miss."""
+        best = np.where(self.feasible, self.losses[0], np.inf).argmin(axis=1)
+        return np.where(self.feasible.any(axis=1), best, self.violation.argmin(axis=1))
+
+    def recommended(self, among: Mask | bool = True) -> int:
+        """The nearest miss, if no x is likely to be feasible."""
+        likely = (self.feasible.mean(axis=0) >= LIKELY) & among
+        if likely.any():
+            return int(np.where(likely, self.penalised.mean(axis=0), np.inf).argmin())
+        return int(np.where(among, self.violation.mean(axis=0), np.inf).argmin())
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """The fits, in the order of the criteria's metrics. With ``quick``, their sketches are used."""
+
+    criteria: Criteria
+    fits: list[Estimate]
+    quick: bool = False
+
+    @property
+    def domain(self) -> Domain:
+        return self.fits[0].domain
+
+    @cached_property
+    def x(self) -> Floats:
+        """A fine grid of allowed values, with every x that was tried."""
+        even = np.linspace(0, 1, _QUICK_POINTS if self.quick else _POINTS)
+        grid = self.domain.snap(self.domain.on_its_own_scale.from_unit(even))
+        return np.unique(np.concatenate([grid, *(fit.data.x for fit in self.fits)]))
+
+    def draws(self, x: Floats) -> Floats:
+        """By metric, draw and x, in the user's units. Any baseline is a last further x."""
+        if self.criteria.baseline is not None:
+            x = np.append(x, self.criteria.baseline)
+        posteriors = [fit.sketch if self.quick else fit.posterior for fit in self.fits]
+        count, random = max(len(each.draws) for each in posteriors), np.random.default_rng(0)
+        return np.array(
+            [
+                fit.options.sign
+                * each.at(fit.domain.to_unit(x))[random.permutation(count) % len(each.draws)]
+                for fit, each in zip(self.fits, posteriors, strict=True)
+            ]
+        )
+
+    def judged(self, draws: Floats) -> Outcomes:
+        criteria = self.criteria
+        losses, sums = (
+            np.tensordot(weights, draws, 1) for weights in (criteria.losses, criteria.limits)
+        )
+        bounds = criteria.bounds[:, None, None]
+        if criteria.baseline is None:
+            return Outcomes(losses, sums, bounds)
+        base, changes = sums[..., -1:], criteria.changes[:, None, None]
+        bounds = np.where(np.isnan(changes), bounds, base + changes * np.abs(base))
+        return Outcomes(losses[..., :-1], sums[..., :-1], bounds)
+
+    @cached_property
+    def outcomes(self) -> Outcomes:
+        return self.judged(self.draws(self.x))
+
+    @cached_property
+    def chance_feasible(self) -> Floats:
+        return self.outcomes.feasible.mean(axis=0)
+
+    @cached_property
+    def best(self) -> int:
+        return self.outcomes.recommended()
+
+    @property
+    def regret(self) -> float:
+        """The credible limit on how much worse the recommendation is than the best feasible x."""
+        if self.chance_feasible[self.best] < LIKELY:
+            return np.inf
+        penalised = self.outcomes.penalised
+        return max(upper_limit(penalised[:, self.best] - penalised.min(axis=1), self._delta), 0.0)
+
+    @property
+    def ruled_out(self) -> bool:
+        """Whether no draw has any feasible x."""
+        return not self.chance_feasible.any()
+
+    @property
+    def _delta(self) -> float:
+        return self.fits[0].options.delta
+
+    @property
+    def sign(self) -> int:
+        """Turns a loss into the user's objective. Ax maximises a sum, and "-y" minimises y."""
+        weights = self.criteria.losses[0]
+        return 1 if np.count_nonzero(weights) == 1 and weights.sum() > 0 else -1
+
+    def optimum(self) -> Optimum:
+        axis, losses, answers = (
+            self.domain.on_its_own_scale,
+            self.outcomes.losses[0],
+            self.outcomes.answers(),
+        )
+        position = axis.to_unit(self.x)
+        # A draw's edge, or its turn, lies somewhere between the points of the grid.
+        reach = 0 if self.domain.discrete else 1
+        firsts, lasts = (position.take(answers + side * reach, mode="clip") for side in (-1, 1))
+        ends = np.clip(optimum_interval(firsts, lasts, self._delta), 0, 1)
+        low, high = axis.snap(axis.from_unit(ends)).tolist()
+        x, values = (
+            float(self.x[self.best]),
+            [losses[np.arange(len(answers)), answers], losses[:, self.best]],
+        )
+        least, most = central_interval(np.transpose(values), self._delta)
+        return Optimum(
+            x=x,
+            value=self.sign * float(values[1].mean()),
+            x_credible=(min(low, x), max(high, x)),
+            value_credible=signed((least.min(), most.max()), self.sign),
+            x_interval=(self.domain.lower, self.domain.upper),
+            value_interval=(-np.inf, np.inf),
+            chance_feasible=float(self.chance_feasible[self.best]),
+        )
+
+    def finding(self) -> Finding | None:
+        if self.chance_feasible[self.best] >= LIKELY:
+            return None
+        excesses = self.outcomes.excesses[:, :, self.best].mean(axis=1)
+        missed = (self.outcomes.excesses[:, :, self.best] > 0).mean(axis=1).argmax()
+        return Finding(
+            "nothing_feasible",
+            "warning",
+            f"No x is likely to meet the constraints. The nearest miss is at x = "
+            f"{self.x[self.best]:.4g}, with a chance of {self.chance_feasible[self.best]:.0%}: it "
+            f"misses {self.criteria.texts[missed]!r} by about {max(excesses[missed], 0):.2g}. "
+            "Loosen that constraint, or widen the bounds.",
+        )

@@ -1,0 +1,70 @@
+"""From an experiment's aims to the arrays by which its curves are judged."""
+
+from __future__ import annotations
+
+import numpy as np
+from ax.core.data import Data
+from ax.core.experiment import Experiment
+
+from ax_convex.curve.decision import Criteria
+from ax_convex.data.inputs import Floats
+from ax_convex.experiment.aims import Aims, Limit, UnsupportedExperimentError, Weights
+from ax_convex.experiment.problem import Problem
+
+
+def criteria_of(
+    experiment: Experiment, aims: Aims, problem: Problem, data: Data | None
+) -> Criteria:
+    def row(weights: Weights) -> Floats:
+        return np.array([dict(weights).get(metric, 0.0) for metric in aims.metrics])
+
+    baseline = _baseline_x(experiment, aims, problem)
+    bounds, changes = [], []
+    for limit in aims.limits:
+        follows_the_curve = limit.relative and baseline is not None
+        bounds.append(0.0 if follows_the_curve else limit.sign * _bound(limit, experiment, data))
+        changes.append(limit.sign * limit.bound / 100 if follows_the_curve else np.nan)
+    return Criteria(
+        metrics=aims.metrics,
+        losses=np.array([row(loss) for loss in aims.losses]),
+        limits=np.reshape(
+            [limit.sign * row(limit.weights) for limit in aims.limits], (-1, len(aims.metrics))
+        ),
+        bounds=np.array(bounds),
+        changes=np.array(changes),
+        signs=np.array([limit.sign for limit in aims.limits]),
+        texts=[limit.text for limit in aims.limits],
+        baseline=baseline,
+    )
+
+
+def _baseline_x(experiment: Experiment, aims: Aims, problem: Problem) -> float | None:
+    """Where the baseline is on our curve, if a constraint needs it, and it is."""
+    relative = [limit.text for limit in aims.limits if limit.relative]
+    if not relative:
+        return None
+    if experiment.status_quo is None:
+        raise UnsupportedExperimentError(
+            f"The constraint {relative[0]!r} is relative, but there is no baseline. Call "
+            "attach_baseline first."
+        )
+    x = problem.domain.settle(np.array([problem.x_of(experiment.status_quo.parameters)]))
+    return float(x[0]) if problem.domain.allows(x)[0] else None
+
+
+def _bound(limit: Limit, experiment: Experiment, data: Data | None) -> float:
+    """A baseline that is off our curve is known only by its own results."""
+    if not limit.relative:
+        return limit.bound
+    assert experiment.status_quo is not None
+    table = (experiment.lookup_data() if data is None else data).df
+    means = (
+        table[table.arm_name == experiment.status_quo.name].groupby("metric_name")["mean"].mean()
+    )
+    value = sum(weight * means.get(name, np.nan) for name, weight in limit.weights)
+    if not np.isfinite(value):
+        raise UnsupportedExperimentError(
+            f"The constraint {limit.text!r} is relative to a baseline that is not on the curve "
+            "and has no result. Complete its trial first."
+        )
+    return float(value + abs(value) * limit.bound / 100)

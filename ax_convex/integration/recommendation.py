@@ -1,0 +1,70 @@
+"""The best among the arms that were run, which are all that Ax can recommend."""
+
+from __future__ import annotations
+
+from itertools import compress
+
+import numpy as np
+from ax.core.arm import Arm
+from ax.core.experiment import Experiment
+from ax.core.outcome_constraint import OutcomeConstraint
+from ax.exceptions.core import DataRequiredError
+
+from ax_convex.curve.decision import LIKELY
+from ax_convex.data.inputs import Floats
+from ax_convex.experiment.tracker import Snapshot, decision_of
+from ax_convex.sampling.tradeoffs import reference_point
+
+
+def best_arm(experiment: Experiment, snapshot: Snapshot) -> Arm | None:
+    """None if there is no result.
+
+    Raises:
+        DataRequiredError: If no arm is likely to be feasible. Given None, Ax would name one that
+            only looked so by luck.
+    """
+    problem, reading, arms = snapshot.problem, snapshot.reading, experiment.arms_by_name
+    if (pool := snapshot.estimate.pool) is None:
+        return None
+    ordinary = compress(reading.keys, np.isin(reading.data.x, pool.x))
+    tried = [arms[name] for name in dict.fromkeys(name for _, name in ordinary)]
+    known = snapshot.study.options.known_x
+    tried += [arm for arm in arms.values() if problem.x_of(arm.parameters) in known]
+    x = problem.domain.settle(np.array([problem.x_of(arm.parameters) for arm in tried]))
+    if snapshot.criteria is not None:
+        return tried[_best_within_limits(snapshot, x)]
+    estimates = snapshot.curve(x)
+    return tried[int(estimates.argmin() if problem.minimize else estimates.argmax())]
+
+
+def _best_within_limits(snapshot: Snapshot, x: Floats) -> int:
+    decision = decision_of(snapshot)
+    # The grid comes too, since it sets the loss of being infeasible.
+    outcomes = decision.judged(decision.draws(np.append(x, decision.x)))
+    best = outcomes.recommended(among=np.arange(len(x) + len(decision.x)) < len(x))
+    if outcomes.feasible[:, best].mean() >= LIKELY:
+        return best
+    if finding := decision.finding():
+        raise DataRequiredError(finding.message)
+    raise DataRequiredError(
+        "No setting that was tried is likely to meet the constraints, though "
+        f"{snapshot.problem.parameter} = {decision.x[decision.best]:.4g} is. Run another trial, or "
+        "call get_optimum."
+    )
+
+
+def objective_thresholds(experiment: Experiment, snapshot: Snapshot) -> list[OutcomeConstraint]:
+    """For two objectives that have none: just beyond the ends of the front."""
+    decision = decision_of(snapshot)
+    losses, likely = decision.outcomes.losses.mean(axis=1), decision.chance_feasible >= LIKELY
+    reference = reference_point(losses[:, likely] if likely.any() else losses)
+    thresholds = []
+    for weights, worst in zip(decision.criteria.losses, reference, strict=True):
+        name, weight = decision.criteria.metrics[np.abs(weights).argmax()], weights.sum()
+        thresholds.append(
+            OutcomeConstraint(
+                f"{name} {'<=' if weight > 0 else '>='} {worst / weight:.17g}",
+                metric_name_to_signature={name: experiment.metrics[name].signature},
+            )
+        )
+    return thresholds
