@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas
 from ax.adapter.base import Adapter
 from ax.analysis.analysis import Analysis
@@ -22,9 +23,10 @@ from ax_convex.analysis.decision_figure import decision_figure, describe_decisio
 from ax_convex.analysis.health import BY_URGENCY, health_rows
 from ax_convex.analysis.progress import Forecast, History, progress_figure
 from ax_convex.analysis.style import as_text, describe_answer
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.goal_error import FIGURES
 from ax_convex.data.inputs import check_flag, check_number, check_positive
+from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
 from ax_convex.experiment.aims import UnsupportedExperimentError
 from ax_convex.experiment.tracker import Snapshot
@@ -102,8 +104,13 @@ class CurvePlot(_CurveAnalysis):
             subtitle=f"A {estimate_of(curve).options.shape_name} fit to "
             f"{data.replicates.sum():,.0f} evaluations. {describe_answer(curve)}",
             df=curve.to_frame(),
-            fig=curve_figure(curve, *labels, log_x, self._level, data),
+            fig=curve_figure(curve, *labels, log_x, self._level, _ordinary(data, curve)),
         )
+
+
+def _ordinary(data: Observations, curve: Curve) -> Observations:
+    """Far worse results would flatten the picture."""
+    return data[~data.diverged & ~np.isin(data.y, estimate_of(curve).far_worse.y)]
 
 
 class ErrorBoundPlot(_CurveAnalysis):

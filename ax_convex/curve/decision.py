@@ -112,13 +112,25 @@ class Decision:
             x = np.append(x, self.criteria.baseline)
         posteriors = [fit.sketch if self.quick else fit.posterior for fit in self.fits]
         count, random = max(len(each.draws) for each in posteriors), np.random.default_rng(0)
-        return np.array(
-            [
-                fit.options.sign
-                * each.at(fit.domain.to_unit(x))[random.permutation(count) % len(each.draws)]
-                for fit, each in zip(self.fits, posteriors, strict=True)
-            ]
-        )
+        draws = []
+        for metric, (fit, each) in enumerate(zip(self.fits, posteriors, strict=True)):
+            rows = random.permutation(count) % len(each.draws)
+            values = fit.options.sign * each.at(fit.domain.to_unit(x))[rows]
+            draws.append(values + self._past_the_limits(metric, x))
+        return np.array(draws)
+
+    def _past_the_limits(self, metric: int, x: Floats) -> Floats:
+        """A shift that breaks a metric's limits wherever it gave only far worse results."""
+        fit, weights = self.fits[metric], self.criteria.limits[:, metric]
+        shift, used = np.zeros(len(x)), weights != 0
+        if used.any() and not self.criteria.losses[:, metric].any():
+            size = (
+                np.abs(self.criteria.bounds[used] / weights[used]).max()
+                + np.abs(fit.measured.mean).max()
+            )
+            for good, bad in fit.far_worse.borders(fit.data):
+                shift[(x - bad) * (bad - good) >= 0] = size if fit.minimize else -size
+        return shift
 
     def judged(self, draws: Floats) -> Outcomes:
         criteria = self.criteria

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ax_convex.certificate.band import Band
 from ax_convex.certificate.intervals import Intervals, confidence_intervals, known_intervals
 from ax_convex.checks.diagnosis import Diagnosis
 from ax_convex.checks.far_worse import FarWorse, set_aside
-from ax_convex.checks.hypothesis import favours_rival, looks_like_a_peak, rules_out_a_peak
+from ax_convex.curve import shape_choice
 from ax_convex.curve.lines import minimax_line, within_band
 from ax_convex.curve.summary import PosteriorSummary
 from ax_convex.data.domain import Domain
@@ -22,7 +22,6 @@ from ax_convex.data.piecewise import Line
 from ax_convex.data.pool import Pool, rounding_slack
 from ax_convex.data.restraints import Restraints
 from ax_convex.fitting.estimators import least_squares_line, projection_line
-from ax_convex.fitting.lattice import rounding_step
 from ax_convex.fitting.noise import Measured, least_squares_data
 from ax_convex.posterior.draws import Posterior, sketch_grid
 
@@ -70,15 +69,19 @@ class Estimate:
 
     def screened(self, diverged: Floats) -> Estimate:
         """With the far worse results set aside, given the x at which y was not finite."""
-        pool, far, options = self.pool, FarWorse(), self.options
+        pool, far = self.pool, FarWorse()
         if pool is not None:
-            worse = options.sign * (-1 if self.contrary else 1)
-            one_sided = options.goal == "optimum" or options.form.family == "valley"
-            if options.form.family == "valley":
-                worse = options.sign
-            pool, far = set_aside(pool, self.domain, options, worse if one_sided else 0)
+            pool, far = set_aside(pool, self.domain, self.options, self._worse)
         far = FarWorse(np.append(far.x, diverged), np.append(far.y, np.nan * diverged))
         return replace(self, pool=pool, far_worse=far) if len(far.x) else self
+
+    @property
+    def _worse(self) -> int:
+        """1 if a higher y is worse, -1 if a lower, and 0 if either may be."""
+        sign = self.options.sign
+        if self.options.form.family == "valley":
+            return sign
+        return (-sign if self.contrary else sign) if self.options.goal == "optimum" else 0
 
     @property
     def contrary(self) -> bool:
@@ -88,54 +91,17 @@ class Estimate:
     @cached_property
     def alternative(self) -> Estimate | None:
         """The valley or the peak, on the parameter's own scale, if convexity is a hypothesis."""
-        if self.options.shape is not None:
-            return None
-        if self.contrary and self.pool and rules_out_a_peak(self.pool, self.measured.variance):
-            return None
-        return self._reshaped("peak" if self.contrary else "valley")
-
-    @cached_property
-    def either_way(self) -> Estimate:
-        """As a valley or a peak, whichever the data favour, if nothing suggests a shape."""
-        if self.options.shape is not None or self.pool is None:
-            return self
-        pool = self.pool.seen_as(1, self.domain.on_its_own_scale)
-        return self._reshaped("peak" if looks_like_a_peak(pool) else "valley", goal="curve") or self
-
-    def _reshaped(self, shape: Any, **changes: Any) -> Estimate | None:
-        try:
-            options = replace(self.options, shape=shape, **changes)
-        except ValueError:  # the known points rule that shape out
-            return None
-        domain = replace(self.domain, log=options.takes_log(self.domain.log_scale))
-        pool = self.pool and self.pool.seen_as(options.sign, domain)
-        return replace(
-            self, pool=pool, domain=domain, options=options, as_asked=None, inferred=True
-        )
+        return shape_choice.alternative_to(self)
 
     @cached_property
     def followed(self) -> Estimate:
         """What a curve shows: this estimate, or another that the data favour."""
-        if (
-            self.pool
-            and self.options.noise == 0
-            and not self.pool.squares.any()
-            and self.band.conflict
-            and (step := rounding_step(self.pool))
-        ):
-            rounded = replace(self, resolution=self.resolution + step / 2, rounded=True)
-            if not rounded.band.conflict:
-                return rounded
-        if self.pool is None or len(self.pool) < 3 or (rival := self.alternative) is None:
-            return self
-        sketch = rival.sketch
-        # Convexity would send a user who maximises to an end, so there any gain will do.
-        inside = 0 < sketch.centre.values.argmin() < len(sketch.knots) - 1
-        doubted = (self.contrary and inside) or self.band.conflict or self.diagnosis.misfit
-        favoured = favours_rival(
-            self.pool, self.options.trend, lambda: self.sketch, rival.data, sketch, bool(doubted)
-        )
-        return rival if favoured else self
+        return shape_choice.as_rounded(self) or shape_choice.favoured(self)
+
+    @cached_property
+    def either_way(self) -> Estimate:
+        """As a valley or a peak, whichever the data favour, if nothing suggests a shape."""
+        return shape_choice.valley_or_peak(self)
 
     @property
     def data(self) -> Pool:

@@ -17,9 +17,10 @@ from ax_convex.curve.findings.base import Finding
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
 from ax_convex.experiment.aims import Aims, UnsupportedExperimentError
+from ax_convex.experiment.arms import ArmTable
 from ax_convex.experiment.criteria import criteria_of
 from ax_convex.experiment.problem import Problem
-from ax_convex.experiment.trials import ArmTable, Reading, read_trials
+from ax_convex.experiment.trials import Reading, read_trials
 from ax_convex.sampling.study import Study
 
 

@@ -19,8 +19,8 @@ from ax_convex.data.options import Options
 from ax_convex.experiment.aims import Aims, UnsupportedExperimentError
 from ax_convex.experiment.saved_options import recorded_options
 from ax_convex.experiment.tracker import Snapshot, Tracker, decision_of
-from ax_convex.integration.adapter import ConvexGenerators
 from ax_convex.integration.node import ConvexNode
+from ax_convex.integration.registry import ConvexGenerators
 
 NO_OPTIONS = "no options"
 """The topic of the warning that the defaults apply."""

@@ -1,23 +1,14 @@
-"""The curve as an Ax ``Adapter``, for predictions and Ax's analyses.
-
-Ax's sensitivity analysis, and its usual way to a best point, need a ``TorchAdapter``. So the
-model derives from that, and replaces all its modelling.
-"""
+"""The curve as an Ax ``Adapter``, for predictions and Ax's analyses."""
 
 from __future__ import annotations
 
-import traceback
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas
 from ax.adapter.base import Adapter, GenResults
 from ax.adapter.data_utils import ExperimentData
-from ax.adapter.random import RandomAdapter
-from ax.adapter.registry import GeneratorRegistryBase, GeneratorSetup
-from ax.adapter.torch import TorchAdapter
 from ax.adapter.transforms.remove_fixed import RemoveFixed
 from ax.core.arm import Arm
 from ax.core.data import Data
@@ -25,7 +16,6 @@ from ax.core.experiment import Experiment
 from ax.core.observation import ObservationData, ObservationFeatures
 from ax.core.search_space import SearchSpace
 from ax.exceptions.core import UnsupportedError, UserInputError
-from ax.service.utils.best_point import get_best_parameters_from_model_predictions_with_trial_index
 
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.estimate import Estimate
@@ -36,7 +26,7 @@ from ax_convex.experiment.tracker import Snapshot, Tracker
 from ax_convex.experiment.trials import Key
 from ax_convex.integration.asking import choose_arms, unlisted_settings
 from ax_convex.integration.generator import ConvexGenerator
-from ax_convex.integration.recommendation import best_arm, objective_thresholds
+from ax_convex.integration.recommendation import best_arm
 
 
 def _state_of(experiment: Experiment) -> tuple[Any, ...]:
@@ -236,73 +226,3 @@ class CurveAdapter(Adapter):
         )
         (found,) = self._predictions(curves, [point], False)
         return arm, (found.means_dict, found.covariance_matrix)
-
-
-class OpeningAdapter(CurveAdapter, RandomAdapter):  # type: ignore[misc]
-    """Stands in until two arms have results.
-
-    Ax cross-validates a model before it shows or uses it, which takes two arms. It skips
-    that for a ``RandomAdapter``, its own sign that there is no model yet.
-    """
-
-    @property
-    def can_predict(self) -> bool:
-        return False
-
-
-class ConvexAdapter(CurveAdapter, TorchAdapter):  # type: ignore[misc]
-    """The model."""
-
-    def __init__(
-        self,
-        *,
-        experiment: Experiment,
-        generator: ConvexGenerator,
-        search_space: SearchSpace | None = None,
-        data: Data | None = None,
-    ) -> None:
-        super().__init__(
-            experiment=experiment,
-            generator=generator,
-            data=data,
-            search_space=search_space,
-            expand_model_space=False,
-        )
-
-    def infer_objective_thresholds(self, *args: Any, **kwargs: Any) -> Any:
-        return objective_thresholds(self._experiment, self._snapshot)
-
-    def cross_validate(self, *args: Any, **kwargs: Any) -> list[ObservationData]:
-        """Every caller gets the folds, but Ax's search for the best point under our goal.
-
-        That search returns the luckiest single result if it finds the cross-validation poor, as
-        it is for any model on a design packed around a flat optimum. It has no option for this.
-        """
-        seeks_best = self.generator.options.goal == "optimum"
-        if seeks_best and _is_called_by(
-            get_best_parameters_from_model_predictions_with_trial_index
-        ):
-            return []
-        return super().cross_validate(*args, **kwargs)
-
-
-def _is_called_by(function: Callable[..., Any]) -> bool:
-    return any(frame.f_code is function.__code__ for frame, _ in traceback.walk_stack(None))
-
-
-def adapter_class(snapshot: Snapshot) -> type[OpeningAdapter | ConvexAdapter]:
-    return (
-        OpeningAdapter
-        if len({name for _, name in snapshot.reading.finite.keys}) < 2
-        else ConvexAdapter
-    )
-
-
-class ConvexGenerators(GeneratorRegistryBase):
-    """Our entry in the manner of Ax's ``Generators``."""
-
-    CONVEX = "Convex"
-
-    @property
-    def GENERATOR_KEY_TO_GENERATOR_SETUP(self) -> dict[str, GeneratorSetup]:
-        return {self.value: GeneratorSetup(ConvexAdapter, ConvexGenerator, transforms=[])}

@@ -15,7 +15,7 @@ from ax_convex.experiment.tracker import Snapshot
 from ax_convex.experiment.trials import Reading
 
 _RESULTS_BEFORE_A_KNOWN_POINT = 4
-_LARGEST_BATCH = 1000
+_FEW_SETTINGS = 32
 
 
 def choose_arms(
@@ -65,10 +65,12 @@ def next_settings(snapshot: Snapshot, pending: Floats, count: int) -> Floats:
 
 
 def settings_left(snapshot: Snapshot) -> int | None:
-    """How many more ``repeats=False`` allows; None if they are too many to matter."""
+    """How many more ``repeats=False`` allows; None if there is no end to them."""
     domain, reading = snapshot.problem.domain, snapshot.reading
-    if domain.size > len(reading.data) + len(reading.pending) + _LARGEST_BATCH:
-        return None
+    left = domain.size - len(np.unique(_settings_in_trials(reading, reading.pending)))
+    if left > _FEW_SETTINGS:
+        return int(left) if np.isfinite(left) else None
+    # Some that failed may be asked for again, and some that were never tried are stepped around.
     return len(next_settings(snapshot, reading.pending, int(domain.size)))
 
 

@@ -26,13 +26,10 @@ from ax_convex.experiment.saved_options import (
     plain_options,
 )
 from ax_convex.experiment.tracker import Snapshot, Tracker, Transient
-from ax_convex.integration.adapter import (
-    ConvexGenerators,
-    CurveAdapter,
-    adapter_class,
-)
+from ax_convex.integration.adapter import CurveAdapter
 from ax_convex.integration.asking import choose_arms, settings_left, unlisted_settings
 from ax_convex.integration.generator import ConvexGenerator
+from ax_convex.integration.registry import ConvexGenerators, adapter_class
 
 logger = get_logger(__name__)
 

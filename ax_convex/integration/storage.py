@@ -8,8 +8,8 @@ from ax.storage.json_store.encoders import transition_criterion_to_dict
 from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
 
 from ax_convex.experiment.saved_options import load_options, save_options
-from ax_convex.integration.adapter import ConvexGenerators
 from ax_convex.integration.node import ConvexNode
+from ax_convex.integration.registry import ConvexGenerators
 from ax_convex.integration.stopping import ToleranceCriterion
 
 

@@ -86,13 +86,20 @@ class Posterior:
         """
         if restraints.trend * (bad - good) < 0 or restraints.form.family == "sigmoid":
             return self
-        lowest = self.draws.min(axis=1, keepdims=True)
+        lowest = self.shaped_draws.min(axis=1, keepdims=True)
         foot = np.random.default_rng(0).uniform(0, _LATEST_FOOT, lowest.shape)
         rise = ((self.knots - good) / (bad - good) - foot) / (1 - foot)
         if not restraints.form.convex:
             rise = np.minimum(rise, 1)
         ramps = lowest + rise * np.maximum(height - lowest, 0)
-        return Posterior.of(self.knots, np.maximum(self.draws, ramps), restraints, self.noise)
+        walled = Posterior.of(
+            self.knots, np.maximum(self.shaped_draws, ramps), restraints, self.noise
+        )
+        if self.unloosened is None:
+            return walled
+        return replace(
+            walled, draws=walled.draws + self.draws - self.unloosened, unloosened=walled.draws
+        )
 
     def loosened(self, bins: Binned) -> Posterior:
         """For data that no curve of the shape follows: free to leave it where they do."""

@@ -5,9 +5,12 @@ from support import GRID, assert_convex, decay, seeds
 
 from ax_convex.benchmark.__main__ import main
 from ax_convex.benchmark.cases.bowls import BOWL_SETS
+from ax_convex.benchmark.cases.constrained import constrained
 from ax_convex.benchmark.cases.curves import CURVE_SETS, NAMED, random_convex, sup_error
+from ax_convex.benchmark.cases.sweeps import HELD_OUT, measure_sweep, sweeps
 from ax_convex.benchmark.harness.jobs import Harness
 from ax_convex.benchmark.harness.spreadsheet import read_table
+from ax_convex.benchmark.harness.stored import stored_runs
 from ax_convex.benchmark.measures import (
     calibration,
     clients,
@@ -15,8 +18,10 @@ from ax_convex.benchmark.measures import (
     learning,
     paper,
     suite,
+    thresholds,
     tuning,
 )
+from ax_convex.benchmark.rivals import tuners
 from ax_convex.benchmark.rivals.designs import anchored_design
 from ax_convex.benchmark.rivals.methods import METHODS
 
@@ -162,3 +167,21 @@ def test_bad_arguments(arguments, message, capsys):
     with pytest.raises(SystemExit):
         main(arguments)
     assert message in capsys.readouterr().err
+
+
+def test_the_stored_sweeps_are_those_that_the_benchmark_measures():
+    name = "ridge alpha, College"
+    stored = sweeps("")[name]
+    assert stored.losses == pytest.approx(np.array(measure_sweep(name)[1:]), abs=1e-4)
+    assert stored.regret(stored.best) == 0 and len(stored_runs("ax_sweeps")) == 8 * len(HELD_OUT)
+    assert max(tuners.optuna_default("", name, 0) + tuners.even_grid("", name, 0)) < 0.5
+
+
+def test_the_logistic_rival_finds_the_threshold_of_a_logistic():
+    assert abs(thresholds.run_once("a four-parameter logistic on an even design", False, 0)[0]) < 6
+
+
+def test_a_constrained_problem_counts_an_infeasible_x_as_the_worst():
+    problem = constrained("edge", 0)
+    assert problem.regret(problem.best) == 0 and problem.regret(1.0) == problem.regret(0.0) > 0.5
+    assert constrained("infeasible", 0).best is None

@@ -127,6 +127,16 @@ def test_the_tolerance_is_on_the_constrained_answer(random):
     assert curve.stop_reason == "tolerance" and x < 0.36 and truth(x)["y"] < truth(0.36)["y"] + 0.05
 
 
+def test_a_timeout_breaks_a_limit_that_no_ordinary_result_comes_near(random):
+    def evaluate(x):
+        cost = 1e10 if x > 0.55 else random.normal(truth(x)["cost"], 0.02)
+        return {"y": random.normal(truth(x)["y"], 0.02), "cost": cost}
+
+    client = study(constraints=["cost <= 100"])
+    learn_curve(client, evaluate, max_trials=16, progress=False)
+    assert 0.45 < client.get_best_parameterization()[0]["x"] <= 0.55 and get_optimum(client).x < 0.6
+
+
 def test_a_weighted_sum_is_optimised_from_its_parts():
     client = study("2 * gain - y")
     run(client, 16, ("gain", "y"))

@@ -101,6 +101,7 @@ def test_runs_that_diverge_steer_the_sampler_away(bad):
         curve = learn_curve(
             client, lambda x: bad if x > 0.01 else measure(x), max_trials=20, progress=False
         )
+    assert error_cards(client, [CurvePlot(), ErrorBoundPlot(), ConvexHealthcheck()]) == []
     assert (client.summarize().x > 0.01).sum() <= 8 and len(statuses(client)) == 20
     assert 0.003 < client.get_best_parameterization()[0]["x"] <= 0.01 > 0.5 * curve.optimum().x
 

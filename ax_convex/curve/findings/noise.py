@@ -41,10 +41,10 @@ def noise_alarms(estimate: Estimate) -> Iterator[Finding]:
         yield Finding(
             "dependent_errors",
             "warning",
-            f"The errors of results {order} are alike, as in a running total, checkpoints of one "
-            "run, or a drifting instrument. Both bands assume independent errors, so they may be "
-            "too narrow, and `band` is not certified. Measure each x in a run of its own, in a "
-            "random order.",
+            f"If the shape is right, the errors of results {order} are alike, as in a running "
+            "total, checkpoints of one run, or a drifting instrument. Both bands assume "
+            "independent errors, so they may be too narrow, and `band` is not certified. Measure "
+            "each x in a run of its own, in a random order.",
         )
     if estimate.rounded:
         yield Finding(
