@@ -116,20 +116,24 @@ class Decision:
         for metric, (fit, each) in enumerate(zip(self.fits, posteriors, strict=True)):
             rows = random.permutation(count) % len(each.draws)
             values = fit.options.sign * each.at(fit.domain.to_unit(x))[rows]
-            draws.append(values + self._past_the_limits(metric, x))
+            draws.append(values + self._past_the_limits(metric, x, random.random((count, 1))))
         return np.array(draws)
 
-    def _past_the_limits(self, metric: int, x: Floats) -> Floats:
-        """A shift that breaks a metric's limits wherever it gave only far worse results."""
+    def _past_the_limits(self, metric: int, x: Floats, cliffs: Floats) -> Floats:
+        """A shift that breaks a metric's limits wherever it gave only far worse results.
+
+        Args:
+            cliffs: Where that begins in each draw, as a share of the way from the last good x.
+        """
         fit, weights = self.fits[metric], self.criteria.limits[:, metric]
-        shift, used = np.zeros(len(x)), weights != 0
+        shift, used = np.zeros((len(cliffs), len(x))), weights != 0
         if used.any() and not self.criteria.losses[:, metric].any():
             size = (
                 np.abs(self.criteria.bounds[used] / weights[used]).max()
                 + np.abs(fit.measured.mean).max()
             )
             for good, bad in fit.far_worse.borders(fit.data):
-                shift[(x - bad) * (bad - good) >= 0] = size if fit.minimize else -size
+                shift[(x - good) / (bad - good) > cliffs] = size if fit.minimize else -size
         return shift
 
     def judged(self, draws: Floats) -> Outcomes:

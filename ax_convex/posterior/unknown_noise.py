@@ -117,6 +117,7 @@ class UnknownNoise(Likelihood):
         self.unit = np.where(
             reported > 0, np.maximum(reported, _LEAST_START * self.variance), self.unit
         )
+        self.variance = float(np.quantile(self.unit, 0.25))  # a stretch is seldom far below 1
         self.stretch, self.sem_row = self.unit / self.variance, len(self.sem_freedoms) - 1
         self.precision = self._precision(self.precision[size:])
 

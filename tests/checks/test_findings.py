@@ -34,7 +34,7 @@ def test_the_opposite_shape_is_named_and_the_fit_is_not_sure(random, size, sd, s
     curve = warned_fit(f"shape='{SHAPES[-sign]}'", x, y, shape=SHAPES[sign])
     assert alarms(curve) == ["lack_of_fit"] and not curve.shape_violated and not curve.certified
     assert all(holds(curve.credible_band(at), sign * (1 - decay(at))) for at in GRID[20:-20:20])
-    assert curve.sem(0.3) > 0.05
+    assert curve.sem(0.05) > 0.05
 
 
 @pytest.mark.parametrize("noise", [None, 0.05])

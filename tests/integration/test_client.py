@@ -33,7 +33,7 @@ from ax_convex import (
     fit_convex,
     get_curve,
 )
-from ax_convex.integration.adapter import ConvexGenerators
+from ax_convex.integration.registry import ConvexGenerators
 
 pytestmark = pytest.mark.usefixtures("short_chains")
 

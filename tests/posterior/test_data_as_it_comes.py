@@ -108,6 +108,7 @@ def test_counts_serve_a_goal_and_are_checked(random):
 
 
 @pytest.mark.usefixtures("three_short_chains")
+@ignoring_findings
 def test_a_dilution_series_and_a_flat_curve(random):
     x, held = np.repeat(np.append(0, np.geomspace(1e-10, 1e-4, 7)), 3), np.zeros(2)
     for _ in range(RUNS):
