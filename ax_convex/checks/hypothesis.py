@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,34 +13,42 @@ from ax_convex.fitting.least_squares import least_squares
 from ax_convex.posterior.draws import Posterior
 
 _DECISIVE = 4.0  # a gain in chi-square
+_FAR = 0.1  # of the range
 
 
-def favours_rival(
-    pool: Pool,
-    trend: int,
-    convex: Callable[[], Posterior],
-    rival_pool: Pool,
-    rival: Posterior,
-    doubted: bool,
-) -> bool:
+class Fitted(NamedTuple):
+    """The same results under one hypothesis, on its own axis and with its own sign."""
+
+    pool: Pool
+    posterior: Posterior
+
+    def misfit(self, weight: Floats) -> float:
+        return float(
+            weight @ (self.pool.measured_mean - self.posterior.centre(self.pool.position)) ** 2
+        )
+
+
+def fits_better(rival: Fitted, convex: Fitted, trend: int, doubted: bool, misleading: bool) -> bool:
     """Whether the rival's mean fits better than any convex curve, and far better than theirs.
 
-    The two pools hold the same results, on their own axes and with their own signs.
-
     Args:
-        convex: Gives the convex posterior, which is seldom needed.
-        doubted: There is other evidence against convexity, so any gain will do.
+        doubted: There is other evidence against convexity, so any gain over the best will do.
+        misleading: Convexity would name a poor x, so any gain over its mean will do.
     """
-    weight = pool.count / rival.noise(rival_pool.position)
+    weight = rival.pool.count / rival.posterior.noise(rival.pool.position)
+    over_best = _least_misfit(convex.pool, weight, Form("convex", trend)) - rival.misfit(weight)
+    over_mean = convex.misfit(weight) - rival.misfit(weight)
+    if misleading and over_mean > 0:
+        return True
+    return over_best > 0 and (doubted or max(over_best, over_mean) > _DECISIVE)
 
-    def misfit(data: Pool, posterior: Posterior) -> float:
-        return float(weight @ (data.measured_mean - posterior.centre(data.position)) ** 2)
 
-    theirs = misfit(rival_pool, rival)
-    gain = _least_misfit(pool, weight, Form("convex", trend)) - theirs
-    if gain <= 0 or doubted or gain > _DECISIVE:
-        return gain > 0
-    return misfit(pool, convex()) - theirs > _DECISIVE
+def is_poor(position: float, rival: Posterior) -> bool:
+    """Whether an x is far from a valley's best, and worse by more than the doubt about that."""
+    knots, mean = rival.centre
+    expected_regret = mean.min() - rival.draws.min(axis=1).mean()
+    far = abs(position - knots[mean.argmin()]) > _FAR
+    return bool(far and rival.centre(np.array(position)) - mean.min() > expected_regret)
 
 
 def rules_out_a_peak(convex: Pool, variance: Floats) -> bool:

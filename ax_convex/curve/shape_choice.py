@@ -5,7 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ax_convex.checks.hypothesis import favours_rival, looks_like_a_peak, rules_out_a_peak
+from ax_convex.checks.hypothesis import (
+    Fitted,
+    fits_better,
+    is_poor,
+    looks_like_a_peak,
+    rules_out_a_peak,
+)
 from ax_convex.fitting.lattice import rounding_step
 
 if TYPE_CHECKING:
@@ -23,15 +29,14 @@ def alternative_to(convex: Estimate) -> Estimate | None:
 def favoured(convex: Estimate) -> Estimate:
     if convex.pool is None or len(convex.pool) < 3 or (rival := convex.alternative) is None:
         return convex
-    sketch = rival.sketch
+    sketch, (knots, mean) = rival.sketch, convex.sketch.centre
+    best = convex.domain.from_unit(knots[mean.argmax() if convex.contrary else mean.argmin()])
+    misleading = is_poor(float(rival.domain.to_unit(best)), sketch)
     # Convexity would send a user who maximises to an end, so there any gain will do.
     inside = 0 < sketch.centre.values.argmin() < len(sketch.knots) - 1
     doubted = bool((convex.contrary and inside) or convex.band.conflict or convex.diagnosis.misfit)
-    if favours_rival(
-        convex.pool, convex.options.trend, lambda: convex.sketch, rival.data, sketch, doubted
-    ):
-        return rival
-    return convex
+    fits = Fitted(rival.data, sketch), Fitted(convex.pool, convex.sketch)
+    return rival if fits_better(*fits, convex.options.trend, doubted, misleading) else convex
 
 
 def valley_or_peak(estimate: Estimate) -> Estimate:

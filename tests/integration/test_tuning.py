@@ -17,9 +17,10 @@ from support import (
     statuses,
 )
 
-from ax_convex import ConvexModel, ConvexWarning, get_curve, learn_curve
+from ax_convex import ConvexModel, ConvexWarning, convex_strategy, get_curve, learn_curve
 from ax_convex.analysis import ConvexHealthcheck, CurvePlot, ErrorBoundPlot
 from ax_convex.benchmark.cases.sweeps import sweeps
+from ax_convex.benchmark.rivals.tuners import tuned_clients
 
 pytestmark = pytest.mark.usefixtures("short_chains")
 TEN = [RangeParameterConfig("x", (0.0, 10.0), "float")]
@@ -45,6 +46,15 @@ def test_a_real_log_scaled_sweep(random):
     assert holds(curve.optimum().x_credible, sweep.best)
     assert sweep.regret(client.get_best_parameterization()[0]["x"]) < 0.03
     assert not curve.certified and "shape_inferred" in names(curve)
+
+
+@pytest.mark.parametrize(
+    ("name", "seed", "sign"), [("logistic C, OJ", 5, 1), ("ridge alpha, College", 1, -1)]
+)
+def test_noisy_shoulders_do_not_leave_the_answer_to_a_convex_fit(name, seed, sign):
+    sweep = sweeps("")[name]
+    client = next(tuned_clients(sweep, name, seed, sign, convex_strategy(goal="optimum")))
+    assert sweep.regret(client.get_best_parameterization()[0]["x"]) < 0.1
 
 
 def test_an_accuracy_is_maximised():
