@@ -43,7 +43,7 @@ def describe_answer(curve: Curve) -> str:
     sentences = [*_goal_answers(curve), f"{describe_figure(estimate, False).capitalize()}."]
     if goal_error(estimate, certify=True) <= np.ptp(estimate.measured.mean):
         sentences.append(f"{describe_figure(estimate, True).capitalize()}.")
-    else:
+    elif not estimate.options.beyond_the_theorem:
         sentences.append("The certified bound is not yet useful.")
     return " ".join(sentences)
 

@@ -20,7 +20,7 @@ Span = tuple[float, float]
 
 @dataclass(frozen=True, kw_only=True)
 class Optimum:
-    """The curve's minimum, or its maximum if it is concave.
+    """The curve's minimum, or its maximum if it is concave or a peak.
 
     Attributes:
         x_interval: Certified, and holds every optimal x.

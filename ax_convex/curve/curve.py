@@ -25,7 +25,7 @@ _MOST_DRAWN_VALUES = 10**8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Curve:
-    """An estimate of a convex or concave curve, with two kinds of interval.
+    """An estimate of a curve of a simple shape, with two kinds of interval.
 
     A *credible* interval holds about ``1 - delta`` of the time on realistic curves, and is
     usable after a dozen trials. A *certified* one holds by a theorem, for the worst curve of
@@ -135,7 +135,7 @@ class Curve:
         return self._stop_reason
 
     def optimum(self) -> Optimum:
-        """The minimum over the allowed x, or the maximum if the curve is concave."""
+        """The minimum over the allowed x, or the maximum of a concave curve or a peak."""
         estimate = self._estimate
         if estimate.contrary:
             sought, given = ("maximises", "minimum")

@@ -19,7 +19,7 @@ from ax_convex.data.pool import Pool
 def fit_convex(
     x: Any, y: Any, sem: Any = None, *, bounds: Any = None, replicates: Any = 1, **options: Any
 ) -> Curve:
-    """Fit a convex or concave curve, with both its bands, to data of any design.
+    """Fit a curve of the stated shape, with both its bands, to data of any design.
 
     With ``estimator="least_squares"`` the curve minimises ``sum(w * (y - f(x))**2)``
     exactly over all f of the shape. The weight w is ``1 / sem**2`` where SEMs are in

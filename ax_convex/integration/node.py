@@ -43,7 +43,7 @@ class _Cache(Transient):
 
 
 class ConvexNode(GenerationNode):
-    """A node that samples and models a convex or concave response to one parameter.
+    """A node that samples and models the response to one parameter.
 
     It keeps no state of its own. It reads all the experiment's trials, whoever made
     them, so it can stand before or after Ax's own nodes.

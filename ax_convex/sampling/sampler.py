@@ -20,12 +20,12 @@ _SINGLE_PRECISION = 1e-6  # about how far y moves, as a share of its size, when 
 
 
 class SecantSampler:
-    """Chooses where to measure a convex or concave curve, and estimates it.
+    """Chooses where to measure a curve of a simple shape, and estimates it.
 
     It implements the recursive secant sampler of Simchowitz, Jamieson, Suchow and
     Griffiths, "Adaptive Sampling for Convex Regression" (2018). The same results always
-    lead to the same choices. Memory and the cost of a call grow with the distinct x, not
-    with the number of observations.
+    lead to the same choices. Memory and the cost of a call grow with the distinct x, and
+    past a few thousand, not with the number of observations.
 
     Args:
         bounds: The least and the greatest x.
