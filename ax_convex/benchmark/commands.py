@@ -72,7 +72,12 @@ def run(chosen: list[str], given: Namespace) -> None:
         "tables": partial(tables.run_tables, harness, given.data, given.shape),
         "calibration": partial(calibration.run_calibration, harness, unseen, path, seeds),
         "tuning": partial(tuning.run_tuning, harness, unseen, seeds),
-        "sweeps": partial(sweeps.run_sweeps, harness, str(given.sweeps or ""), seeds),
+        "sweeps": partial(
+            sweeps.run_sweeps,
+            harness,
+            str(given.sweeps or unseen.replace("named", "held-out")),
+            seeds,
+        ),
         "diverging": partial(sweeps.run_diverging, given.learning_rates),
         "thresholds": partial(thresholds.run_thresholds, harness, unseen, seeds),
         "constraints": partial(constraints.run_constraints, harness, unseen, path, seeds),

@@ -7,7 +7,8 @@ from ax_convex.benchmark.__main__ import main
 from ax_convex.benchmark.cases.bowls import BOWL_SETS
 from ax_convex.benchmark.cases.constrained import constrained
 from ax_convex.benchmark.cases.curves import CURVE_SETS, NAMED, random_convex, sup_error
-from ax_convex.benchmark.cases.sweeps import HELD_OUT, measure_sweep, sweeps
+from ax_convex.benchmark.cases.recipes import measure_sweep
+from ax_convex.benchmark.cases.sweeps import sweeps
 from ax_convex.benchmark.harness.jobs import Harness
 from ax_convex.benchmark.harness.spreadsheet import read_table
 from ax_convex.benchmark.harness.stored import stored_runs
@@ -171,9 +172,10 @@ def test_bad_arguments(arguments, message, capsys):
 
 def test_the_stored_sweeps_are_those_that_the_benchmark_measures():
     name = "ridge alpha, College"
-    stored = sweeps("")[name]
+    stored = sweeps("development")[name]
     assert stored.losses == pytest.approx(np.array(measure_sweep(name)[1:]), abs=1e-4)
-    assert stored.regret(stored.best) == 0 and len(stored_runs("ax_sweeps")) == 8 * len(HELD_OUT)
+    assert stored.regret(stored.best) == 0
+    assert ("development", name, 7, 1) in stored_runs("ax_sweeps")
     assert max(tuners.optuna_default("", name, 0) + tuners.even_grid("", name, 0)) < 0.5
 
 

@@ -52,7 +52,7 @@ def test_a_real_log_scaled_sweep(random):
     ("name", "seed", "sign"), [("logistic C, OJ", 5, 1), ("ridge alpha, College", 1, -1)]
 )
 def test_noisy_shoulders_do_not_leave_the_answer_to_a_convex_fit(name, seed, sign):
-    sweep = sweeps("")[name]
+    sweep = sweeps("development")[name]
     client = next(tuned_clients(sweep, name, seed, sign, convex_strategy(goal="optimum")))
     assert sweep.regret(client.get_best_parameterization()[0]["x"]) < 0.1
 

@@ -14,7 +14,7 @@ from ax_convex.sampling.sampler import SecantSampler
 
 Random = np.random.Generator
 Measure = Callable[[Floats], Floats]
-FIRST_SEED = {"development": 0, "held-out": 1000, "named": 1000}
+FIRST_SEED = {"development": 0, "held-out": 3000, "named": 3000}
 """Where the seeds of each set of random curves begin."""
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,7 @@ def _hypervolume(losses: Floats, reference: Floats) -> float:
     )
 
 
-def run_once(kind: str, curve: int, path: str, seed: int, ours: bool) -> list[list[float]]:
+def run_once(path: str, ours: bool, kind: str, curve: int, seed: int) -> list[list[float]]:
     problem = _problem(kind, curve, path)
     with warnings.catch_warnings(action="ignore"):
         return [
@@ -96,11 +97,11 @@ def run_constraints(harness: Harness, curves: str, path: str, seeds: int | None)
     seeds = seeds or (1 if harness.quick else 4)
     numbers = FIRST_SEED[curves] + np.arange((len(KINDS) + 1) * _CURVES_OF_EACH_KIND)
     kinds = np.repeat([*KINDS, _TWO], _CURVES_OF_EACH_KIND)
-    problems = [(str(kind), int(curve), "") for kind, curve in zip(kinds, numbers, strict=True)]
-    problems += [(_REAL, 0, path)] if path else []
+    problems = [(str(kind), int(curve)) for kind, curve in zip(kinds, numbers, strict=True)]
+    problems += [(_REAL, 0)] if path else []
     jobs: list[Any] = [(*problem, seed) for seed in range(seeds) for problem in problems]
     ours, theirs = (
-        np.array(list(harness.run(name, run_once, [(*job, own) for job in jobs]).values()))
+        np.array(list(harness.run(name, partial(run_once, path, own), jobs).values()))
         for name, own in (("constraints", True), ("ax_constraints", False))
     )
     kind_of, rows = np.array([job[0] for job in jobs]), []
