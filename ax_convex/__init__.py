@@ -5,7 +5,7 @@ are the public interface. Importing this package lets Ax save and load its class
 """
 
 from ax_convex.curve.curve import Curve
-from ax_convex.curve.fit import fit_convex
+from ax_convex.curve.fit import fit_convex, fit_curves
 from ax_convex.data.inputs import ConvexWarning
 from ax_convex.integration import storage as _storage
 from ax_convex.integration.access import get_curve, get_optimum
@@ -27,6 +27,7 @@ __all__ = [
     "attach_observations",
     "convex_strategy",
     "fit_convex",
+    "fit_curves",
     "get_curve",
     "get_optimum",
     "learn_curve",

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
-import numpy as np
 import pandas
 from ax.adapter.base import Adapter
 from ax.analysis.analysis import Analysis
@@ -18,15 +18,15 @@ from ax.core.experiment import Experiment
 from ax.exceptions.core import UserInputError
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
-from ax_convex.analysis.curve_figure import curve_figure
+from ax_convex.analysis.curve_figure import check_extras, plot_curve
 from ax_convex.analysis.decision_figure import decision_figure, describe_decision
 from ax_convex.analysis.health import BY_URGENCY, health_rows
 from ax_convex.analysis.progress import Forecast, History, progress_figure
-from ax_convex.analysis.style import as_text, describe_answer
-from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.analysis.style import describe_answer
+from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.display import as_text
 from ax_convex.curve.goal_error import FIGURES
 from ax_convex.data.inputs import check_flag, check_number, check_positive
-from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
 from ax_convex.experiment.aims import UnsupportedExperimentError
 from ax_convex.experiment.tracker import Snapshot
@@ -71,17 +71,26 @@ class _CurveAnalysis(Analysis):
 
 
 class CurvePlot(_CurveAnalysis):
-    """The curve with its bands and its optimum, the observations, and the samples at each x.
+    """The data, the curve with its credible band, and the answer to the study's goal.
 
     If other metrics or limits bear on the goal, it shows them all, with the recommendation. The
     card's ``df`` is ``curve.to_frame()``.
 
     Args:
-        level: A level to mark, with its crossings; by default that of ``goal="crossing"``.
+        level, show, forecast_to: As for ``plot_curve``.
     """
 
-    def __init__(self, *, level: float | None = None, **options: Any) -> None:
-        self._level = None if level is None else check_number(level, "level")
+    def __init__(
+        self,
+        *,
+        level: float | None = None,
+        show: Collection[str] = (),
+        forecast_to: float | None = None,
+        **options: Any,
+    ) -> None:
+        self._drawn: dict[str, Any] = {"show": check_extras(show)}
+        for name, value in (("level", level), ("forecast_to", forecast_to)):
+            self._drawn[name] = None if value is None else check_number(value, name)
         if options.get("goal") == "crossing" and level is not None:
             options["level"] = level
         super().__init__(**options)
@@ -93,24 +102,18 @@ class CurvePlot(_CurveAnalysis):
             return create_plotly_analysis_card(
                 name=type(self).__name__,
                 title=as_text(f"{metrics} against {problem.parameter}"),
-                subtitle=describe_decision(snapshot.decision, problem.parameter),
+                subtitle=as_text(describe_decision(snapshot.decision, problem.parameter)),
                 df=curve.to_frame(),
                 fig=decision_figure(snapshot.decision, problem.parameter),
             )
-        labels, log_x = (problem.parameter, problem.metric), problem.domain.log_scale or None
         return create_plotly_analysis_card(
             name=type(self).__name__,
             title=f"{as_text(problem.metric)} against {as_text(problem.parameter)}",
             subtitle=f"A {estimate_of(curve).options.shape_name} fit to "
             f"{data.replicates.sum():,.0f} evaluations. {describe_answer(curve)}",
             df=curve.to_frame(),
-            fig=curve_figure(curve, *labels, log_x, self._level, _ordinary(data, curve)),
+            fig=plot_curve(curve, x_label=problem.parameter, y_label=problem.metric, **self._drawn),
         )
-
-
-def _ordinary(data: Observations, curve: Curve) -> Observations:
-    """Far worse results would flatten the picture."""
-    return data[~data.diverged & ~np.isin(data.y, estimate_of(curve).far_worse.y)]
 
 
 class ErrorBoundPlot(_CurveAnalysis):

@@ -1,21 +1,35 @@
-"""The curve with its two bands, the observations, and the number of samples at each x."""
+"""The figure of one curve: its data, its estimate, its credible band, and its answer."""
 
 from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from ax_convex.analysis.marks import mark_level, mark_optimum
-from ax_convex.analysis.style import BLUE, GREY, LAYOUT, ORANGE, PALE_BLUE, as_text, log_axis
+from ax_convex.analysis.marks import mark_far_worse, mark_knee, mark_level, mark_optimum
+from ax_convex.analysis.style import (
+    BLUE,
+    FAINT_BLUE,
+    GREY,
+    LAYOUT,
+    ORANGE,
+    PALE_BLUE,
+    log_axis,
+    title,
+)
 from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.display import as_text, goal_answer, number
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats, check_number
-from ax_convex.data.observations import Observations
+from ax_convex.posterior.atoms import power_law_prior
 
 _MOST_MARKERS, _CROWDED = 2000, 150
-# The certified band is drawn if it is within this share of the curve's range, at this share of x.
-_WIDEST_OF_USE, _LEAST_OF_USE = 0.6, 0.25
+# The view takes in the certified band where it is within this share of the curve's range.
+_WIDEST_OF_USE = 0.6
+_EXTRAS = ("certified", "samples", "optimum", "knee")
 
 
 def plot_curve(
@@ -25,104 +39,161 @@ def plot_curve(
     y_label: str = "y",
     log_x: bool | None = None,
     level: float | None = None,
+    show: Collection[str] = (),
+    forecast_to: float | None = None,
 ) -> go.Figure:
-    """A Plotly figure of the curve, its optimum, and the mean and the count at each x.
-
-    The credible band is shaded. The certified band is dashed, where it is narrow enough to be
-    of use.
+    """A Plotly figure of the data, the estimate, the credible band, and the answer to the goal.
 
     Args:
-        log_x: Whether the x axis is logarithmic; by default, if the curve is convex in log x.
+        log_x: Whether the x axis is logarithmic; by default, if the parameter is log-scaled, the
+            shape is in log x, or the data spread over decades.
         level: A level to mark, with its crossings; by default that of ``goal="crossing"``.
+        show: Any of ``"certified"``, for that band; ``"samples"``, for the count at each x;
+            ``"optimum"``; and ``"knee"``.
+        forecast_to: An x past the bounds, up to which to draw the forecast.
     """
     if not isinstance(curve, Curve):
         raise TypeError(f"Expected a Curve, as from get_curve(client); got {type(curve).__name__}.")
-    return curve_figure(curve, x_label, y_label, log_x, level)
-
-
-def curve_figure(
-    curve: Curve,
-    x_label: str,
-    y_label: str,
-    log_x: bool | None,
-    level: float | None,
-    singles: Observations | None = None,
-) -> go.Figure:
-    estimate = estimate_of(curve)
-    log_x = estimate.domain.log if log_x is None else log_x
+    estimate, extras = estimate_of(curve), check_extras(show)
     level = estimate.options.level if level is None else check_number(level, "level")
-    if log_x and estimate.domain.lower <= 0:
-        raise ValueError("A log axis needs positive bounds. Pass log_x=False.")
-    pool, x = estimate.data, _drawing_points(estimate, log_x)
-    figure = make_subplots(
-        rows=2, cols=1, shared_xaxes=True, row_heights=[0.8, 0.2], vertical_spacing=0.04
-    )
-    edges = _add_bands(figure, curve, x)
-    values = [_add_data(figure, estimate, singles), _add_estimate(figure, curve, x)]
-    mark_optimum(figure, curve)
+    log_x = uses_log_axis(estimate, log_x)
+    x, figure = _drawing_points(estimate, log_x), go.Figure()
+    if "samples" in extras:
+        figure = make_subplots(
+            rows=2, cols=1, shared_xaxes=True, row_heights=[0.8, 0.2], vertical_spacing=0.04
+        )
+    words = goal_answer(estimate, x_label, level)
+
+    edges = [add_band(figure, curve, x, name=band_name(curve))]
+    values = [_add_data(figure, estimate), _add_estimate(figure, curve, x)]
+    if "certified" in extras:
+        edges.append(_add_certified(figure, curve, x))
+    if forecast_to is not None:
+        ahead = _forecast_points(curve, check_number(forecast_to, "forecast_to"), log_x)
+        edges.append(add_band(figure, curve, ahead, fillcolor=FAINT_BLUE, showlegend=False))
+        values.append(_add_forecast(figure, curve, ahead))
+        words, x = _forecast_words(curve, ahead[-1], x_label, y_label), np.union1d(x, ahead)
+    if "optimum" in extras or estimate.options.goal == "optimum":
+        mark_optimum(figure, curve)
+    if "knee" in extras:
+        mark_knee(figure, curve)
     if level is not None:
         mark_level(figure, curve, level)
         values.append(np.array([level]))
-    _add_counts(figure, pool.x, pool.count, log_x)
-    figure.update_layout(**LAYOUT, legend_traceorder="normal")
+    view = view_of(np.concatenate(values), np.concatenate(edges))
+    mark_far_worse(figure, curve, view)
+
+    figure.update_layout(**LAYOUT, title=title(words), legend_traceorder="normal")
+    figure.update_layout(
+        yaxis={"title_text": as_text(y_label), "range": view, "exponentformat": "power"}
+    )
+    if "samples" in extras and estimate.pool:
+        _add_counts(figure, estimate.pool.x, estimate.pool.count, log_x)
     if log_x:
         figure.update_xaxes(log_axis(x[0], x[-1]))
-    figure.update_xaxes(title_text=as_text(x_label), row=2)
-    view = _view(np.concatenate(values), edges)
-    figure.update_yaxes(title_text=as_text(y_label), range=view, exponentformat="power", row=1)
+    figure.update_xaxes(title_text=as_text(x_label), row=2 if "samples" in extras else None)
     return figure
 
 
-def _add_bands(figure: go.Figure, curve: Curve, x: Floats) -> Floats:
+def check_extras(show: Any) -> tuple[str, ...]:
+    extras = tuple(show) if isinstance(show, Collection) and not isinstance(show, str) else (show,)
+    if not all(extra in _EXTRAS for extra in extras):
+        raise ValueError(f"show must list some of {', '.join(map(repr, _EXTRAS))}; got {show!r}.")
+    return extras
+
+
+def uses_log_axis(estimate: Estimate, asked: bool | None) -> bool:
+    domain, pool = estimate.domain, estimate.pool
+    if asked and domain.lower <= 0:
+        raise ValueError("A log axis needs positive bounds. Pass log_x=False.")
+    if asked is not None:
+        return asked
+    return domain.on_its_own_scale.log or bool(pool and power_law_prior(pool.position, domain.span))
+
+
+def band_name(curve: Curve) -> str:
+    return f"{100 * (1 - estimate_of(curve).options.delta):g}% credible band"
+
+
+def add_band(figure: go.Figure, curve: Curve, x: Floats, **settings: Any) -> Floats:
     """Returns the heights drawn."""
-    estimate = estimate_of(curve)
-    percent, (lower, upper) = f"{100 * (1 - estimate.options.delta):g}%", curve.credible_band(x)
+    lower, upper = curve.credible_band(x)
     outline = np.append(lower, upper[::-1])
-    figure.add_scatter(
-        x=np.append(x, x[::-1]),
-        y=outline,
-        name=f"{percent} credible band",
-        mode="none",
-        fill="toself",
-        fillcolor=PALE_BLUE,
-        hoverinfo="skip",
-    )
-    lower, upper = curve.band(x)
-    of_use = upper - lower <= _WIDEST_OF_USE * np.ptp(
-        np.append(estimate.measured.mean, estimate.line.values)
-    )
-    if not curve.certified or of_use.mean() < _LEAST_OF_USE:
-        return outline
+    style = {"mode": "none", "fill": "toself", "fillcolor": PALE_BLUE, "hoverinfo": "skip"}
+    figure.add_scatter(x=np.append(x, x[::-1]), y=outline, **style | settings)
+    return outline
+
+
+def _add_certified(figure: go.Figure, curve: Curve, x: Floats) -> Floats:
+    """Returns the heights that are of use."""
+    estimate, (lower, upper) = estimate_of(curve), curve.band(x)
     edges = np.concatenate([lower, [np.nan], upper])
+    kind = "certified band" if curve.certified else "band, not certified"
     figure.add_scatter(
         x=np.concatenate([x, [np.nan], x]),
         y=np.where(np.isfinite(edges), edges, np.nan),
-        name=f"{percent} certified band",
+        name=f"{100 * (1 - estimate.options.delta):g}% {kind}",
         mode="lines",
         line={"color": GREY, "width": 1, "dash": "dash"},
         hoverinfo="skip",
     )
-    return np.concatenate([outline, lower[of_use], upper[of_use]])
+    of_use = upper - lower <= _WIDEST_OF_USE * np.ptp(estimate.line.values)
+    return np.append(lower[of_use], upper[of_use])
 
 
-def _add_data(figure: go.Figure, estimate: Estimate, singles: Observations | None) -> Floats:
-    """Returns the heights drawn."""
-    pool = estimate.data
-    drawn = means = estimate.options.sign * estimate.measured.mean
-    if singles is not None and len(singles) > len(pool):
-        singles = singles[:: 1 + len(singles) // _MOST_MARKERS]
-        marker = {"color": GREY, "size": 4, "opacity": 0.3}
-        figure.add_scatter(x=singles.x, y=singles.y, name="Trials", mode="markers", marker=marker)
-        drawn = np.append(means, singles.y)
-    crowded, step = len(pool) > _CROWDED, 1 + len(pool) // _MOST_MARKERS
-    figure.add_scatter(
-        x=pool.x[::step],
-        y=means[::step],
-        name="Mean at each setting",
-        mode="markers",
-        marker={"color": ORANGE, "size": 3 if crowded else 6, "opacity": 0.6 if crowded else 1},
+def _forecast_points(curve: Curve, to: float, log_x: bool) -> Floats:
+    """From the nearer bound outward."""
+    lower, upper = curve.bounds
+    if lower <= to <= upper or (log_x and to <= 0):
+        raise ValueError(
+            f"forecast_to must lie past the bounds [{lower:g}, {upper:g}], and above 0 on a log "
+            f"axis; got {to:g}."
+        )
+    return (np.geomspace if log_x else np.linspace)(upper if to > upper else lower, to, 101)
+
+
+def _add_forecast(figure: go.Figure, curve: Curve, x: Floats) -> Floats:
+    line = {"color": BLUE, "width": 2, "dash": "dash"}
+    figure.add_scatter(x=x, y=(values := curve(x)), name="Forecast", mode="lines", line=line)
+    figure.add_shape(
+        type="line",
+        x0=x[0],
+        x1=x[0],
+        y0=0,
+        y1=1,
+        yref="y domain",
+        line={"color": GREY, "width": 1, "dash": "dot"},
     )
-    return drawn
+    return values
+
+
+def _forecast_words(curve: Curve, x: float, x_label: str, y_label: str) -> str:
+    found = curve.value(x)
+    low, high = map(number, found.credible)
+    return (
+        f"At {x_label} = {number(x)}, {y_label} is forecast to be {number(found.value)} "
+        f"(credible interval {low} to {high})"
+    )
+
+
+def ordinary_results(estimate: Estimate) -> tuple[Floats, Floats, str]:
+    """Each result, or the mean at each x if they are too many or are answers; and which it is."""
+    if (pool := estimate.pool) is None:
+        return np.empty(0), np.empty(0), "Results"
+    rows = pool.rows
+    if rows is None or len(rows) > _CROWDED + len(pool) or estimate.options.noise == "binary":
+        return pool.x, estimate.options.sign * estimate.measured.mean, "Mean at each setting"
+    kept = np.isin(rows.x, pool.x) & ~np.isin(rows.y, estimate.far_worse.y)
+    return rows.x[kept], rows.y[kept], "Results"
+
+
+def _add_data(figure: go.Figure, estimate: Estimate) -> Floats:
+    """Returns the heights drawn."""
+    x, y, name = ordinary_results(estimate)
+    step = 1 + len(x) // _MOST_MARKERS
+    marker = {"color": ORANGE, "size": 3 if len(x) > _CROWDED else 6, "opacity": 0.7}
+    figure.add_scatter(x=x[::step], y=y[::step], name=name, mode="markers", marker=marker)
+    return y
 
 
 def _add_estimate(figure: go.Figure, curve: Curve, x: Floats) -> Floats:
@@ -151,7 +222,7 @@ def _drawing_points(estimate: Estimate, log_x: bool) -> Floats:
     return np.unique(domain.snap(np.append(even, near)))
 
 
-def _view(values: Floats, edges: Floats) -> tuple[float, float]:
+def view_of(values: Floats, edges: Floats) -> tuple[float, float]:
     """Show all the values, and the band as far as it does not dwarf them."""
     spread = np.ptp(values) or abs(values[0]) or 1.0
     edges = edges.clip(values.min() - 0.4 * spread, values.max() + 0.4 * spread)

@@ -15,12 +15,12 @@ from ax_convex.analysis.style import (
     ORANGE,
     PALE_BLUE,
     PURPLE,
-    as_text,
-    describe_place,
     log_axis,
+    title,
 )
 from ax_convex.curve.curve import Curve
 from ax_convex.curve.decision import LIKELY, Decision
+from ax_convex.curve.display import as_text, describe_place
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior.credible import band_margin
 
@@ -38,12 +38,12 @@ class _Panel(NamedTuple):
 
 def describe_decision(decision: Decision, parameter: str) -> str:
     if finding := decision.finding():
-        return as_text(finding.message)
+        return finding.message
     if len(decision.criteria.losses) > 1:
         low, high = _between_the_optima(decision)
-        return f"The objectives trade off from {as_text(parameter)} = {low:.4g} to {high:.4g}."
+        return f"The objectives trade off from {parameter} = {low:.4g} to {high:.4g}."
     best = decision.optimum()
-    words = f"The best {as_text(parameter)} is {describe_place(best)}"
+    words = f"The best {parameter} is {describe_place(best)}"
     if len(decision.criteria.limits):
         words += f", which is feasible with a chance of {min(best.chance_feasible, 0.99):.0%}"
     return f"{words}."
@@ -56,7 +56,10 @@ def decision_figure(decision: Decision, parameter: str) -> go.Figure:
         _add_panel(figure, decision, panel, row)
     _add_answer(figure, decision, panels[0])
     figure.update_layout(
-        **LAYOUT, height=110 + _PANEL_HEIGHT * len(panels), legend_traceorder="normal"
+        **LAYOUT,
+        title=title(describe_decision(decision, parameter).split(". ")[0].rstrip(".")),
+        height=150 + _PANEL_HEIGHT * len(panels),
+        legend_traceorder="normal",
     )
     if decision.domain.on_its_own_scale.log:
         figure.update_xaxes(log_axis(decision.x[0], decision.x[-1]))
@@ -66,7 +69,8 @@ def decision_figure(decision: Decision, parameter: str) -> go.Figure:
 
 def _panels(decision: Decision) -> list[_Panel]:
     criteria, outcomes, panels = decision.criteria, decision.outcomes, []
-    for weights, draws in zip(criteria.losses, outcomes.losses, strict=True):
+    losses = [outcomes.losses[0] - decision.price * decision.x, *outcomes.losses[1:]]
+    for weights, draws in zip(criteria.losses, losses, strict=True):
         sign = decision.sign if len(criteria.losses) == 1 else np.sign(weights.sum())
         panels.append(_Panel(sign * weights, sign * draws))
     for row, sign in enumerate(criteria.signs):

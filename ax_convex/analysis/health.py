@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ax.analysis.healthcheck.healthcheck_analysis import HealthcheckStatus as Status
 
-from ax_convex.analysis.style import as_text
 from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.display import as_text
 
 BY_URGENCY = (Status.FAIL, Status.WARNING, Status.INFO, Status.PASS)
 _STATUS = {
@@ -27,6 +27,7 @@ _CHECK = {
             "few_data",
             "shape_inferred",
             "metric_shapes",
+            "unlike_the_rest",
         ],
         "Shape",
     ),

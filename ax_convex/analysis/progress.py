@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import plotly.graph_objects as go
 
-from ax_convex.analysis.style import BLUE, GREY, LAYOUT, ORANGE, as_text, log_axis
+from ax_convex.analysis.style import BLUE, GREY, LAYOUT, ORANGE, log_axis
 from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.display import as_text
 from ax_convex.curve.goal_error import FIGURES, goal_error
 from ax_convex.data.inputs import Floats
 from ax_convex.experiment.tracker import Snapshot

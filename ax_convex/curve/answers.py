@@ -20,7 +20,7 @@ Span = tuple[float, float]
 
 @dataclass(frozen=True, kw_only=True)
 class Optimum:
-    """The curve's minimum, or its maximum if it is concave or a peak.
+    """The curve's minimum, its maximum if it is concave or a peak, or its knee.
 
     Attributes:
         x_interval: Certified, and holds every optimal x.
@@ -57,7 +57,7 @@ class Crossing:
 
 @dataclass(frozen=True, kw_only=True)
 class Quantity:
-    """An area or a slope. For slopes at several x, each number is an array.
+    """A value, an area or a slope. At several x, each number is an array.
 
     Attributes:
         interval: The certified one.

@@ -75,7 +75,7 @@ def slope_of(estimate: Estimate, x: float) -> Quantity:
 def _secant_ends(estimate: Estimate, position: float) -> Floats:
     """At an end the curve may be vertical, so there the secant spans the end's reach."""
     if position in (0, 1):
-        reach = estimate.summary.ends[int(position)].reach
+        reach = estimate.summary.reaches[int(position)]
         return np.array([0, reach] if position == 0 else [1 - reach, 1])
     step = min(_STEP, position, 1 - position)
     return np.array([position - step, position + step])

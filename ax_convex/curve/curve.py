@@ -4,17 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ax_convex.curve.answers import Crossing, Optimum, Quantity
 from ax_convex.curve.calculus import area_of, slope_of
+from ax_convex.curve.crossings import crossings_of, forecast_crossing, relative_crossing
+from ax_convex.curve.display import curve_html
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.findings.base import Finding
 from ax_convex.curve.findings.collect import findings_of
-from ax_convex.curve.locations import best_position, crossings_of, optimum_of
-from ax_convex.data.inputs import Floats, as_floats, check_count, check_number, is_number, warn
+from ax_convex.curve.locations import best_position, knee_of, optimum_of
+from ax_convex.curve.values import credible_values, next_results
+from ax_convex.data.inputs import (
+    Floats,
+    as_floats,
+    check_count,
+    check_flag,
+    check_number,
+    is_number,
+    warn,
+)
 from ax_convex.data.piecewise import extrapolate
 
 if TYPE_CHECKING:
@@ -40,7 +52,7 @@ class Curve:
     _in_context: Callable[[tuple[Finding, ...]], tuple[Finding, ...]] = tuple
 
     def __call__(self, x: Any) -> Any:
-        """The estimate. Outside the bounds it continues in a straight line."""
+        """The estimate. Past the bounds it is a forecast, by the trend of the last stretch."""
         estimate = self._estimate
 
         def value(at: Floats) -> Floats:
@@ -58,7 +70,7 @@ class Curve:
         """The lower and the upper edge of the credible band.
 
         About ``1 - delta`` of the time, the true curve lies between them at every x within
-        the bounds at once. Outside the bounds they widen with the distance.
+        the bounds at once. Past the bounds they are a forecast, and widen with the distance.
         """
         return self._edges(x, self._estimate.summary.band)
 
@@ -66,7 +78,7 @@ class Curve:
     def credible_error(self) -> float:
         """The greatest distance from this curve to the credible band, over the allowed x."""
         estimate = self._estimate
-        return np.inf if estimate.pool is None else estimate.summary.error(estimate.domain)
+        return estimate.summary.error(estimate.domain) if estimate.has_fit else np.inf
 
     def draws(self, x: Any, n: int = 1000, seed: int = 0) -> Floats:
         """Curves from the posterior, with the shape ``(n, len(x))``.
@@ -134,9 +146,29 @@ class Curve:
         """Why ``learn_curve`` stopped, or None. ``docs/experiments.md`` lists the reasons."""
         return self._stop_reason
 
-    def optimum(self) -> Optimum:
-        """The minimum over the allowed x, or the maximum of a concave curve or a peak."""
+    def value(self, x: Any) -> Quantity:
+        """The curve at x. Its credible interval is for that x alone, so narrower than the band."""
+        credible = self._edges(x, partial(credible_values, self._estimate))
+        return Quantity(value=self(x), credible=credible, interval=self.band(x))
+
+    def prediction_interval(self, x: Any) -> tuple[Any, Any]:
+        """Where one new result at x falls, about ``1 - delta`` of the time.
+
+        It follows the size and the skew of the noise there, and is whole for counts. Past the
+        bounds, the noise is taken to be as at the nearer bound.
+        """
+        return self._edges(x, partial(next_results, self._estimate))
+
+    def optimum(self, *, price: float | None = None) -> Optimum:
+        """The minimum over the allowed x, or the maximum of a concave curve or a peak.
+
+        Args:
+            price: What a unit of x costs, in units of y; by default the study's, or 0. The answer
+                is then for ``f + price * x``, or for ``f - price * x`` if a maximum is sought,
+                and its ``value`` is net of the price.
+        """
         estimate = self._estimate
+        price = None if price is None else check_number(price, "price")
         if estimate.contrary:
             sought, given = ("maximises", "minimum")
             if estimate.options.sign < 0:
@@ -146,14 +178,72 @@ class Curve:
                 f"x is the end {self.bounds[int(best_position(estimate))]:g}. optimum() gives "
                 f"the {given}, which is the worst."
             )
-        return optimum_of(estimate)
+        return optimum_of(estimate, price)
 
-    def crossing(self, level: float) -> tuple[Crossing, ...]:
+    def knee(self) -> Optimum:
+        """Where the curve is furthest from the secant between its ends, and its value there.
+
+        The secant is straight on the axis of ``convex_in``, and the knee moves with the bounds.
+
+        Warns:
+            ConvexWarning: If the curve may be straight, and so have no knee.
+        """
+        knee, shown = knee_of(self._estimate)
+        if not shown:
+            warn(
+                "The data show no knee: the curve may be a straight line, so this x means little. "
+                "Measure more, or widen the bounds."
+            )
+        return knee
+
+    def crossing(
+        self, level: float, *, relative: bool = False, beyond: bool = False
+    ) -> tuple[Crossing, ...]:
         """Where the estimate meets ``level``, from left to right: nowhere, once or twice.
 
         If x is discrete, the curve is taken as straight between the allowed values.
+
+        Args:
+            relative: The level is a share of the way from the curve's value at the lower bound
+                to that at the upper, as 0.9 is for the dose with 90% of the effect.
+            beyond: Add the forecast of where the level is reached past the upper bound. Its
+                interval ends at infinity if that may never happen, and so may its x.
+
+        Warns:
+            ConvexWarning: If there is none, but the forecast has one; or if a share is asked of
+                a curve whose ends may be level.
         """
-        return crossings_of(self._estimate, check_number(level, "level"))
+        estimate, level = self._estimate, check_number(level, "level")
+        beyond = check_flag(beyond, "beyond")
+        if check_flag(relative, "relative"):
+            return self._share_of_the_way(level, beyond)
+        within = crossings_of(estimate, level)
+        if beyond:
+            return within + tuple(
+                each
+                for each in forecast_crossing(estimate, level)
+                if not within or np.isfinite(each.x)
+            )
+        for ahead in () if within else forecast_crossing(estimate, level):
+            if np.isfinite(ahead.x):
+                warn(
+                    f"The curve does not meet {level:g} within the bounds, but is forecast to at "
+                    f"x = {ahead.x:.3g}. For that and its interval, pass beyond=True."
+                )
+        return within
+
+    def _share_of_the_way(self, share: float, beyond: bool) -> tuple[Crossing, ...]:
+        if beyond or not 0 <= share <= 1:
+            raise ValueError(
+                "With relative=True the level is a share between 0 and 1, such as 0.9, and is met "
+                f"within the bounds; got level={share:g} and beyond={beyond}."
+            )
+        if not (found := relative_crossing(self._estimate, share)):
+            warn(
+                "The curve may be the same at both bounds, so a share of the way between them "
+                "means nothing. Give a level in the units of y, or narrow the bounds."
+            )
+        return found
 
     def area(self, low: float | None = None, high: float | None = None) -> Quantity:
         """The integral of the curve over x, by default between the bounds."""
@@ -194,13 +284,16 @@ class Curve:
     def __repr__(self) -> str:
         estimate = self._estimate
         parts = [f"shape={estimate.options.shape_name!r}", f"bounds={self.bounds}"]
-        if estimate.pool is not None:
+        if estimate.has_fit:
             parts.append(f"credible_error={self.credible_error:.3g}")
             if estimate.bound_is_useful:
                 parts += [f"error_bound={self.error_bound:.3g}", f"certified={self.certified}"]
         if names := [finding.name for finding in self.findings]:
             parts.append(f"findings={names}")
         return f"Curve({', '.join(parts)})"
+
+    def _repr_html_(self) -> str:
+        return curve_html(self._estimate, self.findings)
 
     def _within_bounds(self, x: Any, name: str) -> float:
         lower, upper = self.bounds

@@ -99,6 +99,10 @@ class Decision:
     def domain(self) -> Domain:
         return self.fits[0].domain
 
+    @property
+    def price(self) -> float:
+        return self.fits[0].options.price
+
     @cached_property
     def x(self) -> Floats:
         """A fine grid of allowed values, with every x that was tried."""
@@ -136,11 +140,12 @@ class Decision:
                 shift[(x - good) / (bad - good) > cliffs] = size if fit.minimize else -size
         return shift
 
-    def judged(self, draws: Floats) -> Outcomes:
+    def judged(self, draws: Floats, x: Floats) -> Outcomes:
         criteria = self.criteria
         losses, sums = (
             np.tensordot(weights, draws, 1) for weights in (criteria.losses, criteria.limits)
         )
+        losses[0, :, : len(x)] += self.price * x
         bounds = criteria.bounds[:, None, None]
         if criteria.baseline is None:
             return Outcomes(losses, sums, bounds)
@@ -150,7 +155,7 @@ class Decision:
 
     @cached_property
     def outcomes(self) -> Outcomes:
-        return self.judged(self.draws(self.x))
+        return self.judged(self.draws(self.x), self.x)
 
     @cached_property
     def chance_feasible(self) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,11 @@ from ax_convex.data.pool import Pool, rounding_slack
 from ax_convex.data.restraints import Restraints
 from ax_convex.fitting.estimators import least_squares_line, projection_line
 from ax_convex.fitting.noise import Measured, least_squares_data
+from ax_convex.posterior.beyond import levelled
 from ax_convex.posterior.draws import Posterior, sketch_grid
+
+if TYPE_CHECKING:
+    from ax_convex.curve.family import Member
 
 _NONE_FAR_WORSE = FarWorse()
 _STEP_OVER_NOISE = 4  # in squares; beyond it, rounded Gaussian noise is far from Gaussian
@@ -52,6 +56,7 @@ class Estimate:
         far_worse: The results that the pool leaves out.
         inferred: Whether the data chose the shape.
         rounded: Whether values under ``noise=0`` have the shape only within their rounding.
+        member: Its place among groups that learn from each other. It then has a fit with no pool.
     """
 
     pool: Pool | None
@@ -66,6 +71,7 @@ class Estimate:
     far_worse: FarWorse = _NONE_FAR_WORSE
     inferred: bool = False
     rounded: bool = False
+    member: Member | None = None
 
     def screened(self, diverged: Floats) -> Estimate:
         """With the far worse results set aside, given the x at which y was not finite."""
@@ -91,17 +97,31 @@ class Estimate:
     @cached_property
     def alternative(self) -> Estimate | None:
         """The valley or the peak, on the parameter's own scale, if convexity is a hypothesis."""
+        if self.member:
+            family = self.member.family.alternative
+            return family.members[self.member.index] if family else None
         return shape_choice.alternative_to(self)
 
     @cached_property
     def followed(self) -> Estimate:
         """What a curve shows: this estimate, or another that the data favour."""
+        if self.member:
+            return self.member.family.followed.members[self.member.index]
         return shape_choice.as_rounded(self) or shape_choice.favoured(self)
 
     @cached_property
     def either_way(self) -> Estimate:
         """As a valley or a peak, whichever the data favour, if nothing suggests a shape."""
         return shape_choice.valley_or_peak(self)
+
+    @property
+    def has_fit(self) -> bool:
+        return self.pool is not None or self.member is not None
+
+    @property
+    def position(self) -> Floats:
+        """Where the results are on which the fit rests."""
+        return self.member.family.position if self.member else self.data.position
 
     @property
     def data(self) -> Pool:
@@ -170,15 +190,37 @@ class Estimate:
 
     @cached_property
     def posterior(self) -> Posterior:
-        return self._walled(self.diagnosis.posterior(quick=self.quick))
+        posterior = self._shared(self.quick) or self.diagnosis.posterior(quick=self.quick)
+        if self.options.goal != "optimum" and self.options.noise != 0:
+            posterior = levelled(posterior, self.restraints, self.position)
+        return self._walled(posterior)
 
     @cached_property
     def sketch(self) -> Posterior:
         """Few draws on few knots, for choosing the next x."""
-        return self._walled(self.diagnosis.posterior(True, sketch_grid(self.data.position)))
+        return self._walled(
+            self._shared(True) or self.diagnosis.posterior(True, sketch_grid(self.data.position))
+        )
+
+    def _shared(self, quick: bool) -> Posterior | None:
+        return self.member.posterior(quick) if self.member else None
+
+    def charge(self, position: Floats) -> Floats:
+        """What the price adds to the convex form. It counts against a greater x in either case."""
+        return (-1 if self.contrary else 1) * self.options.price * self.domain.from_unit(position)
+
+    def priced(self, posterior: Posterior) -> Posterior:
+        if not self.options.price:
+            return posterior
+        knots = posterior.knots
+        charge = self.charge(knots)
+        centre = Line(knots, posterior.centre(knots) + charge)
+        return Posterior(knots, posterior.draws + charge, centre, posterior.noise)
 
     def _walled(self, posterior: Posterior) -> Posterior:
         """Raised above every ordinary result, wherever far worse ones stand alone."""
+        if self.pool is None:
+            return posterior
         options, mean = self.options, self.measured.mean
         for good, bad in self.far_worse.borders(self.data):
             y = options.sign * self.far_worse.y[self.far_worse.x == bad][0]
@@ -200,11 +242,18 @@ class Estimate:
     @cached_property
     def summary(self) -> PosteriorSummary:
         return PosteriorSummary(
-            self.posterior, self.line, self.stated_band, self.data.position, self.options
+            self.posterior,
+            self.line,
+            self.stated_band,
+            self.position,
+            self.options,
+            self.restraints,
         )
 
     @cached_property
     def line(self) -> Line:
+        if self.pool is None and self.member:
+            return self.posterior.centre
         pool, estimator = self.data, self.options.chosen_estimator
         if estimator == "least_squares":
             return least_squares_line(pool, self.restraints)
@@ -255,5 +304,5 @@ class Estimate:
     @cached_property
     def bound_is_useful(self) -> bool:
         """Whether the bound says more than the range of the results does."""
-        spread = np.ptp(self.measured.mean)
+        spread = np.ptp(self.measured.mean) if self.pool else 0.0
         return bool(self.least_bound <= spread and self.error_bound <= spread)

@@ -1,4 +1,4 @@
-"""From data of any design to a ``Curve``."""
+"""From data of any design to a ``Curve``, or to one for each group."""
 
 from __future__ import annotations
 
@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from ax_convex.curve.curve import Curve
+from ax_convex.curve.curves import Curves, warn_of_groups
 from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.family import Family, check_group_count
 from ax_convex.curve.findings.collect import warn_of_findings
 from ax_convex.data.domain import Domain
+from ax_convex.data.inputs import check_aligned
+from ax_convex.data.labels import rows_by_label
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
@@ -38,17 +42,58 @@ def fit_convex(
         ConvexWarning: Once, if any of the curve's ``findings`` is a warning or an error.
     """
     parsed = Options.parse(options).without_an_experiment()
-    data = Observations.parse(x, y, sem, replicates)
-    domain = Domain.parse(_range_of(data, parsed) if bounds is None else bounds, parsed.convex_in)
-    inside = domain.allows(data.x)
-    data = replace(data, x=np.where(inside, data.x, domain.settle(data.x)))
-    data.check(domain, parsed)
-    if data.diverged.all():
-        raise ValueError("No y is finite. Give at least one result that is.")
-    pool = Pool.of(data[~data.diverged].interpreted(parsed, set()), domain, parsed)
-    estimate = Estimate(pool, domain, parsed).screened(data.x[data.diverged]).followed
+    data, domain = _checked(Observations.parse(x, y, sem, replicates), bounds, parsed)
+    estimate = _estimate(data, domain, parsed).followed
     warn_of_findings(estimate, set())
     return Curve(estimate)
+
+
+def fit_curves(
+    x: Any,
+    y: Any,
+    group: Any,
+    sem: Any = None,
+    *,
+    bounds: Any = None,
+    replicates: Any = 1,
+    **options: Any,
+) -> Curves:
+    """Fit a curve to each group, each learning from the others as far as they are alike.
+
+    The groups may differ in their x, and one may have a single row. Time and memory grow in step
+    with their number, which may be up to 1,000. ``docs/groups.md`` describes the model.
+
+    Args:
+        group: The label of each row.
+        x, y, sem, bounds, replicates: As for ``fit_convex``. All groups have the same bounds.
+        **options: Likewise, for every group. ``pooled=False`` fits each alone.
+
+    Warns:
+        ConvexWarning: Once, if any group's ``findings`` has a warning or an error.
+    """
+    parsed = Options.parse(options).without_an_experiment()
+    check_aligned({"x": x, "group": group})
+    data = Observations.parse(x, y, sem, replicates)
+    rows = rows_by_label(group, len(data))
+    check_group_count(len(rows))
+    data, domain = _checked(data, bounds, parsed)
+    family = Family(list(rows), [_estimate(data[own], domain, parsed) for own in rows.values()])
+    warn_of_groups(family, set())
+    return Curves(family)
+
+
+def _checked(data: Observations, bounds: Any, options: Options) -> tuple[Observations, Domain]:
+    domain = Domain.parse(_range_of(data, options) if bounds is None else bounds, options.convex_in)
+    data = replace(data, x=np.where(domain.allows(data.x), data.x, domain.settle(data.x)))
+    data.check(domain, options)
+    if data.diverged.all():
+        raise ValueError("No y is finite. Give at least one result that is.")
+    return data.interpreted(options, set()), domain
+
+
+def _estimate(data: Observations, domain: Domain, options: Options) -> Estimate:
+    pool = None if data.diverged.all() else Pool.of(data[~data.diverged], domain, options)
+    return Estimate(pool, domain, options).screened(data.x[data.diverged])
 
 
 def _range_of(data: Observations, options: Options) -> tuple[float, float]:

@@ -4,13 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ax_convex.curve.crossings import falling_position
 from ax_convex.curve.estimate import Estimate
-from ax_convex.curve.locations import (
-    allowed_draws,
-    allowed_paths,
-    best_position,
-    falling_position,
-)
+from ax_convex.curve.locations import allowed_draws, best_position, paths_of
 from ax_convex.data.piecewise import interpolate_rows
 from ax_convex.posterior.credible import upper_limit
 from ax_convex.posterior.functionals import falling_places
@@ -24,7 +20,7 @@ FIGURES = {"curve": "error", "optimum": "regret", "crossing": "miss of the level
 
 def goal_error(estimate: Estimate, certify: bool) -> float:
     """The error over the whole curve, the regret at the best x, or the miss of the level."""
-    if estimate.pool is None or (certify and estimate.band.conflict):
+    if not estimate.has_fit or (certify and (estimate.pool is None or estimate.band.conflict)):
         return np.inf
     goal = estimate.options.goal
     if goal == "curve":
@@ -45,17 +41,22 @@ def meets(estimate: Estimate, tolerance: float, certify: bool) -> bool:
 
 
 def has_enough(estimate: Estimate) -> bool:
-    return estimate.options.noise == 0 or estimate.data.count.sum() >= LEAST_RESULTS
+    fits = estimate.member.family.fits if estimate.member else [estimate]
+    results = sum(fit.pool.count.sum() for fit in fits if fit.pool)
+    return estimate.options.noise == 0 or results >= LEAST_RESULTS
 
 
 def _regret(estimate: Estimate, certify: bool) -> float:
-    best = np.array([best_position(estimate)])
+    best, band = np.array([best_position(estimate)]), estimate.band
+    charge = estimate.charge(best)[0]
+    if certify and estimate.contrary:  # only the other end can be better
+        other = band.upper(1 - best) + estimate.charge(1 - best)
+        return max(float(other[0] - band.lower(best)[0] - charge), 0.0)
     if certify:
-        band = estimate.band
-        if estimate.contrary:  # only the other end can be better
-            return max(float(band.upper(1 - best)[0] - band.lower(best)[0]), 0.0)
-        return float(band.upper(best)[0] - allowed_paths(estimate).lower.values.min())
-    draws, chosen = allowed_draws(estimate)[1], estimate.posterior.at(best)[:, 0]
+        least = paths_of(estimate, estimate.options.price).lower.values.min()
+        return float(band.upper(best)[0] + charge - least)
+    knots, draws = allowed_draws(estimate)
+    draws, chosen = draws + estimate.charge(knots), estimate.posterior.at(best)[:, 0] + charge
     regrets = draws.max(axis=1) - chosen if estimate.contrary else chosen - draws.min(axis=1)
     return max(upper_limit(regrets, estimate.options.delta), 0.0)
 

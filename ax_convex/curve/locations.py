@@ -1,33 +1,44 @@
-"""Where the curve is best, and where it meets a level."""
+"""Where the curve is best, with or without a price on x, and where its knee is."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ax_convex.curve.answers import Crossing, Optimum, Span, credible_span, reconciled, signed
+from ax_convex.curve.answers import Optimum, Span, credible_span, reconciled, signed
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats
-from ax_convex.data.piecewise import Line
+from ax_convex.data.piecewise import Line, interpolate_rows, span_at_or_below
 from ax_convex.posterior.credible import optimum_interval
-from ax_convex.posterior.functionals import falling_places, lowest_cells, lowest_places
+from ax_convex.posterior.functionals import lowest_cells, lowest_places
+
+_ENDS = np.array([0.0, 1.0])
+_FINE = np.linspace(0, 1, 1025)  # on a log axis a price is curved, so it needs knots of its own
+_CLEAR_BEND = 2.5  # the least depth below the secant, in its own SDs, that shows a knee
 
 
-class Allowed(NamedTuple):
-    """The estimate and the certified edges, as straight between the allowed x."""
+class Paths(NamedTuple):
+    """A function to minimise, as straight between the allowed x.
+
+    Attributes:
+        line, lower, upper: Its estimate, and its certified edges.
+        knots, draws: Its posterior.
+    """
 
     line: Line
     lower: Line
     upper: Line
+    knots: Floats
+    draws: Floats
 
-
-def allowed_paths(estimate: Estimate) -> Allowed:
-    band, domain = estimate.band, estimate.domain
-    if not domain.discrete:
-        return Allowed(estimate.line, band.lower.outline(), band.upper.outline())
-    at = domain.around(np.concatenate([estimate.line.knots, band.lower.knots, band.upper.knots]))
-    return Allowed(*(Line(at, path(at)) for path in (estimate.line, band.lower, band.upper)))
+    def plus(self, term: Callable[[Floats], Floats]) -> Paths:
+        line, lower, upper = (
+            Line(at, values + term(at)) for at, values in (self.line, self.lower, self.upper)
+        )
+        return Paths(line, lower, upper, self.knots, self.draws + term(self.knots))
 
 
 def allowed_draws(estimate: Estimate) -> tuple[Floats, Floats]:
@@ -39,63 +50,90 @@ def allowed_draws(estimate: Estimate) -> tuple[Floats, Floats]:
     return at, posterior.at(at)
 
 
-def lowest_position(estimate: Estimate) -> float:
-    """Where the estimate is least. On a flat stretch, a falling curve takes the far end."""
-    knots = estimate.domain.around(estimate.line.knots)
-    first, last = lowest_places(knots, estimate.line(knots)[None])
+def paths_of(estimate: Estimate, price: float = 0.0) -> Paths:
+    """The convex form of the curve, plus ``price * x``."""
+    band, domain, line = estimate.band, estimate.domain, estimate.line
+    more = _FINE if price and domain.log else _ENDS
+    if domain.discrete:
+        at = domain.around(np.concatenate([line.knots, band.lower.knots, band.upper.knots, more]))
+        line, lower, upper = (Line(at, path(at)) for path in (line, band.lower, band.upper))
+    else:
+        lower, upper = (
+            edge.on(np.union1d(edge.knots, more)).outline() for edge in (band.lower, band.upper)
+        )
+    paths = Paths(line, lower, upper, *allowed_draws(estimate))
+    if not price:
+        return paths
+    if domain.log:
+        # The price sags below its chords by at most this much.
+        sag = (
+            max(price, 0) * domain.upper * (np.log(domain.upper / domain.lower) * _FINE[1]) ** 2 / 8
+        )
+        at = line.knots if domain.discrete else np.union1d(line.knots, more)
+        paths = paths._replace(line=Line(at, line(at)), lower=Line(lower.knots, lower.values - sag))
+    return paths.plus(lambda position: price * domain.from_unit(position))
+
+
+def _lowest(estimate: Estimate, line: Line) -> float:
+    """On a flat stretch, a falling curve takes the far end."""
+    first, last = lowest_places(line.knots, line.values[None])
     return float(last[0] if estimate.options.trend < 0 else first[0])
 
 
 def best_position(estimate: Estimate) -> float:
     """Where the estimate is best for the objective: at its lowest, or at its higher end."""
     if estimate.contrary:
-        return float(estimate.line.values[-1] > estimate.line.values[0])
-    return lowest_position(estimate)
+        return float(np.argmax(estimate.line(_ENDS) + estimate.charge(_ENDS)))
+    return _lowest(estimate, paths_of(estimate, estimate.options.price).line)
 
 
-def optimum_of(estimate: Estimate) -> Optimum:
-    domain, sign, best = estimate.domain, estimate.options.sign, lowest_position(estimate)
-    line, lower, upper = allowed_paths(estimate)
-    # No minimiser can lie where the lower edge is above the upper edge's minimum.
-    first, last = _span_at_or_below(lower, float(upper.values.min())) or (0.0, 1.0)
-    place = min(first, best), max(last, best)
-    height = float(lower.values.min()), float(upper.values.min())
-
-    knots, draws = allowed_draws(estimate)
-    lowest = lowest_places if domain.discrete else lowest_cells
-    by_draws = optimum_interval(*lowest(knots, draws), estimate.options.delta)
-    likely_place = reconciled(estimate, by_draws, best, place)
-    value = float(line.values.min())
+def optimum_of(estimate: Estimate, price: float | None = None) -> Optimum:
+    """By default, at the study's price."""
+    price = estimate.options.price if price is None else price
+    paths, sign = paths_of(estimate, price), estimate.options.sign
+    best, x, likely_place, place = _least_place(estimate, paths)
+    height = float(paths.lower.values.min()), float(paths.upper.values.min())
+    value = float(estimate.summary.estimate(estimate.domain.to_unit(np.array([x])))[0]) + price * x
     # On a flat curve every draw dips below the truth, so the top comes from the value at one x.
-    at_best = estimate.posterior.at(np.array([best]))[:, 0]
+    at_best = interpolate_rows(np.array([best]), paths.knots, paths.draws)[:, 0]
     likely_height = (
-        credible_span(estimate, draws.min(axis=1), value, height)[0],
+        credible_span(estimate, paths.draws.min(axis=1), value, height)[0],
         credible_span(estimate, at_best, value, height)[1],
     )
-    positions = np.array([best, *place, *likely_place]).clip(0, 1)
-    x, low, high, likely_low, likely_high = domain.snap(domain.from_unit(positions)).tolist()
     return Optimum(
         x=x,
-        value=sign * float(estimate.summary.estimate(domain.to_unit(np.array([x])))[0]) + 0.0,
-        x_credible=(likely_low, likely_high),
+        value=sign * value + 0.0,
+        x_credible=likely_place,
         value_credible=signed(likely_height, sign),
-        x_interval=(low, high),
+        x_interval=place,
         value_interval=signed(height, sign),
     )
 
 
+def _least_place(estimate: Estimate, paths: Paths) -> tuple[float, float, Span, Span]:
+    """Its position, its x, and the credible and the certified interval for that."""
+    domain, best = estimate.domain, _lowest(estimate, paths.line)
+    # No minimiser can lie where the lower edge is above the upper edge's minimum.
+    first, last = span_at_or_below(paths.lower, float(paths.upper.values.min())) or (0.0, 1.0)
+    place = min(first, best), max(last, best)
+    lowest = lowest_places if domain.discrete else lowest_cells
+    by_draws = optimum_interval(*lowest(paths.knots, paths.draws), estimate.options.delta)
+    positions = np.array([best, *reconciled(estimate, by_draws, best, place), *place]).clip(0, 1)
+    x, *ends = domain.snap(domain.from_unit(positions)).tolist()
+    return best, x, (ends[0], ends[1]), (ends[2], ends[3])
+
+
 def best_end_of(estimate: Estimate) -> Optimum:
     """The optimum for an objective that seeks the convex form's greatest value."""
-    domain, sign, best = estimate.domain, estimate.options.sign, best_position(estimate)
-    ends, x = np.array([0.0, 1.0]), [domain.lower, domain.upper][int(best)]
-    lower, upper, draws = (
-        estimate.band.lower(ends),
-        estimate.band.upper(ends),
-        estimate.posterior.at(ends),
+    domain, sign, best = estimate.domain, estimate.options.sign, int(best_position(estimate))
+    x, band = [domain.lower, domain.upper][best], estimate.band
+    lower, upper, line, draws = (
+        path(_ENDS) + estimate.charge(_ENDS)
+        for path in (band.lower, band.upper, estimate.line, estimate.posterior.at)
     )
-    value, height = float(estimate.line(ends).max()), (float(lower.max()), float(upper.max()))
+    value, height = float(line.max()), (float(lower.max()), float(upper.max()))
     likely = np.mean(draws.argmax(axis=1) != best) < estimate.options.delta
-    certain = lower[int(best)] > upper[1 - int(best)]
+    certain = lower[best] > upper[1 - best]
     return Optimum(
         x=x,
         value=sign * value + 0.0,
@@ -106,66 +144,61 @@ def best_end_of(estimate: Estimate) -> Optimum:
     )
 
 
-def crossings_of(estimate: Estimate, level: float) -> tuple[Crossing, ...]:
-    options = estimate.options
-    sides = [side for side in (1, -1) if side != options.trend]
-    found = [_crossing(estimate, options.sign * level, side) for side in sides]
-    crossings = [crossing for crossing in found if crossing]
-    touches = len(crossings) == 2 and crossings[0].x == crossings[1].x
-    return tuple(crossings[:1] if touches else crossings)
+def knee_of(estimate: Estimate) -> tuple[Optimum, bool]:
+    """The knee, and whether the data show one. If not, its intervals are the whole range."""
+    paths, sign = _below_the_secant(estimate), estimate.options.sign
+    best, x, likely_place, place = _least_place(estimate, paths)
+    depths = -interpolate_rows(np.array([best]), paths.knots, paths.draws)
+    least_depth = _CLEAR_BEND * depths.std() + 1e-9 * np.abs(paths_of(estimate).line.values).max()
 
-
-def falling_position(estimate: Estimate, level: float, side: int) -> float | None:
-    """Where the estimate first falls to the level, seen from the left (or right, side -1)."""
-    knots = estimate.domain.around(estimate.line.knots)
-    line = _seen(Line(knots, estimate.line(knots)), side)
-    reached = _span_at_or_below(line, level)
-    return None if reached is None or line.values[0] < level else side * reached[0]
-
-
-def _crossing(estimate: Estimate, level: float, side: int) -> Crossing | None:
-    if (position := falling_position(estimate, level, side)) is None:
-        return None
-    band, domain, reached = estimate.band, estimate.domain, side * position
-    lower, upper = _seen(band.lower.outline(), side), _seen(band.upper.outline(), side)
-    first, last = _span_at_or_below(lower, level) or (reached, reached)
-    if surely := _span_at_or_below(upper, np.nextafter(level, -np.inf)):
-        last = surely[0]
-    above_before = lower.values[lower.knots <= first].max(initial=-np.inf) > level
-    span = signed((min(first, reached), max(last, reached)), side)
-
-    meetings = falling_places(*allowed_draws(estimate), level, side)
-    x, low, high = domain.from_unit(np.array([position, *span]))
-    low, high = domain.bracket(low)[0], domain.bracket(high)[1]
-    certified = float(domain.to_unit(low)), float(domain.to_unit(high))
-    likely = domain.from_unit(
-        np.array(credible_span(estimate, meetings.position, position, certified))
+    value, band = float(estimate.line(np.array(best))), paths_of(estimate)
+    first, last = estimate.domain.to_unit(np.array(place))
+    edges = [_within(edge, first, last) for edge in (band.lower, band.upper)]
+    height = float(edges[0].min()), float(edges[1].max())
+    at_own_knees = band.draws[np.arange(len(band.draws)), paths.draws.argmin(axis=1)]
+    knee = Optimum(
+        x=x,
+        value=sign * value + 0.0,
+        x_credible=likely_place,
+        value_credible=signed(credible_span(estimate, at_own_knees, value, height), sign),
+        x_interval=place,
+        value_interval=signed(height, sign),
     )
-    return Crossing(
-        x=float(x),
-        x_credible=(float(likely[0]), float(likely[1])),
-        x_interval=(float(low), float(high)),
-        direction="decreasing" if side == estimate.options.sign else "increasing",
-        certain=bool(surely and above_before),
+    if shown := bool(-paths.line.values.min() > least_depth):
+        return knee, shown
+    return replace(
+        knee, x_credible=place, value_credible=signed(_range_of(band, estimate), sign)
+    ), shown
+
+
+def _range_of(paths: Paths, estimate: Estimate) -> Span:
+    lower, upper = estimate.summary.band(paths.knots)
+    return float(lower.min()), float(upper.max())
+
+
+def _within(path: Line, first: float, last: float) -> Floats:
+    """Its values at the knots that enclose a stretch."""
+    start = max(np.searchsorted(path.knots, first, side="left") - 1, 0)
+    return path.values[start : np.searchsorted(path.knots, last, side="right") + 1]
+
+
+def _below_the_secant(estimate: Estimate) -> Paths:
+    """Each draw has its own secant. An edge takes the one that is least in its favour."""
+    paths, band = paths_of(estimate), estimate.band
+
+    def less_secant(path: Line, ends: Floats, unknown: float) -> Line:
+        if not np.isfinite(ends).all():
+            return Line(path.knots, np.full(len(path.knots), unknown))
+        return Line(path.knots, path.values - np.interp(path.knots, _ENDS, ends))
+
+    line = less_secant(paths.line, estimate.line(_ENDS), np.nan)
+    draws = paths.draws - interpolate_rows(paths.knots, _ENDS, paths.draws[:, [0, -1]])
+    lower = less_secant(paths.lower, band.upper(_ENDS), -np.inf)
+    upper = less_secant(paths.upper, band.lower(_ENDS), np.inf)
+    if estimate.options.form.convex:
+        return Paths(line, lower, upper, paths.knots, draws)
+    # Another shape may be further above its secant than below. Nothing is certified for it.
+    unknown = [Line(_ENDS, np.full(2, side * np.inf)) for side in (-1, 1)]
+    return Paths(
+        Line(line.knots, -np.abs(line.values)), unknown[0], unknown[1], paths.knots, -np.abs(draws)
     )
-
-
-def _seen(path: Line, side: int) -> Line:
-    return Line(side * path.knots[::side], path.values[::side])
-
-
-def _span_at_or_below(path: Line, level: float) -> Span | None:
-    """The first and the last position at which a path is at or below a level."""
-    x, y = path
-    low = np.flatnonzero(y <= level)
-    if not len(low):
-        return None
-
-    def border(inside: int, outside: int) -> float:
-        if not 0 <= outside < len(x) or not np.isfinite(y[inside] + y[outside]):
-            return float(x[inside])
-        share = (level - y[inside]) / (y[outside] - y[inside])
-        return float(x[inside] + share * (x[outside] - x[inside]))
-
-    with np.errstate(invalid="ignore"):
-        return border(low[0], low[0] - 1), border(low[-1], low[-1] + 1)

@@ -23,19 +23,19 @@ def alternative_to(convex: Estimate) -> Estimate | None:
         return None
     if convex.contrary and convex.pool and rules_out_a_peak(convex.pool, convex.measured.variance):
         return None
-    return _reshaped(convex, "peak" if convex.contrary else "valley")
+    return reshaped(convex, "peak" if convex.contrary else "valley")
 
 
 def favoured(convex: Estimate) -> Estimate:
     if convex.pool is None or len(convex.pool) < 3 or (rival := convex.alternative) is None:
         return convex
-    sketch, (knots, mean) = rival.sketch, convex.sketch.centre
+    sketch, (knots, mean) = rival.priced(rival.sketch), convex.priced(convex.sketch).centre
     best = convex.domain.from_unit(knots[mean.argmax() if convex.contrary else mean.argmin()])
     misleading = is_poor(float(rival.domain.to_unit(best)), sketch)
     # Convexity would send a user who maximises to an end, so there any gain will do.
     inside = 0 < sketch.centre.values.argmin() < len(sketch.knots) - 1
     doubted = bool((convex.contrary and inside) or convex.band.conflict or convex.diagnosis.misfit)
-    fits = Fitted(rival.data, sketch), Fitted(convex.pool, convex.sketch)
+    fits = Fitted(rival.data, rival.sketch), Fitted(convex.pool, convex.sketch)
     return rival if fits_better(*fits, convex.options.trend, doubted, misleading) else convex
 
 
@@ -46,7 +46,7 @@ def valley_or_peak(estimate: Estimate) -> Estimate:
         peak = estimate.contrary
     else:
         peak = looks_like_a_peak(estimate.pool.seen_as(1, estimate.domain.on_its_own_scale))
-    return _reshaped(estimate, "peak" if peak else "valley", goal="curve") or estimate
+    return reshaped(estimate, "peak" if peak else "valley", goal="curve", price=0.0) or estimate
 
 
 def as_rounded(exact: Estimate) -> Estimate | None:
@@ -58,7 +58,7 @@ def as_rounded(exact: Estimate) -> Estimate | None:
     return None if rounded.band.conflict else rounded
 
 
-def _reshaped(estimate: Estimate, shape: Any, **changes: Any) -> Estimate | None:
+def reshaped(estimate: Estimate, shape: Any, **changes: Any) -> Estimate | None:
     try:
         options = replace(estimate.options, shape=shape, **changes)
     except ValueError:  # the known points rule that shape out

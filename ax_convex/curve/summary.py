@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,17 +11,20 @@ import numpy as np
 from ax_convex.certificate.band import Band
 from ax_convex.data.domain import Domain
 from ax_convex.data.forms import Form
-from ax_convex.data.inputs import Floats, Indices
+from ax_convex.data.inputs import Floats, Indices, Mask
 from ax_convex.data.options import Options
-from ax_convex.data.piecewise import Line, extrapolate, interpolate_rows
-from ax_convex.posterior.beyond import Continuation, continuation
-from ax_convex.posterior.credible import band_margin, central_interval
+from ax_convex.data.piecewise import Line, interpolate_rows
+from ax_convex.data.restraints import Restraints
+from ax_convex.posterior.beyond import DISTANCES, Tail, reach_of, straight_tail, tail_of
+from ax_convex.posterior.credible import band_margin, middle
 from ax_convex.posterior.draws import Posterior
 
 
-def outward(at: Floats) -> tuple[Floats, Floats]:
-    """How far each position lies past the left end, and past the right."""
-    return np.maximum(-at, 0), np.maximum(at - 1, 0)
+def outward(at: Floats) -> Iterator[tuple[int, Mask, Floats]]:
+    """Each end that some positions lie past, with which they are, and how far past."""
+    for end, distance in enumerate((-at, at - 1)):
+        if (past := distance > 0).any():
+            yield end, past, np.minimum(distance[past], DISTANCES[-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,34 +42,52 @@ class PosteriorSummary:
     certificate: Band | None
     position: Floats
     options: Options
+    restraints: Restraints
 
     @cached_property
-    def ends(self) -> list[Continuation]:
-        form = self.options.form
-        ends = [continuation(self.posterior, self.line, self.position, end, form) for end in (0, 1)]
+    def reaches(self) -> list[float]:
+        return [reach_of(self.posterior, self.position, end) for end in (0, 1)]
+
+    @cached_property
+    def tails(self) -> list[Tail]:
+        tails = [tail_of(self.posterior, self.restraints, self.position, end) for end in (0, 1)]
         if not self.options.continues_last_piece:
-            return ends
-        past = extrapolate(np.array([-1.0, 2.0]), *self.line) - self.line.values[[0, -1]]
-        return [replace(end, rise=float(rise)) for end, rise in zip(ends, past, strict=True)]
+            return tails
+        return [replace(tail, rise=straight_tail(self.line, end)) for end, tail in enumerate(tails)]
 
     def estimate(self, at: Floats) -> Floats:
         values = self.line(at)
-        for end, distance in enumerate(outward(at)):
-            if distance.any():
-                values = values + distance * self.ends[end].rise
+        for end, past, distance in outward(at):
+            values[past] += np.interp(distance, DISTANCES, self.tails[end].rise)
+        return values.clip(*self.options.limits)
+
+    def samples(self, at: Floats) -> Floats:
+        """The draws from which intervals are made, which a lack of fit may have loosened."""
+        return self._continued(at, self.posterior.at(at.clip(0, 1)), slice(None))
+
+    def _continued(self, at: Floats, values: Floats, rows: Indices | slice) -> Floats:
+        for end, past, distance in outward(at):
+            values[:, past] += interpolate_rows(distance, DISTANCES, self.tails[end].rises[rows])
         return values.clip(*self.options.limits)
 
     def draws(self, at: Floats, rows: Indices) -> Floats:
         """Each row has the form over the given positions."""
-        posterior = self.posterior
-        values = interpolate_rows(at.clip(0, 1), posterior.knots, posterior.shaped_draws[rows])
-        if (at == at.clip(0, 1)).all():
-            return values.clip(*self.options.limits)
-        for end, distance in zip(self.ends, outward(at), strict=True):
-            values += end.rises[rows, None] * distance
-        values = values.clip(*self.options.limits)
-        order = np.argsort(at)
-        return np.array([self.options.form.minorant(at[order], row[order])(at) for row in values])
+        knots, shaped = self.posterior.knots, self.posterior.shaped_draws[rows]
+        values = self._continued(at, interpolate_rows(at.clip(0, 1), knots, shaped), rows)
+        for end, past, distance in outward(at):
+            # A tail knows nothing of a turn within the last reach, so it yields to any that shows.
+            inward = np.abs(end - at.clip(0, 1))
+            step = inward[inward > 0].min(initial=1)
+            last, before = interpolate_rows(np.array([end, abs(end - step)]), knots, shaped).T
+            slope = ((last - before) / step)[:, None]
+            if self.options.form.convex:
+                values[:, past] = np.maximum(values[:, past], last[:, None] + slope * distance)
+            else:
+                risen = (last > shaped.min(axis=1))[:, None]
+                values[:, past] = np.where(
+                    risen, np.maximum(values[:, past], last[:, None]), values[:, past]
+                )
+        return values.clip(*self.options.limits)
 
     @cached_property
     def errors(self) -> Floats:
@@ -78,16 +100,18 @@ class PosteriorSummary:
         knots = self.posterior.knots
         return Line(knots, np.sqrt(np.mean(self.errors**2, axis=0)))
 
-    @cached_property
-    def doubts(self) -> Floats:
-        """The same for the rise past each end."""
-        return np.array([np.sqrt(np.mean((end.rises - end.rise) ** 2)) for end in self.ends])
+    def tail_errors(self, end: int) -> Floats:
+        """The same as ``errors``, at the ``DISTANCES`` past an end."""
+        tail = self.tails[end]
+        return self.errors[:, [-end]] + tail.rises - tail.rise
+
+    def tail_deviation(self, end: int) -> Floats:
+        return np.sqrt(np.mean(self.tail_errors(end) ** 2, axis=0))
 
     def sem(self, at: Floats) -> Floats:
         error = self.deviation(at)
-        for end, distance in enumerate(outward(at)):
-            if distance.any():
-                error = error + distance * self.doubts[end]
+        for end, past, distance in outward(at):
+            error[past] = np.interp(distance, DISTANCES, self.tail_deviation(end))
         return error
 
     @cached_property
@@ -111,14 +135,24 @@ class PosteriorSummary:
                 lower = np.where(np.isfinite(least), least, lower)
                 upper = np.where(np.isfinite(most), most, upper)
             lower, upper = np.maximum(lower, least), np.minimum(upper, most)
-        for end, distance in enumerate(outward(at)):
-            if distance.any():
-                rises, rise = self.ends[end].rises, self.ends[end].rise
-                low, high = central_interval(rises, self.options.delta)
-                lower = lower + distance * min(float(low), rise)
-                upper = upper + distance * max(float(high), rise)
+        for end, past, distance in outward(at):
+            for edge, rise in zip((lower, upper), self._edge_rises(end), strict=True):
+                edge[past] += np.interp(distance, DISTANCES, rise)
         estimate, limits = self.estimate(at), self.options.limits
         return np.minimum(lower, estimate).clip(*limits), np.maximum(upper, estimate).clip(*limits)
+
+    def _edge_rises(self, end: int) -> tuple[Floats, Floats]:
+        """The band's margin at the end fades outward, and the draws' own spread takes over."""
+        tail, start = self.tails[end], float(self.line(np.array(end)))
+        spreads = middle(self.tail_errors(end), self.options.delta)
+        trend, rises = self.options.trend * (1 if end else -1), []
+        for side, edge, spread in zip((-1, 1), self._edges, spreads, strict=True):
+            at_end = abs(float(edge(np.array(end))) - start)
+            spread = np.maximum.accumulate(side * spread)
+            margin = spread + (at_end - spread[0]) / (1 + DISTANCES)
+            rise = tail.rise + side * (margin - at_end)
+            rises.append(trend * np.maximum.accumulate(trend * rise) if trend else rise)
+        return rises[0], rises[1]
 
     def error(self, domain: Domain) -> float:
         """The greatest distance from the estimate to the credible band, over the allowed x."""

@@ -113,11 +113,15 @@ class Domain:
             return np.log(x / self.lower) / np.log(np.float64(self.upper) / self.lower)
         return (x - self.lower) / (self.upper - self.lower)
 
+    def past_the_bounds(self, position: Floats) -> Floats:
+        """The x at any position, which may be infinite."""
+        if not self.log:
+            return self.lower + position * (self.upper - self.lower)
+        with np.errstate(over="ignore"):
+            return self.lower * (self.upper / self.lower) ** position
+
     def from_unit(self, position: Floats) -> Floats:
-        if self.log:
-            x = self.lower * (self.upper / self.lower) ** position
-        else:
-            x = self.lower + position * (self.upper - self.lower)
+        x = self.past_the_bounds(position)
         return np.where(position >= 1, self.upper, np.clip(x, self.lower, self.upper))
 
     def bracket(self, x: Floats) -> tuple[Floats, Floats]:

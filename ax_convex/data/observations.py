@@ -77,7 +77,8 @@ class Observations:
             if column.size != len(columns["x"]):
                 raise ValueError(
                     f"x and {name} must have the same length, but x has "
-                    f"{len(columns['x'])} values and {name} has {column.size}."
+                    f"{len(columns['x'])} values and {name} has {column.size}, so row "
+                    f"{min(column.size, len(columns['x']))} is incomplete."
                 )
         if len(columns["x"]) == 0:
             raise ValueError("x and y are empty. Give at least one observation.")

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ax_convex.data.forms import Form
-from ax_convex.data.inputs import check_count, check_flag, check_positive, is_number
+from ax_convex.data.inputs import check_count, check_flag, check_number, check_positive, is_number
 from ax_convex.data.option_checks import (
     KnownPoints,
     YRange,
@@ -33,7 +33,7 @@ _CHOICES: dict[str, tuple[str | None, ...]] = {
 }
 _NOISES = ("binary", "counts", "constant")
 OF_ONE_METRIC = ("shape", "monotone", "noise", "convex_in", "y_range", "known_points", "estimator")
-SHARED_BY_METRICS = ("delta", "convex_in", "replicates", "parameter", "fixed")
+SHARED_BY_METRICS = ("delta", "convex_in", "replicates", "parameter", "fixed", "group", "pooled")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,11 +58,14 @@ class Options:
     goal: Literal["curve", "optimum", "crossing"] = "curve"
     level: float | None = None
     direction: Literal["increasing", "decreasing"] | None = None
+    price: float = 0.0
     cost: str | None = None
     repeats: bool = True
     metrics: dict[str, dict[str, Any]] | None = None
     parameter: str | None = None
     fixed: dict[str, Any] | None = None
+    group: str | None = None
+    pooled: bool = True
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -112,6 +115,9 @@ class Options:
                 "cost must be the name of the metric that holds each trial's cost, or of the "
                 f"parameter if the cost is x itself; got {self.cost!r}."
             )
+        self._store("price", check_number(self.price, "price"))
+        if self.price and self.goal != "optimum":
+            raise ValueError("price belongs to goal='optimum'. Choose that goal, or leave it out.")
         if self.goal != "crossing":
             for name in ("level", "direction"):
                 if getattr(self, name) is not None:
@@ -158,9 +164,16 @@ class Options:
             )
 
     def _check_experiment(self) -> None:
-        if self.parameter is not None and not (isinstance(self.parameter, str) and self.parameter):
-            raise ValueError(f"parameter must be the name of a parameter; got {self.parameter!r}.")
+        for option, name in (("parameter", self.parameter), ("group", self.group)):
+            if name is not None and not (isinstance(name, str) and name):
+                raise ValueError(f"{option} must be the name of a parameter; got {name!r}.")
         self._store("fixed", parse_fixed(self.fixed, self.parameter))
+        self._store("pooled", check_flag(self.pooled, "pooled"))
+        if self.group is not None and self.group in (self.parameter, *(self.fixed or {})):
+            raise ValueError(
+                f"{self.group!r} names the group, so leave it out of parameter and fixed. To ask "
+                "for one group, pass fixed_parameters to get_next_trials."
+            )
         if self.metrics is None:
             return
         if not is_table(self.metrics) or not all(map(is_table, self.metrics.values())):
@@ -194,7 +207,7 @@ class Options:
         return Options(**{**shared, **own, "goal": "curve" if own.get("shape") else "optimum"})
 
     def without_an_experiment(self) -> Options:
-        for name in ("metrics", "parameter", "fixed"):
+        for name in ("metrics", "parameter", "fixed", "group"):
             if getattr(self, name) is not None:
                 raise ValueError(f"{name} is for an Ax experiment. Leave it out here.")
         return self
@@ -225,6 +238,8 @@ class Options:
             stated.update(policy="auto", beta=None, radius=None)
         if overrides.get("goal", "crossing") != "crossing":
             stated.update(level=None, direction=None)
+        if overrides.get("goal", stated.get("goal")) != "optimum":
+            stated.update(price=0.0)
         return cls.parse({**stated, **overrides})
 
     @classmethod
@@ -239,6 +254,8 @@ class Options:
             alone.setdefault("policy", "paper")
         if given.keys() & {"level", "direction"}:
             alone.setdefault("goal", "crossing")
+        if "price" in given:
+            alone.setdefault("goal", "optimum")
         if alone.get("goal") == "crossing" and "level" not in given:
             alone["level"] = 0.0
             parse_y_range(alone.pop("y_range", None))

@@ -190,3 +190,20 @@ def _may_lead(origin: Floats, height: Floats, slope: Floats) -> Mask:
     kept = (piece < 0) | ~lower | (slope > slopes[piece])
     kept[sample] |= np.isin(slope[sample], slopes)  # whatever the rounding
     return kept
+
+
+def span_at_or_below(path: Line, level: float) -> tuple[float, float] | None:
+    """The first and the last position at which a path is at or below a level."""
+    x, y = path
+    low = np.flatnonzero(y <= level)
+    if not len(low):
+        return None
+
+    def border(inside: int, outside: int) -> float:
+        if not 0 <= outside < len(x) or not np.isfinite(y[inside] + y[outside]):
+            return float(x[inside])
+        share = (level - y[inside]) / (y[outside] - y[inside])
+        return float(x[inside] + share * (x[outside] - x[inside]))
+
+    with np.errstate(invalid="ignore"):
+        return border(low[0], low[0] - 1), border(low[-1], low[-1] + 1)

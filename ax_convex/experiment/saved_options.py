@@ -34,7 +34,14 @@ _MIGRATIONS: dict[int, dict[str, Any]] = {
         "cost": None,
         "repeats": True,
     },
-    2: {"metrics": None, "parameter": None, "fixed": None},
+    2: {
+        "metrics": None,
+        "parameter": None,
+        "fixed": None,
+        "price": 0.0,
+        "group": None,
+        "pooled": True,
+    },
 }
 
 

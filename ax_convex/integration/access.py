@@ -13,7 +13,7 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from ax_convex.curve.answers import Optimum
 from ax_convex.curve.curve import Curve, estimate_of
-from ax_convex.curve.locations import best_end_of, optimum_of
+from ax_convex.curve.display import best_of
 from ax_convex.data.inputs import warn, warn_once
 from ax_convex.data.options import Options
 from ax_convex.experiment.aims import Aims, UnsupportedExperimentError
@@ -54,7 +54,7 @@ def get_optimum(client: Any) -> Optimum:
     snapshot = take_snapshot(*unwrap(client))
     estimate = estimate_of(snapshot.curve)
     if snapshot.criteria is None:
-        return best_end_of(estimate) if estimate.contrary else optimum_of(estimate)
+        return best_of(estimate)
     if len(snapshot.criteria.losses) > 1:
         raise UnsupportedExperimentError(
             "With two objectives no one x is best. Call client.get_pareto_frontier()."

@@ -85,11 +85,15 @@ def _best_known_point(snapshot: Snapshot, pending: Floats) -> Floats:
     if not points or snapshot.criteria or len(reading.finite.keys) < _RESULTS_BEFORE_A_KNOWN_POINT:
         return np.empty(0)
     worse = 1 if problem.minimize else -1
-    x, y = min(points, key=lambda point: worse * point[1])
+    price = estimate.options.price
+    x, y = min(points, key=lambda point: worse * point[1] + price * point[0])
     if x in _settings_in_trials(reading, pending):
         return np.empty(0)
-    fitted = estimate.options.sign * estimate.diagnosis.bins.pilot
-    return np.array([x] if worse * y <= np.min(worse * fitted) else [])
+    bins = estimate.diagnosis.bins
+    losses = worse * estimate.options.sign * bins.pilot + price * estimate.domain.from_unit(
+        bins.position
+    )
+    return np.array([x] if worse * y + price * x <= losses.min() else [])
 
 
 def _settings_in_trials(reading: Reading, pending: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from torch import Tensor
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.summary import PosteriorSummary
 from ax_convex.data.inputs import Floats, check_flag
+from ax_convex.posterior.beyond import DISTANCES
 
 # The part of the variance that is independent between points. It keeps repeated
 # points from making the covariance singular.
@@ -27,33 +29,33 @@ _LEAST_SINGLE_VARIANCE = 1e-4  # below it, the jitter that single precision need
 
 @dataclass(frozen=True)
 class _Lines:
-    """Differentiable broken lines on [0, 1], each continued by its own rise past each end.
+    """Differentiable broken lines, which are flat past their knots.
 
     They are no part of a module's state, so that ``model.float()`` cannot merge close knots.
 
     Attributes:
         values: ``knots x lines``.
-        rises: ``2 x lines``, for each unit of distance outward.
     """
 
     knots: Tensor
     values: Tensor
-    rises: Tensor
 
     @classmethod
-    def of(cls, knots: Floats, values: Floats, rises: Floats) -> _Lines:
-        columns = (np.reshape(each, (len(each), -1)) for each in (values, rises))
-        return cls(torch.tensor(knots), *(torch.tensor(each.copy()) for each in columns))
+    def of(cls, knots: Floats, rows: Floats, tails: Sequence[Floats] = ()) -> _Lines:
+        """From a row for each line, and their values at the ``DISTANCES`` past each end."""
+        if tails:
+            knots = np.concatenate([-DISTANCES[:0:-1], knots, 1 + DISTANCES[1:]])
+            rows = np.concatenate([tails[0][..., :0:-1], rows, tails[1][..., 1:]], axis=-1)
+        return cls(torch.tensor(knots), torch.tensor(np.atleast_2d(rows).T.copy()))
 
     def __call__(self, at: Tensor) -> Tensor:
         """``at.shape x lines``."""
-        knots, values, rises = (part.to(at.device) for part in vars(self).values())
-        inside = at.clamp(0, 1)
+        knots, values = (part.to(at.device) for part in vars(self).values())
+        inside = at.clamp(knots[0], knots[-1])
         piece = torch.searchsorted(knots, inside.detach().contiguous(), right=True) - 1
         piece = piece.clamp(0, len(knots) - 2)
         share = (inside - knots[piece]) / (knots[piece + 1] - knots[piece])
-        outward = torch.stack([torch.relu(-at), torch.relu(at - 1)], dim=-1)
-        return torch.lerp(values[piece], values[piece + 1], share[..., None]) + outward @ rises
+        return torch.lerp(values[piece], values[piece + 1], share[..., None])
 
 
 class _UnflooredNormal(MultivariateNormal):
@@ -69,14 +71,12 @@ def _inner_products(first: Tensor, second: Tensor) -> Tensor:
 
 
 def _error_components(summary: PosteriorSummary) -> _Lines:
-    """Lines whose inner products follow the covariance of the draws about the estimate."""
-    beyond = np.array([end.rises - end.rise for end in summary.ends]).T
-    errors = np.hstack([summary.errors, beyond])
-    lengths = np.linalg.norm(errors, axis=0)
-    errors /= np.where(lengths > 0, lengths, 1)
-    components = errors.T @ np.linalg.eigh(errors @ errors.T)[1][:, -_COMPONENTS:]
-    components *= lengths[:, None] / (lengths.max() or 1)
-    return _Lines.of(summary.posterior.knots, components[:-2], components[-2:])
+    """Lines whose inner products follow the correlations of the draws about the estimate."""
+    parts = [summary.errors, summary.tail_errors(0), summary.tail_errors(1)]
+    parts = [part / (np.linalg.norm(part, axis=0) + 1e-300) for part in parts]
+    directions = np.linalg.eigh(sum(part @ part.T for part in parts))[1][:, -_COMPONENTS:].T
+    within, *tails = (directions @ part for part in parts)
+    return _Lines.of(summary.posterior.knots, within, tails)
 
 
 class ConvexModel(Model):
@@ -101,15 +101,19 @@ class ConvexModel(Model):
         knots, self._draws = summary.posterior.knots, None
         # Ax reads a model's precision from its first parameter.
         self._precision = torch.nn.Parameter(torch.zeros(0).double(), requires_grad=False)
-        self._noise = _Lines.of(
-            knots, np.interp(knots, measured.position, measured.unit_variance), np.zeros(2)
-        )
+        self._noise = _Lines.of(knots, np.interp(knots, measured.position, measured.unit_variance))
+        tails = list(enumerate(summary.tails))
         if check_flag(draws, "draws"):
-            rises = np.array([end.rises for end in summary.ends])
-            self._draws = _Lines.of(knots, summary.posterior.shaped_draws.T, rises)
+            rows = summary.posterior.shaped_draws
+            self._draws = _Lines.of(
+                knots, rows, [rows[:, [-end]] + tail.rises for end, tail in tails]
+            )
         else:
-            self._mean = _Lines.of(*summary.line, np.array([end.rise for end in summary.ends]))
-            self._deviation = _Lines.of(*summary.deviation, summary.doubts)
+            line = summary.line
+            self._mean = _Lines.of(*line, [line.values[-end] + tail.rise for end, tail in tails])
+            self._deviation = _Lines.of(
+                *summary.deviation, [summary.tail_deviation(end) for end in (0, 1)]
+            )
             self._components = _error_components(summary)
 
     @property

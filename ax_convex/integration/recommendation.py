@@ -33,14 +33,15 @@ def best_arm(experiment: Experiment, snapshot: Snapshot) -> Arm | None:
     x = problem.domain.settle(np.array([problem.x_of(arm.parameters) for arm in tried]))
     if snapshot.criteria is not None:
         return tried[_best_within_limits(snapshot, x)]
-    estimates = snapshot.curve(x)
-    return tried[int(estimates.argmin() if problem.minimize else estimates.argmax())]
+    losses = (1 if problem.minimize else -1) * snapshot.curve(x)
+    return tried[int(np.argmin(losses + snapshot.study.options.price * x))]
 
 
 def _best_within_limits(snapshot: Snapshot, x: Floats) -> int:
     decision = decision_of(snapshot)
     # The grid comes too, since it sets the loss of being infeasible.
-    outcomes = decision.judged(decision.draws(np.append(x, decision.x)))
+    every = np.append(x, decision.x)
+    outcomes = decision.judged(decision.draws(every), every)
     best = outcomes.recommended(among=np.arange(len(x) + len(decision.x)) < len(x))
     if outcomes.feasible[:, best].mean() >= LIKELY:
         return best

@@ -200,14 +200,18 @@ def _decays(kind: int, powers: Floats, nearest: float) -> list[_Group]:
     return groups
 
 
+def power_law_prior(position: Floats, span: float) -> float:
+    """It is above 0 if x is positive, and the design fills about a decade or more."""
+    span = min(span, 1 / _SINGULAR_WIDTH)  # the ratio of two finite bounds can overflow
+    filled_span = span / (1 + (span - 1) * np.quantile(np.union1d(position, [0.0, 1.0]), 0.25))
+    return float(np.interp(np.log(filled_span), np.log(_POWER_LAW_SPANS), [0, _POWER_LAW_PRIOR]))
+
+
 def _power_laws(design: Floats, span: float) -> list[_Group]:
     """Decays whose pole is at x = 0, or near it. Sizes, doses and costs often follow one."""
-    span = min(span, 1 / _SINGULAR_WIDTH)  # the ratio of two finite bounds can overflow
-    filled_span = span / (1 + (span - 1) * np.quantile(design, 0.25))
-    belief = np.interp(np.log(filled_span), np.log(_POWER_LAW_SPANS), [0, _POWER_LAW_PRIOR])
-    if belief == 0:
+    if not (belief := power_law_prior(design, span)):
         return []
-    to_zero = 1 / (span - 1)
+    to_zero = 1 / (min(span, 1 / _SINGULAR_WIDTH) - 1)
     prior = belief * _POLE_PRIOR / len(_EXPONENTS)
     return [
         _Group(_LEFT_DECAY, power, to_zero * _POLE_DISTANCES / power, prior)

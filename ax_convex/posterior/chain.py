@@ -124,6 +124,12 @@ class Chain:
         self.basis, self.atoms = basis, np.ascontiguousarray(basis[: self.size].T)
         self.squared_atoms = self.atoms**2
 
+    def observe(self, basis: Floats, likelihood: Likelihood) -> None:
+        """Go on from the present state, with other data."""
+        self.likelihood = likelihood
+        self._set_basis(basis)
+        self._set_precision(likelihood.precision)
+
     def run(self) -> Iterator[State]:
         """The state after each step, without end, from a start with no atoms."""
         state = State(list(range(self.size, len(self.basis))), np.zeros(self.free))

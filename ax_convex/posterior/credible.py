@@ -29,7 +29,7 @@ def _stretch(delta: float) -> float:
     return float(ndtri(min(delta, _RAREST) / 2) / ndtri(_RAREST / 2))
 
 
-def _middle(samples: Floats, delta: float, allowance: float = 1.0) -> tuple[Floats, Floats]:
+def middle(samples: Floats, delta: float, allowance: float = 1.0) -> tuple[Floats, Floats]:
     """All but ``delta`` of each column, stretched about its median by the allowance."""
     tail = max(delta, _RAREST) / 2
     low, median, high = np.quantile(samples, [tail, 0.5, 1 - tail], axis=0)
@@ -39,12 +39,12 @@ def _middle(samples: Floats, delta: float, allowance: float = 1.0) -> tuple[Floa
 
 def central_interval(samples: Floats, delta: float) -> tuple[Floats, Floats]:
     """An interval for each column that misses with a chance of about ``delta``."""
-    return _middle(samples, _SHARE_OF_DELTA * delta, _ALLOWANCE)
+    return middle(samples, _SHARE_OF_DELTA * delta, _ALLOWANCE)
 
 
 def optimum_interval(firsts: Floats, lasts: Floats, delta: float) -> tuple[float, float]:
     """The same for the optimum, from the first and last position at which each draw is least."""
-    low, high = float(_middle(firsts, delta)[0]), float(_middle(lasts, delta)[1])
+    low, high = float(middle(firsts, delta)[0]), float(middle(lasts, delta)[1])
     margin = min(_OPTIMUM_MARGIN * (high - low) ** 0.5, high - low)
     return low - margin, high + margin
 

@@ -68,6 +68,9 @@ class Posterior:
     def at(self, position: Floats) -> Floats:
         return interpolate_rows(position, self.knots, self.draws)
 
+    def shaped_at(self, position: Floats) -> Floats:
+        return interpolate_rows(position, self.knots, self.shaped_draws)
+
     @cached_property
     def errors(self) -> Floats:
         return self.draws - self.centre(self.knots)
@@ -175,9 +178,9 @@ def _posterior(
     if exact or too_fine or (restraints.form.convex and bins.kinks > MOST_KINKS):
         return _precise(data, evidence.pilot, exact, restraints)
     # The products are so small that threads slow them tenfold on a busy machine.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with thread_pools().limit(limits=1, user_api="blas"):
         sums = run_chains(bins, options, restraints, effort)
-        knots = _spaced(np.concatenate([grid, bins.position, sums.kinks]), restraints)
+        knots = spaced(np.concatenate([grid, bins.position, sums.kinks]), restraints)
         draws = sums(knots)
     if _misses(np.interp(bins.position, knots, draws.mean(axis=0)), bins, options):
         return _precise(data, evidence.pilot, False, restraints)
@@ -190,7 +193,7 @@ def _posterior(
 
 
 @cache
-def _thread_pools() -> ThreadpoolController:
+def thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
@@ -209,7 +212,7 @@ def _misses(mean: Floats, bins: Binned, options: Options) -> bool:
     return bool(ours > least + _MISFIT_FOR_EACH_KINK * terms + _MISFIT_BY_CHANCE)
 
 
-def _spaced(knots: Floats, restraints: Restraints) -> Floats:
+def spaced(knots: Floats, restraints: Restraints) -> Floats:
     """Sorted knots with none all but equal, and with the ends and the known points."""
     knots = np.unique(knots)
     knots = knots[np.append(np.diff(knots) > _CLOSEST_KNOTS, True)]

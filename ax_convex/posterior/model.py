@@ -72,17 +72,24 @@ class AtomDraws:
         return squeezed(curves, squeezes(self.shoulders, knots))
 
     def _basis(self, at: Floats) -> Floats:
-        return np.vstack([self.atoms(at, self.used), _free_terms(at, self.atoms.trend)])
+        return np.vstack([self.atoms(at, self.used), free_terms(at, self.atoms.trend)])
 
     @property
     def kinks(self) -> Floats:
         return self.atoms.kinks(self.used)
 
 
-def _free_terms(at: Floats, trend: int) -> Floats:
+def free_terms(at: Floats, trend: int) -> Floats:
     """The intercept and the slope. In a monotone curve the slope is an atom instead."""
     terms = [np.ones(len(at))] if trend else [np.ones(len(at)), at - 0.5]
     return _FREE_SCALE * np.array(terms)
+
+
+def sum_prior(atoms: Atoms, precision: float) -> SumPrior:
+    """Given the precision of all the data together, for a curve whose range is about 1."""
+    return SumPrior(
+        atoms.prior, _FAINT / np.sqrt(precision), _DECLINE, _ATOMS_EXPECTED, _DISPERSION
+    )
 
 
 def range_of(data: Binned, restraints: Restraints) -> float:
@@ -98,9 +105,8 @@ def run_chains(data: Binned, options: Options, restraints: Restraints, effort: E
     atoms = atoms_for(np.unique(model.position), restraints.form, restraints.span)
     valley = restraints.form.family == "valley"
     at = cells_for(model.position) if valley else model.position
-    basis = np.vstack([atoms(at), _free_terms(at, restraints.trend)])
-    faint = _FAINT / np.sqrt(np.sum(model.precision[: len(data)]))
-    prior = SumPrior(atoms.prior, faint, _DECLINE, _ATOMS_EXPECTED, _DISPERSION)
+    basis = np.vstack([atoms(at), free_terms(at, restraints.trend)])
+    prior = sum_prior(atoms, np.sum(model.precision[: len(data)]))
     random = np.random.default_rng(0)
 
     def warmed_chain(number: int) -> Iterator[State]:
@@ -114,7 +120,7 @@ def run_chains(data: Binned, options: Options, restraints: Restraints, effort: E
             random,
         )
         if valley:
-            chain: Chain = ValleyChain(basis, at, np.searchsorted(at, model.position), *settings)
+            chain: Chain = ValleyChain(basis, at, 1.0 * (at[:, None] == model.position), *settings)
         else:
             chain = Chain(basis, *settings)
         return islice(chain.run(), effort.warm_up, None)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ax_convex.data.inputs import Floats, Indices
+from ax_convex.data.inputs import Floats
 from ax_convex.posterior.chain import Chain, State, SumPrior
 from ax_convex.posterior.likelihoods import Likelihood, pick
 from ax_convex.posterior.shoulders import COORDINATES, proposals, squeezed, squeezes
@@ -18,27 +18,31 @@ class ValleyChain(Chain):
 
     Args:
         basis: As for ``Chain``, but at the knots.
-        columns: Which knot each point of the data is.
+        reading: ``knots x data``, the weights by which each point of the data reads the curve.
     """
 
     def __init__(
         self,
         basis: Floats,
         knots: Floats,
-        columns: Indices,
+        reading: Floats,
         prior: SumPrior,
         likelihood: Likelihood,
         random: np.random.Generator,
     ) -> None:
-        self.unsqueezed, self.knots, self.columns = basis, knots, columns
+        self.unsqueezed, self.knots = basis, knots
         self.rises, self.steps_taken = np.diff(basis), 0
-        self.cells_before = np.arange(len(knots) - 1)[:, None] < columns
         self.shoulders = random.standard_normal((2, COORDINATES))
-        seen = self._seen_through(squeezes(self.shoulders, knots))
-        super().__init__(seen, prior, likelihood, random)
+        super().__init__(self.read_through(reading), prior, likelihood, random)
+
+    def read_through(self, reading: Floats) -> Floats:
+        """Take up a reading, and return the basis as it sees it."""
+        self.reading, self.from_knot = reading, np.cumsum(reading[::-1], axis=0)[::-1]
+        return self._seen_through(squeezes(self.shoulders, self.knots))
 
     def _seen_through(self, squeeze: Floats) -> Floats:
-        return self.unsqueezed[:, :1] + self.rises @ (squeeze[:, None] * self.cells_before)
+        starts = self.unsqueezed[:, :1] * self.from_knot[0]
+        return starts + self.rises @ (squeeze[:, None] * self.from_knot[1:])
 
     def _step(self, state: State, exact: bool) -> State:
         self.steps_taken += 1
@@ -51,7 +55,7 @@ class ValleyChain(Chain):
         # 1. The terms in use, at the data, under each proposal.
         tries = proposals(self.shoulders, _TRIES, self.random)
         squeeze = squeezes(tries, self.knots)
-        terms = squeezed(self.unsqueezed[state.rows], squeeze[:, None])[..., self.columns]
+        terms = squeezed(self.unsqueezed[state.rows], squeeze[:, None]) @ self.reading
 
         # 2. The evidence for each, and its coefficients. The present state keeps its own.
         gram = (terms * self.precision) @ terms.transpose(0, 2, 1)

@@ -61,14 +61,16 @@ class Outlook:
     @classmethod
     def of(cls, estimate: Estimate) -> Outlook:
         pool, domain, options = estimate.data, estimate.domain, estimate.options
-        posterior, contrary = estimate.sketch, estimate.contrary
+        posterior, contrary = estimate.priced(estimate.sketch), estimate.contrary
         answers = _answers(posterior, domain, options, contrary)
         x = candidates(pool, domain, answers)
         position = domain.to_unit(x)
         draws = posterior.at(position)
         mean = draws.mean(axis=0)
         if options.noise == "binary":
-            chance = (mean - options.binary_floor).clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
+            chance = (mean - estimate.charge(position) - options.binary_floor).clip(
+                _LEAST_CHANCE, 1 - _LEAST_CHANCE
+            )
             noise = chance * (1 - chance)
         else:
             noise = posterior.noise(position)

@@ -37,7 +37,8 @@ class TradeoffPlan(SteeredPlan):
         noise = np.array([fit.sketch.noise(fit.domain.to_unit(x)) for fit in decision.fits])
         rounding = 1e-12 * self.draws.var(axis=1).max(axis=1, keepdims=True) + 1e-300
         self.noise = noise / self.situation.size + rounding
-        self.outcomes = decision.judged(self.draws)
+        self.outcomes = decision.judged(self.draws, x)
+        self.settings = x
         return x
 
     def _promise(self, at: int) -> None:
@@ -58,7 +59,7 @@ class TradeoffPlan(SteeredPlan):
         return best if gap > TRIED_GAP * self.evaluations / self.situation.size * regret else None
 
     def _worth(self, tried: Mask) -> Floats:
-        now = self.decision.judged(self.draws)
+        now = self.decision.judged(self.draws, self.settings)
         moves = self._moves()
         spread = np.concatenate([now.losses, now.excesses]).var(axis=1).max(axis=1) + 1e-300
         removed = np.einsum("mtij,j,t->i", moves**2, self.interest, 1 / spread)
@@ -75,7 +76,10 @@ class TradeoffPlan(SteeredPlan):
         moves = []
         for metric, draws in enumerate(self.draws):
             alone = np.where(np.arange(len(means))[:, None, None] == metric, self.draws, means)
-            judged, errors = self.decision.judged(alone), (draws - means[metric])[:, :size]
+            judged, errors = (
+                self.decision.judged(alone, self.settings),
+                (draws - means[metric])[:, :size],
+            )
             covariance = errors.T @ np.concatenate([judged.losses, judged.excesses]) / len(errors)
             moves.append(covariance / np.sqrt(errors.var(axis=0) + self.noise[metric])[:, None])
         return np.array(moves)

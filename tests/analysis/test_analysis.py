@@ -24,7 +24,7 @@ def traces(figure):
 
 def test_the_curve_figure_shows_the_curve_its_band_and_the_counts():
     curve = fit_convex(X, noisy(decay, 0.05)(X), noise=0.05)
-    shown = traces(plot_curve(curve))
+    shown = traces(plot_curve(curve, show=["certified", "samples"]))
     x = shown["Estimate"].x
     np.testing.assert_allclose(shown["Estimate"].y, curve(x))
     (lower, upper), certified = curve.credible_band(x), shown["95% certified band"].y
@@ -35,7 +35,7 @@ def test_the_curve_figure_shows_the_curve_its_band_and_the_counts():
 
 def test_the_curve_figure_marks_the_optimum_and_a_level():
     curve = fit_convex(X, noisy(lambda x: (x - 0.4) ** 2, 0.01)(X))
-    shown, best = traces(plot_curve(curve, level=0.1)), curve.optimum()
+    shown, best = traces(plot_curve(curve, level=0.1, show="optimum")), curve.optimum()
     star = shown["Minimum, with its credible interval"]
     assert (star.x[0], star.x[0] + star.error_x.array[0]) == pytest.approx(
         (best.x, best.x_credible[1])
@@ -109,7 +109,7 @@ def test_users_names_stay_text_and_no_data_is_not_an_error(analysis):
     result = card(client, analysis())
     assert "price" in result.title and "<b>" not in result.title + result.subtitle
     if analysis is CurvePlot:
-        assert result.get_figure().layout.xaxis2.title.text == "&lt;b&gt;&#36;dose&#36;&lt;/b&gt;"
+        assert result.get_figure().layout.xaxis.title.text == "&lt;b&gt;&#36;dose&#36;&lt;/b&gt;"
 
 
 @pytest.mark.parametrize(

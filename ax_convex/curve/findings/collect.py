@@ -21,9 +21,14 @@ _CHANCE_AT_A_BOUND = 0.1
 
 
 def findings_of(estimate: Estimate) -> tuple[Finding, ...]:
+    if estimate.pool is None and estimate.member:
+        return (
+            Finding("few_data", "info", "There are no results. This is what other groups suggest."),
+        )
     if estimate.pool is None:
         return (Finding("few_data", "info", "There are no results yet."),)
     remarks = [
+        *(estimate.member.findings() if estimate.member else ()),
         *shape_remarks(estimate),
         *noise_remarks(estimate),
         *_end_remarks(estimate),
@@ -34,13 +39,17 @@ def findings_of(estimate: Estimate) -> tuple[Finding, ...]:
 
 def warn_of_findings(estimate: Estimate, warned: set[str]) -> None:
     """One warning for all the alarms that the owner of ``warned`` has not yet had."""
+    if message := new_alarms(estimate, warned):
+        warn(message)
+
+
+def new_alarms(estimate: Estimate, warned: set[str]) -> str:
     if estimate.pool is None:
-        return
+        return ""
     topics = {_SAME_TOPIC.get(alarm.name, alarm.name): alarm for alarm in _alarms(estimate)}
     messages = [alarm.message for topic, alarm in topics.items() if topic not in warned]
     warned.update(topics)
-    if messages:
-        warn(" ".join(messages))
+    return " ".join(messages)
 
 
 def _alarms(estimate: Estimate) -> list[Finding]:
@@ -84,15 +93,16 @@ def _level_alarms(estimate: Estimate) -> Iterator[Finding]:
             "level_not_reached",
             "warning",
             f"The curve does not reach level={options.level:g}{way} within the bounds: it stays "
-            f"between about {low:.3g} and {high:.3g}. Widen the bounds, or choose another level.",
+            f"between about {low:.3g} and {high:.3g}. Widen the bounds, or choose another "
+            "level. crossing(level, beyond=True) forecasts where it is reached.",
         )
 
 
 def _end_remarks(estimate: Estimate) -> Iterator[Finding]:
     if estimate.options.goal != "optimum" or estimate.contrary or estimate.band.conflict:
         return
-    lowest = allowed_draws(estimate)[1].argmin(axis=1)
-    last = len(estimate.domain.around(estimate.posterior.knots)) - 1
+    knots, draws = allowed_draws(estimate)
+    lowest, last = (draws + estimate.charge(knots)).argmin(axis=1), len(knots) - 1
     ends = [
         ("lower", estimate.domain.lower, np.mean(lowest == 0)),
         ("upper", estimate.domain.upper, np.mean(lowest == last)),

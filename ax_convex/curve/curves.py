@@ -1,0 +1,154 @@
+"""The result for several groups: a curve for each, and how they compare."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.difference import Difference, JointDraws
+from ax_convex.curve.display import best_of
+from ax_convex.curve.family import Family
+from ax_convex.curve.findings.base import Finding
+from ax_convex.curve.findings.collect import new_alarms
+from ax_convex.curve.locations import allowed_draws
+from ax_convex.data.inputs import Floats, as_floats, warn
+
+if TYPE_CHECKING:
+    import pandas
+
+_MOST_WARNED = 3  # groups whose alarms one warning spells out
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curves(Mapping[Any, Curve]):
+    """A read-only mapping from each group to its ``Curve``, from ``fit_curves`` or ``get_curves``.
+
+    Each interval is for one group, or one pair. For all at once, divide ``delta`` by their number.
+    """
+
+    _family: Family
+    _stop_reason: str | None = None
+
+    @cached_property
+    def _curves(self) -> dict[Hashable, Curve]:
+        pairs = zip(self._family.labels, self._family.members, strict=False)
+        return {label: Curve(member.followed, self._stop_reason) for label, member in pairs}
+
+    def __getitem__(self, group: Any) -> Curve:
+        if group not in self._curves:
+            shown = ", ".join(map(repr, self._family.labels[:8])) + (
+                ", ..." if len(self) > 8 else ""
+            )
+            raise KeyError(f"There is no group {group!r}. The groups are {shown}.")
+        return self._curves[group]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._family.labels)
+
+    def __len__(self) -> int:
+        return len(self._family.labels)
+
+    def __repr__(self) -> str:
+        return f"Curves({len(self)} groups, bounds={next(iter(self.values())).bounds})"
+
+    @property
+    def stop_reason(self) -> str | None:
+        """Why ``learn_curve`` stopped, or None."""
+        return self._stop_reason
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """Those of every group, each with the group's name in its message."""
+        return tuple(
+            found
+            if found.name == "unlike_the_rest"
+            else replace(found, message=f"Group {group!r}: {found.message}")
+            for group, curve in self.items()
+            for found in curve.findings
+        )
+
+    def new_group(self) -> Curve:
+        """What to expect of a group that has no results yet."""
+        if not self._family.shares:
+            raise ValueError(
+                "Nothing is known of a new group. That needs some results, and pooled=True."
+            )
+        return Curve(self._family.members[-1].followed)
+
+    def difference(self, first: Any, second: Any) -> Difference:
+        """The first group's curve less the second's."""
+        return Difference(self._draws(first), self._draws(second))
+
+    def chance_best(self, x: Any) -> dict[Any, Any]:
+        """For each group, the chance that it is the best at x.
+
+        That is by the experiment's objective. With none, it is the greatest if the curves are
+        concave or peaks, and otherwise the least.
+        """
+        settings = as_floats(x, "x")
+        chances = _chances([self._worse * self._draws(group)(settings.ravel()) for group in self])
+        return {
+            group: row.reshape(settings.shape) if settings.ndim else float(row[0])
+            for group, row in zip(self, chances, strict=True)
+        }
+
+    def optima(self) -> pandas.DataFrame:
+        """Each group's best x and its value, with their credible intervals.
+
+        The columns are ``group``, ``x``, ``x_lower``, ``x_upper``, ``value``, ``value_lower``,
+        ``value_upper``, and ``chance_best``: that no other group does better at its own best x.
+        """
+        import pandas
+
+        rows, losses = [], []
+        for group, curve in self.items():
+            estimate = estimate_of(curve)
+            best, (knots, draws) = best_of(estimate), allowed_draws(estimate)
+            rows.append([group, best.x, *best.x_credible, best.value, *best.value_credible])
+            loss = (-1 if estimate.contrary else 1) * (draws + estimate.charge(knots))
+            losses.append(loss.min(axis=1, keepdims=True)[self._draws(group).rows])
+        columns = ["group", "x", "x_lower", "x_upper", "value", "value_lower", "value_upper"]
+        return pandas.DataFrame(rows, columns=columns).assign(chance_best=_chances(losses)[:, 0])
+
+    def to_frame(self, x: Any = None, *, points: int = 101) -> pandas.DataFrame:
+        """Every group's ``Curve.to_frame``, one below another, after a column ``group``."""
+        import pandas
+
+        frames = [curve.to_frame(x, points=points) for curve in self.values()]
+        for group, frame in zip(self, frames, strict=True):
+            frame.insert(0, "group", [group] * len(frame))
+        return pandas.concat(frames, ignore_index=True)
+
+    @property
+    def _worse(self) -> int:
+        first = self._family.fits[0]
+        return -first.options.sign if first.contrary else first.options.sign
+
+    def _draws(self, group: Any) -> JointDraws:
+        return JointDraws(self[group], self._family.labels.index(group))
+
+
+def _chances(losses: list[Floats]) -> Floats:
+    """By group and x, from losses by group, draw and x. Groups that tie share a draw."""
+    least = np.array(losses) == np.min(losses, axis=0)
+    return np.mean(least / least.sum(axis=0), axis=1)
+
+
+def warn_of_groups(family: Family, warned: set[str]) -> None:
+    """One warning for the alarms of all the groups that the owner of ``warned`` has not yet had."""
+    messages = []
+    for label, member in zip(family.labels, family.members, strict=False):
+        prefix = f"Group {label!r}: "
+        topics = {topic.removeprefix(prefix) for topic in warned if topic.startswith(prefix)}
+        if message := new_alarms(member.followed, topics):
+            messages.append(prefix + message)
+            warned.update(prefix + topic for topic in topics)
+    if more := len(messages[_MOST_WARNED:]):
+        messages[_MOST_WARNED:] = [f"See `findings` for {more} more groups."]
+    if messages:
+        warn(" ".join(messages))

@@ -1,0 +1,1 @@
+"""The joint posterior of several curves that may be alike."""
