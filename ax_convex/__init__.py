@@ -8,7 +8,7 @@ from ax_convex.curve.curve import Curve
 from ax_convex.curve.fit import fit_convex, fit_curves
 from ax_convex.data.inputs import ConvexWarning
 from ax_convex.integration import storage as _storage
-from ax_convex.integration.access import get_curve, get_optimum
+from ax_convex.integration.access import get_curve, get_curves, get_optimum
 from ax_convex.integration.attach import attach_observations
 from ax_convex.integration.model import ConvexModel
 from ax_convex.integration.node import ConvexNode, convex_strategy
@@ -29,6 +29,7 @@ __all__ = [
     "fit_convex",
     "fit_curves",
     "get_curve",
+    "get_curves",
     "get_optimum",
     "learn_curve",
 ]

@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 
 # Importing the package sets up Ax's loggers, before they are quietened.
 from ax_convex.posterior import draws
+from ax_convex.posterior.groups import joint
 from ax_convex.posterior.model import Effort
 
 settings.register_profile(
@@ -33,6 +34,8 @@ def random():
 def short_chains(monkeypatch):
     """For tests that need a posterior but are not about its accuracy."""
     monkeypatch.setattr(draws, "FULL", Effort(chains=2, steps=80, warm_up=25))
+    monkeypatch.setattr(joint, "FULL", Effort(chains=1, steps=50, warm_up=15))
+    monkeypatch.setattr(joint, "QUICK", Effort(chains=1, steps=30, warm_up=10))
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import numpy as np
 import pandas
 import pytest
 from ax.api.client import Client
-from ax.api.configs import RangeParameterConfig, StorageConfig
+from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig, StorageConfig
 from ax.core.analysis_card import ErrorAnalysisCard
 from ax.storage.sqa_store.db import create_all_tables, get_engine, init_engine_and_session_factory
 from hypothesis import strategies
@@ -39,6 +39,10 @@ def drive(sampler, measure, total, batch=1):
         sampler.tell(x, measure(x))
         asked += x.tolist()
     return np.array(asked)
+
+
+def groups_named(*labels):
+    return ChoiceParameterConfig("g", list(labels), "str", is_ordered=False)
 
 
 def make_client(parameters=(UNIT,), objective="-y", strategy=None, storage=None, **options):

@@ -29,7 +29,7 @@ from ax_convex.curve.goal_error import FIGURES
 from ax_convex.data.inputs import check_flag, check_number, check_positive
 from ax_convex.data.options import Options
 from ax_convex.experiment.aims import UnsupportedExperimentError
-from ax_convex.experiment.tracker import Snapshot
+from ax_convex.experiment.snapshot import Snapshot
 from ax_convex.integration.access import find_node, take_snapshot
 from ax_convex.integration.stopping import ToleranceCriterion, describe_study, is_joint
 
@@ -73,8 +73,8 @@ class _CurveAnalysis(Analysis):
 class CurvePlot(_CurveAnalysis):
     """The data, the curve with its credible band, and the answer to the study's goal.
 
-    If other metrics or limits bear on the goal, it shows them all, with the recommendation. The
-    card's ``df`` is ``curve.to_frame()``.
+    If other metrics or limits bear on the goal, it shows them all, with the recommendation.
+    Several groups get a panel each. The card's ``df`` is ``curve.to_frame()``.
 
     Args:
         level, show, forecast_to: As for ``plot_curve``.
@@ -96,7 +96,18 @@ class CurvePlot(_CurveAnalysis):
         super().__init__(**options)
 
     def _card(self, snapshot: Snapshot, strategy: GenerationStrategy | None) -> AnalysisCard:
-        problem, curve, data = snapshot.problem, snapshot.curve, snapshot.reading.data
+        problem, data = snapshot.problem, snapshot.reading.data
+        names: dict[str, Any] = {"x_label": problem.parameter, "y_label": problem.metric}
+        if snapshot.groups:
+            return create_plotly_analysis_card(
+                name=type(self).__name__,
+                title=as_text(f"{problem.metric} against {problem.parameter}, by {problem.group}"),
+                subtitle=f"A fit to {data.replicates.sum():,.0f} evaluations. "
+                f"{describe_study(snapshot, False).capitalize()}.",
+                df=snapshot.curves.to_frame(),
+                fig=plot_curve(snapshot.curves, **names | self._drawn),
+            )
+        curve = snapshot.curve
         if is_joint(snapshot) and snapshot.decision:
             metrics = ", ".join(snapshot.decision.criteria.metrics)
             return create_plotly_analysis_card(
@@ -112,7 +123,7 @@ class CurvePlot(_CurveAnalysis):
             subtitle=f"A {estimate_of(curve).options.shape_name} fit to "
             f"{data.replicates.sum():,.0f} evaluations. {describe_answer(curve)}",
             df=curve.to_frame(),
-            fig=plot_curve(curve, x_label=problem.parameter, y_label=problem.metric, **self._drawn),
+            fig=plot_curve(curve, **names | self._drawn),
         )
 
 
@@ -135,7 +146,7 @@ class ErrorBoundPlot(_CurveAnalysis):
         self._certify = None if certify is None else check_flag(certify, "certify")
 
     def _card(self, snapshot: Snapshot, strategy: GenerationStrategy | None) -> AnalysisCard:
-        if is_joint(snapshot):
+        if is_joint(snapshot) or snapshot.groups:
             raise UserInputError(
                 "ErrorBoundPlot follows one curve. For several, or a constraint, use CurvePlot."
             )
@@ -165,8 +176,8 @@ class ConvexHealthcheck(_CurveAnalysis):
     """``curve.findings``, sorted into those about the shape, the noise and the certificate."""
 
     def _card(self, snapshot: Snapshot, strategy: GenerationStrategy | None) -> AnalysisCard:
-        curve, problem = snapshot.curve, snapshot.problem
-        rows = health_rows(curve)
+        problem = snapshot.problem
+        rows = health_rows(snapshot.curves if snapshot.groups else snapshot.curve)
         status = min((row.status for row in rows), key=BY_URGENCY.index)
         details = [row.detail for row in rows if row.status is status]
         if status in (HealthcheckStatus.PASS, HealthcheckStatus.INFO):

@@ -9,6 +9,15 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from ax_convex.analysis.groups_figure import groups_figure
+from ax_convex.analysis.layers import (
+    CROWDED,
+    add_band,
+    band_name,
+    ordinary_results,
+    uses_log_axis,
+    view_of,
+)
 from ax_convex.analysis.marks import mark_far_worse, mark_knee, mark_level, mark_optimum
 from ax_convex.analysis.style import (
     BLUE,
@@ -16,24 +25,23 @@ from ax_convex.analysis.style import (
     GREY,
     LAYOUT,
     ORANGE,
-    PALE_BLUE,
     log_axis,
     title,
 )
 from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.curves import Curves
 from ax_convex.curve.display import as_text, goal_answer, number
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats, check_number
-from ax_convex.posterior.atoms import power_law_prior
 
-_MOST_MARKERS, _CROWDED = 2000, 150
+_MOST_MARKERS = 2000
 # The view takes in the certified band where it is within this share of the curve's range.
 _WIDEST_OF_USE = 0.6
 _EXTRAS = ("certified", "samples", "optimum", "knee")
 
 
 def plot_curve(
-    curve: Curve,
+    curve: Curve | Curves,
     *,
     x_label: str = "x",
     y_label: str = "y",
@@ -45,6 +53,7 @@ def plot_curve(
     """A Plotly figure of the data, the estimate, the credible band, and the answer to the goal.
 
     Args:
+        curve: Or several groups' curves, which get a panel each, and no ``show`` or forecast.
         log_x: Whether the x axis is logarithmic; by default, if the parameter is log-scaled, the
             shape is in log x, or the data spread over decades.
         level: A level to mark, with its crossings; by default that of ``goal="crossing"``.
@@ -52,10 +61,15 @@ def plot_curve(
             ``"optimum"``; and ``"knee"``.
         forecast_to: An x past the bounds, up to which to draw the forecast.
     """
+    level = None if level is None else check_number(level, "level")
+    if isinstance(curve, Curves):
+        if check_extras(show) or forecast_to is not None:
+            raise ValueError("show and forecast_to are for one curve. Pass curves[group].")
+        return groups_figure(curve, x_label, y_label, log_x, level)
     if not isinstance(curve, Curve):
         raise TypeError(f"Expected a Curve, as from get_curve(client); got {type(curve).__name__}.")
     estimate, extras = estimate_of(curve), check_extras(show)
-    level = estimate.options.level if level is None else check_number(level, "level")
+    level = estimate.options.level if level is None else level
     log_x = uses_log_axis(estimate, log_x)
     x, figure = _drawing_points(estimate, log_x), go.Figure()
     if "samples" in extras:
@@ -100,28 +114,6 @@ def check_extras(show: Any) -> tuple[str, ...]:
     if not all(extra in _EXTRAS for extra in extras):
         raise ValueError(f"show must list some of {', '.join(map(repr, _EXTRAS))}; got {show!r}.")
     return extras
-
-
-def uses_log_axis(estimate: Estimate, asked: bool | None) -> bool:
-    domain, pool = estimate.domain, estimate.pool
-    if asked and domain.lower <= 0:
-        raise ValueError("A log axis needs positive bounds. Pass log_x=False.")
-    if asked is not None:
-        return asked
-    return domain.on_its_own_scale.log or bool(pool and power_law_prior(pool.position, domain.span))
-
-
-def band_name(curve: Curve) -> str:
-    return f"{100 * (1 - estimate_of(curve).options.delta):g}% credible band"
-
-
-def add_band(figure: go.Figure, curve: Curve, x: Floats, **settings: Any) -> Floats:
-    """Returns the heights drawn."""
-    lower, upper = curve.credible_band(x)
-    outline = np.append(lower, upper[::-1])
-    style = {"mode": "none", "fill": "toself", "fillcolor": PALE_BLUE, "hoverinfo": "skip"}
-    figure.add_scatter(x=np.append(x, x[::-1]), y=outline, **style | settings)
-    return outline
 
 
 def _add_certified(figure: go.Figure, curve: Curve, x: Floats) -> Floats:
@@ -176,22 +168,11 @@ def _forecast_words(curve: Curve, x: float, x_label: str, y_label: str) -> str:
     )
 
 
-def ordinary_results(estimate: Estimate) -> tuple[Floats, Floats, str]:
-    """Each result, or the mean at each x if they are too many or are answers; and which it is."""
-    if (pool := estimate.pool) is None:
-        return np.empty(0), np.empty(0), "Results"
-    rows = pool.rows
-    if rows is None or len(rows) > _CROWDED + len(pool) or estimate.options.noise == "binary":
-        return pool.x, estimate.options.sign * estimate.measured.mean, "Mean at each setting"
-    kept = np.isin(rows.x, pool.x) & ~np.isin(rows.y, estimate.far_worse.y)
-    return rows.x[kept], rows.y[kept], "Results"
-
-
 def _add_data(figure: go.Figure, estimate: Estimate) -> Floats:
     """Returns the heights drawn."""
     x, y, name = ordinary_results(estimate)
     step = 1 + len(x) // _MOST_MARKERS
-    marker = {"color": ORANGE, "size": 3 if len(x) > _CROWDED else 6, "opacity": 0.7}
+    marker = {"color": ORANGE, "size": 3 if len(x) > CROWDED else 6, "opacity": 0.7}
     figure.add_scatter(x=x[::step], y=y[::step], name=name, mode="markers", marker=marker)
     return y
 
@@ -220,14 +201,6 @@ def _drawing_points(estimate: Estimate, log_x: bool) -> Floats:
     # An edge may jump at a corner, so both sides of each are drawn too.
     near = domain.from_unit(np.concatenate([corners - 1e-9, corners, corners + 1e-9]))
     return np.unique(domain.snap(np.append(even, near)))
-
-
-def view_of(values: Floats, edges: Floats) -> tuple[float, float]:
-    """Show all the values, and the band as far as it does not dwarf them."""
-    spread = np.ptp(values) or abs(values[0]) or 1.0
-    edges = edges.clip(values.min() - 0.4 * spread, values.max() + 0.4 * spread)
-    low, high = min(values.min(), edges.min()), max(values.max(), edges.max())
-    return float(low - 0.04 * spread), float(high + 0.04 * spread)
 
 
 def _add_counts(figure: go.Figure, x: Floats, count: Floats, log_x: bool) -> None:

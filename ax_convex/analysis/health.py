@@ -7,9 +7,11 @@ from typing import NamedTuple
 from ax.analysis.healthcheck.healthcheck_analysis import HealthcheckStatus as Status
 
 from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.curves import Curves
 from ax_convex.curve.display import as_text
 
 BY_URGENCY = (Status.FAIL, Status.WARNING, Status.INFO, Status.PASS)
+_MOST_MESSAGES = 4  # in a row
 _STATUS = {
     "error": Status.FAIL,
     "warning": Status.WARNING,
@@ -44,14 +46,23 @@ class Row(NamedTuple):
     detail: str
 
 
-def health_rows(curve: Curve) -> list[Row]:
+def health_rows(curve: Curve | Curves) -> list[Row]:
     """A row for the shape, the noise and the certificate, and for the goal if it has a finding."""
-    rows = {row.check: row for row in _with_no_findings(curve)}
+    worst = (
+        max(curve.values(), key=lambda each: each.error_bound)
+        if isinstance(curve, Curves)
+        else curve
+    )
+    rows = {row.check: row for row in _with_no_findings(worst)}
     findings = curve.findings
     for check in {_CHECK.get(finding.name, "Noise") for finding in findings}:
         found = [each for each in findings if _CHECK.get(each.name, "Noise") == check]
         status = min((_STATUS[each.severity] for each in found), key=BY_URGENCY.index)
-        rows[check] = Row(check, status, as_text(" ".join(each.message for each in found)))
+        found.sort(key=lambda each: BY_URGENCY.index(_STATUS[each.severity]))
+        messages = [each.message for each in found]
+        if more := len(messages[_MOST_MESSAGES:]):
+            messages[_MOST_MESSAGES:] = [f"See `findings` for {more} more."]
+        rows[check] = Row(check, status, as_text(" ".join(messages)))
     return list(rows.values())
 
 

@@ -13,7 +13,7 @@ from ax_convex.curve.curve import estimate_of
 from ax_convex.curve.display import as_text
 from ax_convex.curve.goal_error import FIGURES, goal_error
 from ax_convex.data.inputs import Floats
-from ax_convex.experiment.tracker import Snapshot
+from ax_convex.experiment.snapshot import Snapshot
 from ax_convex.sampling.study import Study
 
 _CHECKPOINTS = 25

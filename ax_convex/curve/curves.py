@@ -106,7 +106,7 @@ class Curves(Mapping[Any, Curve]):
         import pandas
 
         rows, losses = [], []
-        for group, curve in self.items():
+        for group, curve in self._fitted.items():
             estimate = estimate_of(curve)
             best, (knots, draws) = best_of(estimate), allowed_draws(estimate)
             rows.append([group, best.x, *best.x_credible, best.value, *best.value_credible])
@@ -119,10 +119,18 @@ class Curves(Mapping[Any, Curve]):
         """Every group's ``Curve.to_frame``, one below another, after a column ``group``."""
         import pandas
 
-        frames = [curve.to_frame(x, points=points) for curve in self.values()]
-        for group, frame in zip(self, frames, strict=True):
+        frames = [curve.to_frame(x, points=points) for curve in self._fitted.values()]
+        for group, frame in zip(self._fitted, frames, strict=True):
             frame.insert(0, "group", [group] * len(frame))
         return pandas.concat(frames, ignore_index=True)
+
+    @property
+    def _fitted(self) -> dict[Any, Curve]:
+        """All but the groups that have no results and borrow none."""
+        fitted = {group: curve for group, curve in self.items() if estimate_of(curve).has_fit}
+        if not fitted:
+            raise ValueError("There is no estimate yet. Record at least one observation first.")
+        return fitted
 
     @property
     def _worse(self) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from statistics import mode
 
 import numpy as np
 
@@ -30,10 +31,15 @@ def check_group_count(count: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """``fits`` are the groups' estimates, each from its own results, under the same options."""
+    """``fits`` are the groups' estimates, each from its own results, under the same options.
+
+    Attributes:
+        settled: The shape has been chosen already, so no other is tried.
+    """
 
     labels: Sequence[Hashable]
     fits: Sequence[Estimate]
+    settled: bool = False
     _joints: dict[bool, Joint] = field(default_factory=dict, init=False)
 
     @property
@@ -69,10 +75,19 @@ class Family:
     def alternative(self) -> Family | None:
         """The groups as valleys or peaks, if convexity is only a hypothesis."""
         first = self.fits[0]
-        if first.options.shape is not None:
+        if self.settled or first.options.shape is not None:
             return None
         fits = [reshaped(fit, "peak" if first.contrary else "valley") for fit in self.fits]
         return Family(self.labels, [fit for fit in fits if fit]) if all(fits) else None
+
+    @cached_property
+    def either_way(self) -> Family:
+        """As valleys or as peaks, whichever more of the groups look like, if nothing says."""
+        chosen = [fit.either_way.options.shape for fit in self.fits if fit.either_way.inferred]
+        if not chosen:
+            return self
+        fits = [reshaped(fit, mode(chosen), goal="curve", price=0.0) or fit for fit in self.fits]
+        return Family(self.labels, fits)
 
     @cached_property
     def followed(self) -> Family:

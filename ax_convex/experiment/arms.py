@@ -19,8 +19,8 @@ class ArmTable:
     those are remembered.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, one_of_several: bool = False) -> None:
+        self.problem, self._one_of_several = problem, one_of_several
         self._settled: dict[int, tuple[BaseTrial, list[tuple[str, float, float]]]] = {}
         self._sizes: dict[int, tuple[BaseTrial, int]] = {}
 
@@ -51,6 +51,8 @@ class ArmTable:
             return [
                 (arm.name, self.problem.x_of(arm.parameters), weights[arm])
                 for arm in trial.active_arms
+                if not self._one_of_several
+                or self.problem.label_of(arm.parameters) in self.problem.labels
             ]
         arms = [(arm.name, self.problem.x_of(arm.parameters), 1.0) for arm in trial.arms]
         if not trial.status.is_candidate:

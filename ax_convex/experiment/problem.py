@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from ax.core.experiment import Experiment
 from ax.core.parameter import (
@@ -17,7 +17,14 @@ from ax.core.search_space import SearchSpace
 from ax_convex.data.domain import Domain
 from ax_convex.data.options import Options
 from ax_convex.experiment.aims import Aims, UnsupportedExperimentError
-from ax_convex.experiment.space import domain_of, held_values, varied_parameter
+from ax_convex.experiment.space import domain_of, group_labels, held_values, varied_parameter
+
+
+class Setting(NamedTuple):
+    """What a trial is run at. The group is None unless there are several."""
+
+    x: float
+    group: Any = None
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,8 @@ class Problem:
         held: Those of the fixed values whose parameters are tunable.
         backfill: For a parameter that was added later, its value in the older trials.
         minimize: Whether less is better, or safer. None for a tracking metric.
+        group, labels: The parameter that names the group, if any, and its values. With one
+            value, it is among the fixed ones.
     """
 
     parameter: str
@@ -40,6 +49,8 @@ class Problem:
     metric: str
     signature: str
     minimize: bool | None
+    group: str | None = None
+    labels: tuple[Any, ...] = ()
 
     @classmethod
     def of(cls, experiment: Experiment, options: Options, metric: str | None = None) -> Problem:
@@ -50,13 +61,19 @@ class Problem:
                 raise UnsupportedExperimentError(
                     f"The experiment has no metric {name!r}. It has {sorted(experiment.metrics)}."
                 )
+        labels = group_labels(space, options)
+        if len(labels) > 1 and not aims.single:
+            raise UnsupportedExperimentError(
+                "With several groups, ax_convex takes one metric in the objective, and no outcome "
+                "constraints. Make the others tracking metrics, or study one group at a time."
+            )
         parameter = varied_parameter(space, options)
         held = held_values(experiment, parameter.name, options)
         others = [p for p in space.parameters.values() if p is not parameter]
         fixed = {
             p.name: p.value if isinstance(p, FixedParameter) else held.get(p.name, p.default_value)
             for p in others
-            if not isinstance(p, DerivedParameter)
+            if not isinstance(p, DerivedParameter) and (p.name != options.group or len(labels) == 1)
         }
         return cls(
             parameter=parameter.name,
@@ -73,7 +90,37 @@ class Problem:
             metric=metric,
             signature=experiment.metrics[metric].signature,
             minimize=aims.prefers_less(metric),
+            group=options.group,
+            labels=labels,
         )
+
+    @property
+    def grouped(self) -> bool:
+        return len(self.labels) > 1
+
+    @property
+    def inputs(self) -> list[str]:
+        """The parameters that a prediction depends on."""
+        return [self.parameter, self.group] if self.group and self.grouped else [self.parameter]
+
+    def of_group(self, label: Any) -> Problem:
+        assert self.group is not None
+        return replace(self, fixed={**self.fixed, self.group: label}, labels=(label,))
+
+    def label_of(self, parameters: Mapping[str, Any]) -> Any:
+        name = self.group or ""
+        return parameters.get(name, self.backfill.get(name))
+
+    def known_label(self, label: Any) -> Any:
+        """As the search space has it."""
+        if label not in self.labels:
+            raise UnsupportedExperimentError(
+                f"{label!r} is not a value of {self.group!r}. Add it to the search space first."
+            )
+        return self.labels[self.labels.index(label)]
+
+    def setting_of(self, parameters: Mapping[str, Any]) -> Setting:
+        return Setting(self.x_of(parameters), self.label_of(parameters) if self.grouped else None)
 
     def search_space(self, whole: SearchSpace) -> SearchSpace:
         """With the held parameters fixed."""
@@ -88,9 +135,11 @@ class Problem:
             ]
         )
 
-    def parameters_at(self, x: float) -> dict[str, Any]:
+    def parameters_at(self, x: float, group: Any = None) -> dict[str, Any]:
         """The whole parameterization for an allowed x."""
         parameters = {self.parameter: round(x) if self.integer else float(x) + 0.0, **self.fixed}
+        if self.group and self.grouped:
+            parameters[self.group] = group
         for derived in self.derived:
             parameters[derived.name] = derived.compute(parameters=parameters)
         return parameters
@@ -98,6 +147,8 @@ class Problem:
     def x_of(self, parameters: Mapping[str, Any]) -> float:
         """The setting of a parameterization; NaN if it is not on our curve."""
         x = parameters.get(self.parameter, self.backfill.get(self.parameter))
+        if self.grouped and self.label_of(parameters) not in self.labels:
+            return float("nan")
         for name, value in self.fixed.items():
             if parameters.get(name, self.backfill.get(name, value)) != value:
                 return float("nan")

@@ -8,7 +8,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 from ax.core.experiment import Experiment
-from ax.core.parameter import ChoiceParameter, Parameter, ParameterType, RangeParameter
+from ax.core.parameter import (
+    ChoiceParameter,
+    FixedParameter,
+    Parameter,
+    ParameterType,
+    RangeParameter,
+)
 from ax.core.search_space import SearchSpace
 from ax.service.utils.best_point import get_best_raw_objective_point_with_trial_index
 
@@ -25,14 +31,36 @@ def _refuse(found: str, fix: str) -> NoReturn:
     )
 
 
-def _tunable(space: SearchSpace) -> dict[str, Parameter]:
-    return {name: p for name, p in space.tunable_parameters.items() if not p.is_disabled}
+def _tunable(space: SearchSpace, options: Options) -> dict[str, Parameter]:
+    """Apart from the one that names the group."""
+    every = space.tunable_parameters.items()
+    return {name: p for name, p in every if not p.is_disabled and name != options.group}
+
+
+def group_labels(space: SearchSpace, options: Options) -> tuple[Any, ...]:
+    """The values of the parameter that names the group; none if there is no such option."""
+    if options.group is None:
+        return ()
+    parameter = space.parameters.get(options.group)
+    if isinstance(parameter, FixedParameter):
+        return (parameter.value,)
+    if not isinstance(parameter, ChoiceParameter):
+        choices = [name for name, p in space.parameters.items() if isinstance(p, ChoiceParameter)]
+        raise UnsupportedExperimentError(
+            f"group={options.group!r} must name a choice parameter. The search space has {choices}."
+        )
+    if any(options.group in each.constraint_dict for each in space.parameter_constraints):
+        raise UnsupportedExperimentError(
+            f"All groups have the same bounds, so leave {options.group!r} out of the parameter "
+            "constraints."
+        )
+    return (parameter.default_value,) if parameter.is_disabled else tuple(parameter.values)
 
 
 def varied_parameter(space: SearchSpace, options: Options) -> Parameter:
     if space.is_hierarchical:
         _refuse("The search space is hierarchical.", "Remove the dependent parameters.")
-    tunable = _tunable(space)
+    tunable = _tunable(space, options)
     for name in [options.parameter or "", *(options.fixed or {})]:
         if name and name not in tunable:
             _refuse(f"There is no tunable parameter {name!r}.", f"Name one of {list(tunable)}.")
@@ -40,14 +68,17 @@ def varied_parameter(space: SearchSpace, options: Options) -> Parameter:
     if options.parameter is None and len(free) != 1:
         _refuse(
             f"The search space has {len(free)} tunable parameters: {free}.",
-            "Name the one to vary with the option `parameter`.",
+            "Name the one to vary with the option `parameter`, or one that tells curves apart with "
+            "`group`.",
         )
     return tunable[options.parameter or free[0]]
 
 
 def held_values(experiment: Experiment, varied: str, options: Options) -> dict[str, Any]:
     """Of the other tunable parameters: as stated, else as held before, else the best arm's."""
-    others = {name: p for name, p in _tunable(experiment.search_space).items() if name != varied}
+    others = {
+        name: p for name, p in _tunable(experiment.search_space, options).items() if name != varied
+    }
     values = dict(options.fixed or {})
     if others.keys() - values.keys():
         values = recorded_held(experiment, varied) | values

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from ax.core.base_trial import BaseTrial
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 
-from ax_convex.curve.curve import Curve
-from ax_convex.curve.decision import Criteria, Decision
-from ax_convex.curve.estimate import Estimate
-from ax_convex.curve.findings.base import Finding
+from ax_convex.curve.family import Family
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
-from ax_convex.experiment.aims import Aims, UnsupportedExperimentError
+from ax_convex.experiment.aims import Aims
 from ax_convex.experiment.arms import ArmTable
 from ax_convex.experiment.criteria import criteria_of
 from ax_convex.experiment.problem import Problem
-from ax_convex.experiment.trials import Reading, read_trials
+from ax_convex.experiment.snapshot import Snapshot
+from ax_convex.experiment.trials import Reading, Results, read_trials
 from ax_convex.sampling.study import Study
+
+_Trials = list[tuple[int, BaseTrial]]
+_Key = tuple[Any, ...]  # a metric, and perhaps a group
 
 
 class Transient:
@@ -37,83 +38,14 @@ class Transient:
         return type(self)()
 
 
-@dataclass(frozen=True, eq=False)
-class Snapshot:
-    """One reading of one metric. Only its study moves on at the next.
-
-    Attributes:
-        others: For the objective's first metric, the others that the aims name.
-        criteria: Likewise, unless one curve tells the best x.
-    """
-
-    problem: Problem
-    reading: Reading
-    study: Study
-    estimate: Estimate
-    others: tuple[Snapshot, ...] = ()
-    criteria: Criteria | None = None
-
-    @cached_property
-    def curve(self) -> Curve:
-        estimate = self.estimate.followed
-        self.study.warn_about(estimate)
-        # The paper's tree is replayed in trial order, so a late result can still change it.
-        if self.reading.gaps and estimate.uses_epsilon and estimate.options.noise != 0:
-            why = "the paper's bound is proved only while no earlier trial is pending"
-            estimate = replace(estimate, uncovered=why)
-        return Curve(
-            estimate, _in_context=self._in_context if self.criteria or self.problem.held else tuple
-        )
-
-    @cached_property
-    def decision(self) -> Decision | None:
-        """None if one curve tells the best x, or while some metric has no result."""
-        return self._decision(self.estimate.followed, quick=False) if self.criteria else None
-
-    @property
-    def quick_decision(self) -> Decision | None:
-        """As the sampler sees it."""
-        return (
-            self._decision(self.estimate.alternative or self.estimate, quick=True)
-            if self.criteria
-            else None
-        )
-
-    def _decision(self, lead: Estimate, quick: bool) -> Decision | None:
-        assert self.criteria is not None
-        fits = [lead, *(other.estimate for other in self.others)]
-        return Decision(self.criteria, fits, quick) if all(fit.pool for fit in fits) else None
-
-    def _in_context(self, findings: tuple[Finding, ...]) -> tuple[Finding, ...]:
-        """The curve's own findings, and those about the experiment around it."""
-        found = [
-            each for each in findings if not (self.criteria and each.name == "optimum_at_bound")
-        ]
-        if self.decision and (infeasible := self.decision.finding()):
-            found.insert(0, infeasible)
-        if chosen := [
-            f"{other.problem.metric!r} as a {other.estimate.options.shape}"
-            for other in self.others
-            if other.estimate.inferred
-        ]:
-            message = f"The data chose {', and '.join(chosen)}. State any known shape in `metrics`."
-            found.append(Finding("metric_shapes", "info", message))
-        if count := self.reading.elsewhere:
-            message = (
-                f"The other parameters are held at {dict(self.problem.held)}. The curve leaves "
-                f"out {count} trial{'s' * (count > 1)} at other values."
-            )
-            found.append(Finding("trials_left_out", "info", message))
-        return tuple(found)
-
-
 class Tracker(Transient):
     """Reads the trials afresh each time, and reuses each metric's study if they only grew."""
 
     def __init__(self, warned: set[str] | None = None) -> None:
         self.warned = warned or set()
-        self._last: dict[str, Snapshot] = {}
-        self._arms: dict[str, ArmTable] = {}
+        self._last: dict[_Key, Snapshot] = {}
+        self._arms: dict[_Key, ArmTable] = {}
+        self._families: dict[str, Family] = {}
 
     def read(
         self,
@@ -150,7 +82,7 @@ class Tracker(Transient):
         """Another metric, under its own options. If they state no shape, the data choose."""
         own = options.of_metric(metric, leads=False)
         snapshot = self.read_metric(experiment, own, data, metric, metric == options.cost, resize)
-        return replace(snapshot, estimate=snapshot.estimate.either_way)
+        return snapshot.either_way
 
     def read_metric(
         self,
@@ -162,17 +94,30 @@ class Tracker(Transient):
         resize: bool = False,
     ) -> Snapshot:
         """One metric alone. With ``summed``, each value is a total over its replicates."""
-        problem = Problem.of(experiment, options, metric)
-        if metric not in self._arms or self._arms[metric].problem != problem:
-            self._arms[metric] = ArmTable(problem)
-        reading = read_trials(experiment, data, self._arms[metric], options, self.warned, resize)
-        if summed:
-            rows = reading.data
-            each = replace(rows, y=rows.y / rows.replicates, replicates=np.ones(len(rows)))
-            reading = replace(reading, data=each)
+        problem, trials = Problem.of(experiment, options, metric), sorted(experiment.trials.items())
+        results = Results(experiment.lookup_data() if data is None else data)
+
+        def read(key: _Key, part: Problem, own: _Trials) -> Snapshot:
+            if key not in self._arms or self._arms[key].problem != part:
+                self._arms[key] = ArmTable(part, one_of_several=part is not problem)
+            reading = read_trials(own, results, self._arms[key], options, self.warned, resize)
+            return self._studied(
+                key, part, _per_evaluation(reading) if summed else reading, options
+            )
+
+        whole = read((metric,), problem, trials)
+        if not problem.grouped:
+            return whole
+        groups = {
+            label: read((metric, label), problem.of_group(label), own)
+            for label, own in _trials_by_group(trials, problem).items()
+        }
+        return replace(whole, groups=groups, family=self._family(metric, groups))
+
+    def _studied(self, key: _Key, problem: Problem, reading: Reading, options: Options) -> Snapshot:
         settings = reading.resolution, self.warned, problem.parameter, problem.minimize
         study, seen = Study(problem.domain, options, *settings), 0
-        last = self._last.pop(metric, None)  # an interrupt must not leave a half-fed study
+        last = self._last.pop(key, None)  # an interrupt must not leave a half-fed study
         if (
             last
             and (last.problem, last.study.options) == (problem, options)
@@ -182,19 +127,30 @@ class Tracker(Transient):
             study, seen = last.study, len(last.reading.data)
         study.observe(reading.data[seen:])
         study.failures = reading.failure_log()
-        self._last[metric] = Snapshot(problem, reading, study, study.estimate)
-        return self._last[metric]
+        self._last[key] = Snapshot(problem, reading, study, study.estimate)
+        return self._last[key]
+
+    def _family(self, metric: str, groups: dict[Any, Snapshot]) -> Family:
+        """The last one, with its draws, if no group has changed."""
+        fits, last = [each.estimate for each in groups.values()], self._families.get(metric)
+        if last is None or last.fits != fits:
+            self._families[metric] = Family(list(groups), fits)
+        return self._families[metric]
 
 
-def decision_of(snapshot: Snapshot) -> Decision:
-    if snapshot.decision is None:
-        empty = [
-            each.problem.metric for each in (snapshot, *snapshot.others) if not each.estimate.pool
-        ]
-        raise UnsupportedExperimentError(
-            f"There is no result of {empty[0]!r} yet. Complete a trial that reports it first."
-        )
-    return snapshot.decision
+def _per_evaluation(reading: Reading) -> Reading:
+    rows = reading.data
+    each = replace(rows, y=rows.y / rows.replicates, replicates=np.ones(len(rows)))
+    return replace(reading, data=each)
+
+
+def _trials_by_group(trials: _Trials, problem: Problem) -> dict[Any, _Trials]:
+    """A batch may be in several."""
+    found: dict[Any, _Trials] = {label: [] for label in problem.labels}
+    for index, trial in trials:
+        for label in {problem.label_of(arm.parameters) for arm in trial.arms} & found.keys():
+            found[label].append((index, trial))
+    return found
 
 
 def _starts_with(data: Observations, start: Observations) -> bool:

@@ -11,10 +11,11 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
+from ax.core.base_trial import BaseTrial
 from ax.core.data import MAP_KEY, Data
-from ax.core.experiment import Experiment
 from ax.core.trial_status import TrialStatus
 
 from ax_convex.data.inputs import Floats, Mask, is_number, warn_once
@@ -95,21 +96,27 @@ def _mostly_stopped(stopped: Floats, finished: Floats) -> Floats:
     return x[stops > (finished == x[:, None]).sum(axis=1)]
 
 
+class Results:
+    """An experiment's data, of which each metric is read once."""
+
+    def __init__(self, data: Data) -> None:
+        self.progressive = data.has_step_column and bool(data.full_df[MAP_KEY].notna().any())
+        self.of = cache(partial(_last_values, data))
+
+
 def read_trials(
-    experiment: Experiment,
-    data: Data | None,
+    trials: list[tuple[int, BaseTrial]],
+    results: Results,
     arms: ArmTable,
     options: Options,
     warned: set[str],
     resize: bool,
 ) -> Reading:
-    """Apply the rule. Values that cannot be used are left out with a warning."""
-    problem, data = arms.problem, experiment.lookup_data() if data is None else data
-    values = _last_values(data, problem.metric)
+    """Apply the rule to trials in order. Values that cannot be used are left out with a warning."""
+    problem, values = arms.problem, results.of(arms.problem.metric)
     rows: list[float] = []
     keys, pending, stopped, failed = [], [], [], []
     size, first_pending, completed = options.replicates, np.inf, TrialStatus.COMPLETED
-    trials = sorted(experiment.trials.items())
     sizes = [size] * len(trials) if resize else arms.sizes(trials, size)
     for (index, trial), usual in zip(trials, sizes, strict=True):
         if (status := trial.status) not in _COUNTED:
@@ -146,7 +153,9 @@ def read_trials(
     if not (good := _usable(told, keys, problem, options, warned)).all():
         failed += [(keys[row][0], told.x[row]) for row in np.flatnonzero(~good)]
         told, keys = told[good], [keys[row] for row in np.flatnonzero(good)]
-    observed = _with_costs(told, keys, data, problem, options, warned).interpreted(options, warned)
+    observed = _with_costs(told, keys, results, problem, options, warned).interpreted(
+        options, warned
+    )
     _warn_if_tiny(observed, problem, options, warned)
     waiting = problem.domain.settle(np.array(pending, dtype=float))
     return Reading(
@@ -155,7 +164,7 @@ def read_trials(
         pending=waiting[problem.domain.allows(waiting)],
         failed=_on_the_curve(failed, problem),
         stopped=np.array([x for _, x in _on_the_curve(stopped, problem)]),
-        progressive=data.has_step_column and bool(data.full_df[MAP_KEY].notna().any()),
+        progressive=results.progressive,
         elsewhere=elsewhere,
         gaps=bool(keys) and first_pending < keys[-1][0],
         size=int(size) if is_number(size) and size >= 1 else 1,
@@ -174,7 +183,7 @@ def _on_the_curve(failed: list[tuple[int, float]], problem: Problem) -> list[tup
 def _with_costs(
     told: Observations,
     keys: list[Key],
-    data: Data,
+    results: Results,
     problem: Problem,
     options: Options,
     warned: set[str],
@@ -182,7 +191,7 @@ def _with_costs(
     if options.cost in (None, problem.parameter) or not keys:
         return told
     assert options.cost is not None
-    values = _last_values(data, options.cost)
+    values = results.of(options.cost)
     cost = np.array([values[key][_MEAN] if key in values else np.nan for key in keys])
     if options.cost == problem.metric:  # the objective is a mean over its replicates
         cost *= told.replicates
@@ -214,6 +223,8 @@ def _usable(
         why = f"it has no value of {problem.parameter!r}"
         if problem.fixed:
             why = f"its other parameters are not {dict(problem.fixed)}"
+        if problem.grouped:
+            why += f", or its {problem.group!r} is not in the search space"
         _warn_left_out(warned, [keys[row][0] for row in np.flatnonzero(~good)], why)
     for _, rows, rule in data.faults(problem.domain, options):
         if (rows := rows & good).any():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 from ax.api.client import Client
@@ -13,12 +13,14 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from ax_convex.curve.answers import Optimum
 from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.curves import Curves
 from ax_convex.curve.display import best_of
 from ax_convex.data.inputs import warn, warn_once
 from ax_convex.data.options import Options
 from ax_convex.experiment.aims import Aims, UnsupportedExperimentError
 from ax_convex.experiment.saved_options import recorded_options
-from ax_convex.experiment.tracker import Snapshot, Tracker, decision_of
+from ax_convex.experiment.snapshot import Snapshot, decision_of
+from ax_convex.experiment.tracker import Tracker
 from ax_convex.integration.node import ConvexNode
 from ax_convex.integration.registry import ConvexGenerators
 
@@ -37,6 +39,11 @@ def get_curve(client: Any, *, metric: str | None = None, **options: Any) -> Curv
             from those under which the experiment's trials were generated.
     """
     return take_snapshot(*unwrap(client), options, metric=metric).curve
+
+
+def get_curves(client: Any, *, metric: str | None = None, **options: Any) -> Curves:
+    """The curve of each group, from all the data so far. The arguments are as for ``get_curve``."""
+    return take_snapshot(*unwrap(client), options, metric=metric).curves
 
 
 def get_optimum(client: Any) -> Optimum:
@@ -142,7 +149,7 @@ def take_snapshot(
         found = tracker.read_metric(
             experiment, options, None, metric, metric == study.cost, "replicates" in overrides
         )
-        return replace(found, estimate=found.estimate.either_way)
+        return found.either_way
     options = Options.overridden(stated or {}, overrides)
     snapshot = tracker.read(experiment, options, resize="replicates" in overrides)
     if stated is None and not overrides and snapshot.reading.keys:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,15 +19,17 @@ from ax.core.search_space import SearchSpace
 from ax.exceptions.core import UnsupportedError, UserInputError
 
 from ax_convex.curve.curve import Curve, estimate_of
-from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.curves import Curves
 from ax_convex.data.inputs import ConvexWarning, Floats
-from ax_convex.data.pool import Pool
 from ax_convex.experiment.aims import Aims
-from ax_convex.experiment.tracker import Snapshot, Tracker
-from ax_convex.experiment.trials import Key
+from ax_convex.experiment.snapshot import Snapshot
+from ax_convex.experiment.tracker import Tracker
 from ax_convex.integration.asking import choose_arms, unlisted_settings
+from ax_convex.integration.folds import Folds
 from ax_convex.integration.generator import ConvexGenerator
 from ax_convex.integration.recommendation import best_arm
+
+_ByGroup = Mapping[Any, Curve]
 
 
 def _state_of(experiment: Experiment) -> tuple[Any, ...]:
@@ -38,7 +41,8 @@ def _state_of(experiment: Experiment) -> tuple[Any, ...]:
 def _identity_of(snapshot: Snapshot) -> list[tuple[Any, ...]]:
     """An estimate is equal only to itself, and a study keeps its own until the data change."""
     return [
-        (each.estimate, each.problem, each.reading.keys) for each in (snapshot, *snapshot.others)
+        (each.estimate, each.family, each.problem, each.reading.keys)
+        for each in (snapshot, *snapshot.others)
     ]
 
 
@@ -78,8 +82,8 @@ class CurveAdapter(Adapter):
         self._snapshot = snapshot = generator.tracker.read(experiment, generator.options, data)
         self._modelled = {each.problem.signature: each for each in (snapshot, *snapshot.others)}
         self._state = _state_of(experiment)
-        self._tracked: dict[str, Curve] = {}
-        self._folds: dict[tuple[str, bytes], Curve] = {}
+        self._tracked: dict[str, _ByGroup] = {}
+        self._folds = {name: Folds(each) for name, each in self._modelled.items()}
         tables = [_table_of(each) for each in self._modelled.values()]
         return Data(
             df=pandas.concat([table for table in tables if len(table)] or tables, ignore_index=True)
@@ -104,7 +108,7 @@ class CurveAdapter(Adapter):
         self, search_space: SearchSpace, experiment_data: ExperimentData, **kwargs: Any
     ) -> None:
         problem = self._snapshot.problem
-        self.parameters, self.outcomes = [problem.parameter], list(self._modelled)
+        self.parameters, self.outcomes = problem.inputs, list(self._modelled)
         self.generator.adopt(self._snapshot)
 
     def predict(
@@ -112,6 +116,8 @@ class CurveAdapter(Adapter):
     ) -> Any:
         problem = self._snapshot.problem
         for point in observation_features:
+            if problem.grouped:
+                problem.known_label(problem.label_of(point.parameters))
             asked = {
                 name: point.parameters.get(name, problem.fixed[name]) for name in problem.fixed
             }
@@ -133,26 +139,34 @@ class CurveAdapter(Adapter):
         }
         return self._predictions(curves, observation_features, use_posterior_predictive)
 
-    def _curve_of(self, metric: str) -> Curve:
+    def _curve_of(self, metric: str) -> _ByGroup:
         """Only the first metric's findings are warned of here. ``get_curve`` gives the others'."""
         if metric == self._snapshot.problem.metric:
-            return self._snapshot.curve
+            return self._snapshot.by_group
         if metric not in self._tracked:
             found = self._modelled.get(self._experiment.metrics[metric].signature)
             with warnings.catch_warnings(action="ignore", category=ConvexWarning):
                 found = found or Tracker().read_further(
                     self._experiment, self.generator.options, self._source, metric
                 )
-            self._tracked[metric] = Curve(found.estimate)
+            self._tracked[metric] = (
+                Curves(found.family) if found.family else {None: Curve(found.estimate)}
+            )
         return self._tracked[metric]
 
     def _predictions(
-        self, curves: dict[str, Curve], points: list[ObservationFeatures], with_noise: bool
+        self, curves: dict[str, _ByGroup], points: list[ObservationFeatures], with_noise: bool
     ) -> list[ObservationData]:
         if self._snapshot.estimate.pool is None:
             raise UnsupportedError("There is no estimate yet. Complete at least one trial first.")
-        x = np.array([point.parameters[self.parameters[0]] for point in points], dtype=float)
-        moments = np.array([self._moments(curve, x, with_noise) for curve in curves.values()])
+        problem, moments = self._snapshot.problem, np.empty((len(curves), 2, len(points)))
+        x = np.array([point.parameters[problem.parameter] for point in points], dtype=float)
+        labels = [problem.setting_of(point.parameters).group for point in points]
+        for label in set(labels):
+            own = np.array([each == label for each in labels])
+            moments[..., own] = [
+                self._moments(by_group[label], x[own], with_noise) for by_group in curves.values()
+            ]
         return [
             ObservationData(list(curves), mean, np.diag(variance)) for mean, variance in moments.T
         ]
@@ -160,12 +174,11 @@ class CurveAdapter(Adapter):
     def _moments(self, curve: Curve, x: Floats, with_noise: bool) -> tuple[Floats, Floats]:
         """The mean and the variance. They are NaN for a metric with no results."""
         estimate = estimate_of(curve)
-        if estimate.pool is None:
+        if not estimate.has_fit:
             return np.nan * x, np.nan * x
         variance = curve.sem(x) ** 2
         if with_noise:
-            at, measured = estimate.domain.to_unit(x), estimate.measured
-            noise = np.interp(at, measured.position, measured.unit_variance)
+            noise = estimate.posterior.noise(estimate.domain.to_unit(x))
             variance += noise / self._snapshot.reading.size
         return curve(x), variance
 
@@ -184,7 +197,7 @@ class CurveAdapter(Adapter):
         problem = snapshot.problem
         unlisted = unlisted_settings(pending_observations, problem)
         chosen = choose_arms(snapshot, n, unlisted, fixed_features)
-        points = [ObservationFeatures(problem.parameters_at(x)) for x in chosen]
+        points = [ObservationFeatures(problem.parameters_at(*setting)) for setting in chosen]
         return GenResults(points, [float(weight) for weight in chosen.values()])
 
     def _cross_validate(
@@ -195,24 +208,8 @@ class CurveAdapter(Adapter):
         use_posterior_predictive: bool = False,
     ) -> list[ObservationData]:
         training = set(cv_training_data.arm_data.index)
-        curves = {name: self._fold(each, training) for name, each in self._modelled.items()}
+        curves = {name: folds(training) for name, folds in self._folds.items()}
         return self._predictions(curves, cv_test_points, use_posterior_predictive)
-
-    def _fold(self, snapshot: Snapshot, training: set[Key]) -> Curve:
-        reading, whole = snapshot.reading.finite, snapshot.estimate.followed
-        rows = np.array([key in training for key in reading.keys], dtype=bool)
-        if (fold := (snapshot.problem.metric, np.packbits(rows).tobytes())) not in self._folds:
-            pool = Pool.of(reading.data[rows], whole.domain, whole.options) if rows.any() else None
-            part = Estimate(
-                pool,
-                whole.domain,
-                whole.options,
-                reading.resolution,
-                quick=True,
-                minimize=whole.minimize,
-            )
-            self._folds[fold] = Curve(part.screened(np.empty(0)))
-        return self._folds[fold]
 
     def model_best_point(self, *args: Any, **kwargs: Any) -> tuple[Arm, Any] | None:
         """The observed arm with the best estimate. Ax accepts only an arm that was run."""
@@ -221,8 +218,7 @@ class CurveAdapter(Adapter):
         curves = {
             name: self._curve_of(each.problem.metric) for name, each in self._modelled.items()
         }
-        point = ObservationFeatures(
-            {self.parameters[0]: self._snapshot.problem.x_of(arm.parameters)}
-        )
+        problem = self._snapshot.problem
+        point = ObservationFeatures(problem.parameters_at(*problem.setting_of(arm.parameters)))
         (found,) = self._predictions(curves, [point], False)
         return arm, (found.means_dict, found.covariance_matrix)

@@ -9,7 +9,10 @@ import pandas
 from ax.core.arm import Arm
 from ax.core.data import Data
 
+from ax_convex.data.inputs import check_aligned
+from ax_convex.data.labels import rows_by_label
 from ax_convex.data.observations import Observations, check_size
+from ax_convex.experiment.problem import Problem
 from ax_convex.experiment.saved_options import as_metadata
 from ax_convex.experiment.tracker import Tracker
 from ax_convex.experiment.trials import REPLICATES_KEY
@@ -19,7 +22,7 @@ MAX_TRIALS = 100_000
 
 
 def attach_observations(
-    client: Any, x: Any, y: Any, sem: Any = None, *, replicates: Any = None
+    client: Any, x: Any, y: Any, sem: Any = None, *, replicates: Any = None, group: Any = None
 ) -> list[int]:
     """Add each observation to the experiment as a completed trial.
 
@@ -31,6 +34,7 @@ def attach_observations(
         sem: The standard error of each y, or one for all; NaN or None where unknown.
         replicates: How many evaluations each y is the mean of. Above 1, ``sem`` is
             their sample SD over the root of their number.
+        group: The label of each row, in a study of several groups.
 
     Returns:
         The indices of the new trials.
@@ -42,7 +46,9 @@ def attach_observations(
     check_size(len(experiment.trials) + len(data), MAX_TRIALS, "trials in an experiment")
     data = replace(data, x=problem.domain.settle(data.x))
     data.check(problem.domain, options)
-    arms = [Arm(problem.parameters_at(setting)) for setting in data.x.tolist()]
+    check_aligned({"x": x, "group": group})
+    settings = zip(data.x.tolist(), _labels(group, problem, len(data)), strict=True)
+    arms = [Arm(problem.parameters_at(*setting)) for setting in settings]
 
     trials = []
     for arm, size in zip(arms, data.replicates.tolist(), strict=True):
@@ -62,3 +68,17 @@ def attach_observations(
     experiment.attach_data(Data(df=pandas.DataFrame(frame)))
     save_trials(client, trials)
     return [trial.index for trial in trials]
+
+
+def _labels(group: Any, problem: Problem, size: int) -> list[Any]:
+    labels = [None] * size
+    if group is None and problem.grouped:
+        raise ValueError(f"The study has groups. Pass each row's {problem.group!r} as `group`.")
+    if group is None:
+        return labels
+    if not problem.labels:
+        raise ValueError("The study has no groups. Leave `group` out, or give the strategy one.")
+    for label, rows in rows_by_label(group, size).items():
+        for row in rows:
+            labels[row] = problem.known_label(label)
+    return labels

@@ -14,7 +14,9 @@ from botorch.models.model import Model, ModelList
 from ax_convex.curve.curve import Curve
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
-from ax_convex.experiment.tracker import Snapshot, Tracker
+from ax_convex.experiment.snapshot import Snapshot
+from ax_convex.experiment.tracker import Tracker
+from ax_convex.integration.grouped_model import GroupedModel
 from ax_convex.integration.model import ConvexModel
 
 
@@ -26,6 +28,8 @@ class _ConvexSurrogate(Surrogate):
 
     @cached_property
     def model(self) -> Model:
+        if self.snapshot.groups:
+            return GroupedModel(self.snapshot.curves)
         first = ConvexModel(self.snapshot.curve)
         others = [ConvexModel(Curve(other.estimate)) for other in self.snapshot.others]
         return ModelList(first, *others) if others else first
@@ -44,7 +48,16 @@ class ConvexGenerator(BoTorchGenerator):
         # NumPy floats keep Ax from making single-precision bounds of these.
         bounds = np.float64(problem.domain.lower), np.float64(problem.domain.upper)
         self._surrogate = _ConvexSurrogate(snapshot)
-        self._surrogate._last_search_space_digest = SearchSpaceDigest([problem.parameter], [bounds])
+        digest = SearchSpaceDigest([problem.parameter], [bounds])
+        if problem.grouped:
+            indices = list(range(len(problem.labels)))
+            digest = SearchSpaceDigest(
+                problem.inputs,
+                [bounds, (0, indices[-1])],
+                categorical_features=[1],
+                discrete_choices={1: indices},
+            )
+        self._surrogate._last_search_space_digest = digest
 
     def feature_importances(self) -> Floats:
         return np.ones((len(self.surrogate.outcomes), 1, 1))

@@ -28,7 +28,7 @@ _LEAST_SINGLE_VARIANCE = 1e-4  # below it, the jitter that single precision need
 
 
 @dataclass(frozen=True)
-class _Lines:
+class Lines:
     """Differentiable broken lines, which are flat past their knots.
 
     They are no part of a module's state, so that ``model.float()`` cannot merge close knots.
@@ -41,7 +41,7 @@ class _Lines:
     values: Tensor
 
     @classmethod
-    def of(cls, knots: Floats, rows: Floats, tails: Sequence[Floats] = ()) -> _Lines:
+    def of(cls, knots: Floats, rows: Floats, tails: Sequence[Floats] = ()) -> Lines:
         """From a row for each line, and their values at the ``DISTANCES`` past each end."""
         if tails:
             knots = np.concatenate([-DISTANCES[:0:-1], knots, 1 + DISTANCES[1:]])
@@ -70,13 +70,13 @@ def _inner_products(first: Tensor, second: Tensor) -> Tensor:
     return first @ second.mT
 
 
-def _error_components(summary: PosteriorSummary) -> _Lines:
+def _error_components(summary: PosteriorSummary) -> Lines:
     """Lines whose inner products follow the correlations of the draws about the estimate."""
     parts = [summary.errors, summary.tail_errors(0), summary.tail_errors(1)]
     parts = [part / (np.linalg.norm(part, axis=0) + 1e-300) for part in parts]
     directions = np.linalg.eigh(sum(part @ part.T for part in parts))[1][:, -_COMPONENTS:].T
     within, *tails = (directions @ part for part in parts)
-    return _Lines.of(summary.posterior.knots, within, tails)
+    return Lines.of(summary.posterior.knots, within, tails)
 
 
 class ConvexModel(Model):
@@ -96,22 +96,22 @@ class ConvexModel(Model):
         if not isinstance(curve, Curve):
             raise TypeError(f"Expected a Curve, as from get_curve; got {type(curve).__name__}.")
         estimate = estimate_of(curve)
-        summary, measured = estimate.summary, estimate.measured
+        summary = estimate.summary
         self._domain, self._options = estimate.domain, estimate.options
         knots, self._draws = summary.posterior.knots, None
         # Ax reads a model's precision from its first parameter.
         self._precision = torch.nn.Parameter(torch.zeros(0).double(), requires_grad=False)
-        self._noise = _Lines.of(knots, np.interp(knots, measured.position, measured.unit_variance))
+        self._noise = Lines.of(knots, summary.posterior.noise(knots))
         tails = list(enumerate(summary.tails))
         if check_flag(draws, "draws"):
             rows = summary.posterior.shaped_draws
-            self._draws = _Lines.of(
+            self._draws = Lines.of(
                 knots, rows, [rows[:, [-end]] + tail.rises for end, tail in tails]
             )
         else:
             line = summary.line
-            self._mean = _Lines.of(*line, [line.values[-end] + tail.rise for end, tail in tails])
-            self._deviation = _Lines.of(
+            self._mean = Lines.of(*line, [line.values[-end] + tail.rise for end, tail in tails])
+            self._deviation = Lines.of(
                 *summary.deviation, [summary.tail_deviation(end) for end in (0, 1)]
             )
             self._components = _error_components(summary)

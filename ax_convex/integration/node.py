@@ -25,7 +25,8 @@ from ax_convex.experiment.saved_options import (
     as_metadata,
     plain_options,
 )
-from ax_convex.experiment.tracker import Snapshot, Tracker, Transient
+from ax_convex.experiment.snapshot import Snapshot
+from ax_convex.experiment.tracker import Tracker, Transient
 from ax_convex.integration.adapter import CurveAdapter
 from ax_convex.integration.asking import choose_arms, settings_left, unlisted_settings
 from ax_convex.integration.generator import ConvexGenerator
@@ -132,11 +133,11 @@ class ConvexNode(GenerationNode):
         problem, weights = snapshot.problem, self._cache.weights
         unlisted = unlisted_settings(pending_observations, problem)
         # Ax's list of pending points drops the weights of the arms that we just made.
-        for x, weight in zip(unlisted[::-1], weights[::-1], strict=False):
-            unlisted += [x] * (weight - 1)
+        for setting, weight in zip(unlisted[::-1], weights[::-1], strict=False):
+            unlisted += [setting] * (weight - 1)
         chosen = choose_arms(snapshot, n or 1, unlisted, generator_gen_kwargs.get("fixed_features"))
         weights += chosen.values()
-        arms = [Arm(problem.parameters_at(x)) for x in chosen]
+        arms = [Arm(problem.parameters_at(*setting)) for setting in chosen]
         # Ax writes this key into any candidate metadata that it reads, unless it is there.
         metadata = {
             **as_metadata(self._options, problem.held),

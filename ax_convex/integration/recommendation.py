@@ -10,9 +10,10 @@ from ax.core.experiment import Experiment
 from ax.core.outcome_constraint import OutcomeConstraint
 from ax.exceptions.core import DataRequiredError
 
+from ax_convex.curve.curve import Curve
 from ax_convex.curve.decision import LIKELY
 from ax_convex.data.inputs import Floats
-from ax_convex.experiment.tracker import Snapshot, decision_of
+from ax_convex.experiment.snapshot import Snapshot, decision_of
 from ax_convex.sampling.tradeoffs import reference_point
 
 
@@ -23,18 +24,38 @@ def best_arm(experiment: Experiment, snapshot: Snapshot) -> Arm | None:
         DataRequiredError: If no arm is likely to be feasible. Given None, Ax would name one that
             only looked so by luck.
     """
-    problem, reading, arms = snapshot.problem, snapshot.reading, experiment.arms_by_name
-    if (pool := snapshot.estimate.pool) is None:
+    if snapshot.family:
+        return _best_of_groups(experiment, snapshot)
+    if snapshot.estimate.pool is None:
         return None
-    ordinary = compress(reading.keys, np.isin(reading.data.x, pool.x))
-    tried = [arms[name] for name in dict.fromkeys(name for _, name in ordinary)]
-    known = snapshot.study.options.known_x
-    tried += [arm for arm in arms.values() if problem.x_of(arm.parameters) in known]
-    x = problem.domain.settle(np.array([problem.x_of(arm.parameters) for arm in tried]))
+    tried, x = _tried(experiment, snapshot)
     if snapshot.criteria is not None:
         return tried[_best_within_limits(snapshot, x)]
-    losses = (1 if problem.minimize else -1) * snapshot.curve(x)
-    return tried[int(np.argmin(losses + snapshot.study.options.price * x))]
+    return tried[int(np.argmin(_losses(snapshot, snapshot.curve, x)))]
+
+
+def _tried(experiment: Experiment, snapshot: Snapshot) -> tuple[list[Arm], Floats]:
+    """The arms with ordinary results or known values, and their x."""
+    problem, reading, arms = snapshot.problem, snapshot.reading, experiment.arms_by_name
+    ordinary = compress(reading.keys, np.isin(reading.data.x, snapshot.estimate.data.x))
+    tried = [arms[name] for name in dict.fromkeys(name for _, name in ordinary)]
+    if len(known := snapshot.study.options.known_x):
+        tried += [arm for arm in arms.values() if problem.x_of(arm.parameters) in known]
+    return tried, problem.domain.settle(np.array([problem.x_of(arm.parameters) for arm in tried]))
+
+
+def _losses(snapshot: Snapshot, curve: Curve, x: Floats) -> Floats:
+    return (1 if snapshot.problem.minimize else -1) * curve(x) + snapshot.study.options.price * x
+
+
+def _best_of_groups(experiment: Experiment, snapshot: Snapshot) -> Arm | None:
+    """Ax asks for one arm, so this is the best x of the best group."""
+    scored: list[tuple[float, Arm]] = []
+    for label, part in snapshot.groups.items():
+        if part.estimate.pool:
+            tried, x = _tried(experiment, part)
+            scored += zip(_losses(part, snapshot.curves[label], x), tried, strict=True)
+    return min(scored, key=lambda pair: pair[0])[1] if scored else None
 
 
 def _best_within_limits(snapshot: Snapshot, x: Floats) -> int:

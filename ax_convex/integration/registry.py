@@ -19,7 +19,7 @@ from ax.core.observation import ObservationData
 from ax.core.search_space import SearchSpace
 from ax.service.utils.best_point import get_best_parameters_from_model_predictions_with_trial_index
 
-from ax_convex.experiment.tracker import Snapshot
+from ax_convex.experiment.snapshot import Snapshot
 from ax_convex.integration.adapter import CurveAdapter
 from ax_convex.integration.generator import ConvexGenerator
 from ax_convex.integration.recommendation import objective_thresholds

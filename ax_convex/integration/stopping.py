@@ -17,7 +17,8 @@ from ax_convex.curve.goal_error import FIGURES, goal_error, has_enough, meets, n
 from ax_convex.data.inputs import check_count, check_flag, check_positive, warn_once
 from ax_convex.data.options import Options
 from ax_convex.experiment.aims import UnsupportedExperimentError
-from ax_convex.experiment.tracker import Snapshot, Tracker, Transient
+from ax_convex.experiment.snapshot import Snapshot
+from ax_convex.experiment.tracker import Tracker, Transient
 from ax_convex.integration.access import options_are_lost, take_snapshot
 
 logger = get_logger(__name__)
@@ -46,7 +47,7 @@ def is_joint(snapshot: Snapshot) -> bool:
 def study_error(snapshot: Snapshot, certify: bool) -> float:
     """The figure that a tolerance limits, under the whole objective and its constraints."""
     if not is_joint(snapshot):
-        return goal_error(estimate_of(snapshot.curve), certify)
+        return max(goal_error(estimate_of(curve), certify) for curve in snapshot.by_group.values())
     decision = snapshot.decision
     return (
         math.inf
@@ -56,6 +57,11 @@ def study_error(snapshot: Snapshot, certify: bool) -> float:
 
 
 def describe_study(snapshot: Snapshot, certify: bool) -> str:
+    if snapshot.groups:
+        worst = max(
+            map(estimate_of, snapshot.curves.values()), key=lambda fit: goal_error(fit, certify)
+        )
+        return f"in the worst group, {describe_figure(worst, certify)}"
     if not is_joint(snapshot):
         return describe_figure(estimate_of(snapshot.curve), certify)
     if snapshot.criteria and len(snapshot.criteria.losses) > 1:
@@ -88,33 +94,54 @@ def _reached(snapshot: Snapshot, tolerance: float, certify: bool) -> Stop:
 
 def verdict(snapshot: Snapshot, tolerance: float | None, certify: bool) -> Stop | None:
     """Why to stop; None to go on."""
-    estimate = estimate_of(snapshot.curve)
-    if estimate.band.conflict:
-        return Stop("shape_violated", "The shape is refuted: no curve of that shape fits the data.")
-    joint = is_joint(snapshot)
-    why = "the theorem is for one curve alone" if joint else estimate.options.beyond_the_theorem
-    if tolerance is not None and joint and (stop := _joint_verdict(snapshot, tolerance, certify)):
+    estimates = {label: estimate_of(curve) for label, curve in snapshot.by_group.items()}
+    for label, estimate in estimates.items():
+        if estimate.band.conflict:
+            data = f"the data of group {label!r}" if snapshot.groups else "the data"
+            return Stop(
+                "shape_violated", f"The shape is refuted: no curve of that shape fits {data}."
+            )
+    if tolerance is not None and (stop := _by_tolerance(snapshot, tolerance, certify)):
         return stop
-    if tolerance is not None and certify and why:
+    if all(part.study.exhausted for part in snapshot.groups.values() or [snapshot]):
+        return Stop(
+            "exhausted", "Every allowed value has been measured, and repeats are of no use."
+        )
+    return None
+
+
+def _by_tolerance(snapshot: Snapshot, tolerance: float, certify: bool) -> Stop | None:
+    """Every group must meet the tolerance, or be shown never to reach the level."""
+    estimates, joint = list(map(estimate_of, snapshot.by_group.values())), is_joint(snapshot)
+    if joint and (stop := _joint_verdict(snapshot, tolerance, certify)):
+        return stop
+    options = estimates[0].options
+    why = "the theorem is for one curve alone" if joint else options.beyond_the_theorem
+    if certify and why:
         warn_once(
             snapshot.study.warned,
             "no certificate",
             f"This tolerance cannot be certified, since {why}. Pass certify=False to judge it by "
             "the credible figure.",
         )
-    if tolerance is not None and not joint and meets(estimate, tolerance, certify):
+    if joint:
+        return None
+    missing = 0
+    for estimate in estimates:
+        if not meets(estimate, tolerance, certify):
+            if not never_crosses(estimate, certify):
+                return None
+            missing += 1
+    if not missing:
         return _reached(snapshot, tolerance, certify)
-    if tolerance is not None and never_crosses(estimate, certify):
-        return Stop(
-            "level_not_reached",
-            f"The curve does not reach the level {estimate.options.level:g} within the bounds, "
-            f"by the {'certified' if certify else 'credible'} band.",
-        )
-    if snapshot.study.exhausted:
-        return Stop(
-            "exhausted", "Every allowed value has been measured, and repeats are of no use."
-        )
-    return None
+    which = (
+        f"In {missing} of {len(estimates)} groups, the curve" if snapshot.groups else "The curve"
+    )
+    return Stop(
+        "level_not_reached",
+        f"{which} does not reach the level {options.level:g} within the bounds, "
+        f"by the {'certified' if certify else 'credible'} band.",
+    )
 
 
 class _Memory(Transient):

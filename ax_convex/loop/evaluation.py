@@ -43,6 +43,7 @@ class Task:
         stream: It also makes each task distinct. Dask would otherwise answer a repeated x
             from its cache, and the copies would pass for independent evaluations.
         further: The other metrics of the objective and the constraints.
+        group: The label to pass after x, if the study has groups.
     """
 
     x: float
@@ -52,11 +53,12 @@ class Task:
     noise: float | str | None
     stream: Stream
     further: tuple[str, ...] = ()
+    group: tuple[Any, ...] = ()
 
 
-def evaluate_trial(evaluate: Callable[[Any], Any], task: Task) -> Outcome:
+def evaluate_trial(evaluate: Callable[..., Any], task: Task) -> Outcome:
     task.stream.start(evaluate)
-    outcomes = [_outcome(evaluate(task.x), task) for _ in range(task.size)]
+    outcomes = [_outcome(evaluate(task.x, *task.group), task) for _ in range(task.size)]
     if task.size == 1:
         return outcomes[0]
     values = {}

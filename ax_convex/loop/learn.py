@@ -11,7 +11,6 @@ from typing import Any
 
 from ax.api.client import Client
 
-from ax_convex.curve.curve import Curve
 from ax_convex.data.inputs import check_count, check_flag, check_positive
 from ax_convex.data.options import Options
 from ax_convex.integration.access import find_node, take_snapshot, unwrap
@@ -24,7 +23,7 @@ from ax_convex.loop.workers import Workers
 
 def learn_curve(
     client: Client,
-    evaluate: Callable[[Any], Any],
+    evaluate: Callable[..., Any],
     *,
     max_trials: int = 1000,
     tolerance: float | None = None,
@@ -36,7 +35,7 @@ def learn_curve(
     parallelism: int | None = None,
     progress: bool = True,
     **options: Any,
-) -> Curve:
+) -> Any:
     """Run trials until the tolerance is reached, a budget is spent, or more would be of no use.
 
     An evaluation that raises, or returns something unusable, fails its own trial.
@@ -44,8 +43,8 @@ def learn_curve(
     first finishes any trials that a killed run left behind.
 
     Args:
-        evaluate: Takes x. Returns y, a tuple ``(mean, sem)``, or a dict of those by metric
-            name, as ``complete_trial`` takes it.
+        evaluate: Takes x, and then the group if the option ``group`` is set. Returns y, a tuple
+            ``(mean, sem)``, or a dict of those by metric name, as ``complete_trial`` takes it.
         max_trials: The most trials that this call may run, failed ones included.
         tolerance: Stop once the goal's error is at most this, in the units of y: the error
             over the whole curve, the regret at the best x, or the miss of the level.
@@ -62,7 +61,7 @@ def learn_curve(
             all, it gets ``convex_strategy(**options)``.
 
     Returns:
-        The curve, whose ``stop_reason`` says why the run ended.
+        The ``Curve``, or with ``group`` the ``Curves``. Its ``stop_reason`` says why the run ended.
 
     Raises:
         RuntimeError: If trials fail wherever they are tried, or the executor breaks.
@@ -93,7 +92,10 @@ def learn_curve(
             raise
     if progress:
         print(run.last_words(stop))
-    return replace(run.snapshot().curve, _stop_reason=stop.reason)
+    snapshot = run.snapshot()
+    if snapshot.problem.labels:
+        return replace(snapshot.curves, _stop_reason=stop.reason)
+    return replace(snapshot.curve, _stop_reason=stop.reason)
 
 
 def _settle_options(client: Client, options: dict[str, Any], needs_cost: bool) -> dict[str, Any]:

@@ -13,7 +13,8 @@ from ax.exceptions.generation_strategy import MaxParallelismReachedException
 
 from ax_convex.data.inputs import warn_once
 from ax_convex.experiment.saved_options import as_metadata
-from ax_convex.experiment.tracker import Snapshot, Tracker
+from ax_convex.experiment.snapshot import Snapshot
+from ax_convex.experiment.tracker import Tracker
 from ax_convex.experiment.trials import DIVERGED_KEY, REPLICATES_KEY
 from ax_convex.integration.access import next_trial, save_trials, seed_of, take_snapshot, unwrap
 from ax_convex.integration.asking import next_settings
@@ -137,8 +138,8 @@ class Scheduler:
             return self._expected_cost(self._x_of(self.left_behind[0]), snapshot)
         if self.strategy is None or not isinstance(self.strategy.current_node, ConvexNode):
             return 0.0
-        chosen = next_settings(snapshot, snapshot.reading.pending, 1)
-        return self._expected_cost(chosen[0], snapshot) if len(chosen) else 0.0
+        chosen = next_settings(snapshot, 1)
+        return self._expected_cost(chosen[0].x, snapshot) if chosen else 0.0
 
     def _start_trial(self) -> Stop | None:
         """Start one, unless the strategy is complete or wants to wait for those under way."""
@@ -174,6 +175,7 @@ class Scheduler:
             self.options.noise,
             stream,
             self.further,
+            (self.problem.label_of(trial.arms[0].parameters),) if self.problem.labels else (),
         )
         self.budget.started += 1
         self.under_way[self.workers.submit(task)] = index

@@ -46,7 +46,7 @@ class Stream:
     home: str = field(default_factory=_this_process)
     token: int = field(default_factory=lambda: uuid.uuid4().int)
 
-    def start(self, evaluate: Callable[[Any], Any]) -> None:
+    def start(self, evaluate: Callable[..., Any]) -> None:
         """Reseed every generator that is a copy of one of the caller's."""
         if self.originals is None:
             return
@@ -72,7 +72,7 @@ def _reseed(generator: Any, source: np.random.Generator) -> None:
         generator.seed(int(source.integers(2**32)))
 
 
-def generators_of(evaluate: Callable[[Any], Any]) -> list[Any]:
+def generators_of(evaluate: Callable[..., Any]) -> list[Any]:
     """The random generators that a function can reach, the nearest first."""
     kinds: tuple[type, ...] = (np.random.Generator, np.random.RandomState, random.Random)
     if torch := sys.modules.get("torch"):

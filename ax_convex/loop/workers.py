@@ -29,7 +29,7 @@ class EvaluationError(RuntimeError):
 class Workers:
     """Runs tasks on an executor, or with none at once in the caller's thread."""
 
-    def __init__(self, evaluate: Callable[[Any], Any], executor: Executor | None) -> None:
+    def __init__(self, evaluate: Callable[..., Any], executor: Executor | None) -> None:
         if not callable(evaluate):
             raise TypeError(f"evaluate must be a function of x; got {evaluate!r}.")
         if executor is not None and not isinstance(executor, Executor):
@@ -92,7 +92,7 @@ def _unusable(cause: str) -> EvaluationError:
     )
 
 
-def _check_sendable(evaluate: Callable[[Any], Any]) -> None:
+def _check_sendable(evaluate: Callable[..., Any]) -> None:
     try:
         ForkingPickler.dumps(evaluate)
     except (pickle.PicklingError, AttributeError, TypeError) as error:

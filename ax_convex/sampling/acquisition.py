@@ -23,7 +23,7 @@ from ax_convex.posterior.functionals import falling_places, lowest_places
 from ax_convex.sampling.plan import Plan
 from ax_convex.sampling.policy import Situation, first_best
 
-_OPENING_POINTS = 5
+OPENING_POINTS = 5
 # Past this many results, every so many go to the whole curve. That keeps the certified band
 # shrinking, and lets a wrong shape show.
 _RESULTS_FOR_GOAL_ALONE, _CURVE_TURN = 64, 4
@@ -60,7 +60,7 @@ class Outlook:
 
     @classmethod
     def of(cls, estimate: Estimate) -> Outlook:
-        pool, domain, options = estimate.data, estimate.domain, estimate.options
+        pool, domain, options = estimate.pool, estimate.domain, estimate.options
         posterior, contrary = estimate.priced(estimate.sketch), estimate.contrary
         answers = _answers(posterior, domain, options, contrary)
         x = candidates(pool, domain, answers)
@@ -97,11 +97,12 @@ def _answers(posterior: Posterior, domain: Domain, options: Options, contrary: b
     return np.concatenate([side.position for side in likely or sides])
 
 
-def candidates(pool: Pool, domain: Domain, answers: Floats) -> Floats:
+def candidates(pool: Pool | None, domain: Domain, answers: Floats) -> Floats:
     """An even grid, the nearer settings tried with their middles, and likely answers."""
     likely = np.quantile(answers, _QUANTILES, method="nearest")
-    distance = np.abs(pool.position[:, None] - likely).min(axis=1)
-    tried = pool.x[np.sort(np.argsort(distance.round(9), kind="stable")[:_MOST_TRIED])]
+    position, x = (pool.position, pool.x) if pool else np.empty((2, 0))
+    distance = np.abs(position[:, None] - likely).min(axis=1)
+    tried = x[np.sort(np.argsort(distance.round(9), kind="stable")[:_MOST_TRIED])]
     middles = domain.between(tried[:-1], tried[1:])
     # On a binary grid, a choice survives rounding in y, and can be repeated.
     step = 2.0 ** np.floor(np.log2(max(np.diff(likely).max() / 2, 2.0**-40)) + 0.01)
@@ -119,9 +120,12 @@ class SteeredPlan(Plan):
         self, domain: Domain, options: Options, situation: Situation, resolution: float
     ) -> None:
         super().__init__(domain, options, situation, resolution)
-        pool = situation.pool
-        informed = pool is not None and pool.count.sum() >= 3 and len(pool) >= 2
-        self.candidates = self._look() if informed else None
+        self.candidates = self._look() if self._informed else None
+
+    @property
+    def _informed(self) -> bool:
+        pool = self.situation.pool
+        return pool is not None and pool.count.sum() >= 3 and len(pool) >= 2
 
     def _look(self) -> Floats:
         """Weigh the results so far, and return the sorted candidates."""
@@ -147,7 +151,7 @@ class SteeredPlan(Plan):
         results, x = int(self.evaluations) // self.situation.size, self.candidates
         if self.opening or (results >= _RESULTS_FOR_GOAL_ALONE and results % _CURVE_TURN == 0):
             return super().next_point()
-        if len(self.x) - len(self.situation.blocked.x) < _OPENING_POINTS and self.width.any():
+        if len(self.x) - len(self.situation.blocked.x) < OPENING_POINTS and self.width.any():
             return float(self.middle[first_best(self.width / self.middle_cost)])
         if x is None or not (usable := self._usable(x)).any():
             return super().next_point()
@@ -184,6 +188,10 @@ class GoalPlan(SteeredPlan):
     def _variance(self) -> Floats:
         return np.maximum(self.covariance.diagonal(), 0)
 
+    def _moves(self) -> Floats:
+        """Row i: how far the mean at each candidate moves, for each SD of surprise at i."""
+        return self.covariance / np.sqrt(self._variance() + self.noise)[:, None]
+
     def _untried_best(self, tried: Mask) -> int | None:
         if self.options.goal != "optimum" or self.situation.contrary:
             return None
@@ -195,8 +203,7 @@ class GoalPlan(SteeredPlan):
 
     def _worth(self, tried: Mask) -> Floats:
         outlook = self.outlook
-        # Row i: how far the mean at each candidate moves, for each SD of surprise at i.
-        moves = self.covariance / np.sqrt(self._variance() + self.noise)[:, None]
+        moves = self._moves()
         removed = moves**2 @ outlook.interest
         if self.options.goal != "optimum" or not removed.any():
             return removed

@@ -31,6 +31,14 @@ def _policy_class(options: Options) -> type[Policy]:
     return NoisySecant if options.policy == "paper" else PracticalSecant
 
 
+def check_ask(count: int) -> None:
+    if count > MAX_DISTINCT:
+        raise ValueError(
+            f"{count:,} points is past the limit of {MAX_DISTINCT:,} for one ask. "
+            "Ask for fewer, and use `replicates` to put many evaluations in each."
+        )
+
+
 class Study:
     """``SecantSampler`` and the Ax node are both thin layers over this.
 
@@ -95,22 +103,12 @@ class Study:
         self, pending: Floats, count: int, size: int, decision: Decision | None = None
     ) -> Floats:
         """The next points; fewer than ``count`` if ``repeats=False`` leaves no more."""
-        if count > MAX_DISTINCT:
-            raise ValueError(
-                f"{count:,} points is past the limit of {MAX_DISTINCT:,} for one ask. "
-                "Ask for fewer, and use `replicates` to put many evaluations in each."
-            )
+        check_ask(count)
         estimate = self.estimate
         if self._as_asked is not None:
             estimate = self._estimate_from(self._as_asked)
-        pool, far_worse = estimate.pool, estimate.far_worse
-        blocked = self.failures.blocked(pool.x if pool else np.empty(0))
-        if len(far_worse.x):
-            blocked = blocked._replace(x=np.union1d(blocked.x, far_worse.lone_settings(pool)))
-        # A valley may have no shoulders, so its posterior serves a convex curve too.
-        situation = Situation(
-            estimate.alternative or estimate, pending, size, blocked, self.costs or None, decision
-        )
+        situation = replace(self.situation(estimate, pending, size), decision=decision)
+        blocked = situation.blocked
         chosen = self.policy.choose(situation, count)
         if self.options.policy != "auto" and np.isin(chosen, blocked.x).any():
             # The paper's tree has no way around a point.
@@ -126,6 +124,16 @@ class Study:
                 "narrow the bounds.",
             )
         return np.array(chosen) + 0.0
+
+    def situation(self, estimate: Estimate, pending: Floats, size: int) -> Situation:
+        pool, far_worse = estimate.pool, estimate.far_worse
+        blocked = self.failures.blocked(pool.x if pool else np.empty(0))
+        if len(far_worse.x):
+            blocked = blocked._replace(x=np.union1d(blocked.x, far_worse.lone_settings(pool)))
+        # A valley may have no shoulders, so its posterior serves a convex curve too.
+        return Situation(
+            estimate.alternative or estimate, pending, size, blocked, self.costs or None
+        )
 
     @property
     def exhausted(self) -> bool:

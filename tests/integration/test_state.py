@@ -19,9 +19,9 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 from hypothesis.stateful import run_state_machine_as_test as run_machine
-from support import database, make_client, statuses
+from support import database, groups_named, make_client, statuses
 
-from ax_convex import ConvexWarning, attach_observations, convex_strategy, get_curve
+from ax_convex import ConvexWarning, attach_observations, convex_strategy, get_curve, get_curves
 from ax_convex.analysis import ConvexHealthcheck
 
 OPTIONS = st.sampled_from(
@@ -52,6 +52,8 @@ def trials_of(client):
 
 
 class Study(RuleBasedStateMachine):
+    group = None
+
     def __init__(self):
         super().__init__()
         self.folder, self.random = Path(tempfile.mkdtemp()), np.random.default_rng(0)
@@ -63,12 +65,14 @@ class Study(RuleBasedStateMachine):
     @initialize(options=OPTIONS, owns=st.booleans(), pending=st.integers(1, 3), bounds=BOUNDS)
     def start(self, options, owns, pending, bounds):
         self.options, self.owns, self.storage = options, True, database(self.db)
-        parameter = RangeParameterConfig("x", (0.0, 10.0), "float")
-        self.client = make_client([parameter], storage=self.storage, **options)
+        parameters = [RangeParameterConfig("x", (0.0, 10.0), "float")]
+        parameters += [groups_named("a", "b")] if self.group else []
+        self.client = make_client(parameters, storage=self.storage, group=self.group, **options)
         # The luckiest result is not at the best x, and only one lies in the narrowest bounds.
         self.client.configure_tracking_metrics(["size"])
         x = [0.5, 2.0, 3.0, 4.0, 4.0, 6.0, 10.0]
-        attach_observations(self.client, x, [6.0, 1.2, 0.1, -0.4, 2.4, 9.3, 49.0])
+        y, labels = [6.0, 1.2, 0.1, -0.4, 2.4, 9.3, 49.0], list("abaabab") if self.group else None
+        attach_observations(self.client, x, y, group=labels)
         for index, at in enumerate(x):
             self.client.attach_data(index, {"size": self.measure(at)["size"]})
         self.ask(pending)
@@ -79,6 +83,12 @@ class Study(RuleBasedStateMachine):
 
     def measure(self, x):
         return {"y": self.random.normal((x - 3) ** 2, 0.3), "size": self.random.normal(x, 0.1)}
+
+    def at(self, x):
+        return {"x": x}
+
+    def curve(self, client):
+        return get_curve(client)
 
     def with_status(self, status):
         return [index for index, name in enumerate(statuses(self.client)) if name == status]
@@ -133,7 +143,7 @@ class Study(RuleBasedStateMachine):
     @rule(share=st.sampled_from([0.1, 0.3, 0.75]))
     def attach(self, share):
         x = self.parameter.lower + share * (self.parameter.upper - self.parameter.lower)
-        self.client.complete_trial(self.client.attach_trial({"x": x}), self.measure(x))
+        self.client.complete_trial(self.client.attach_trial(self.at(x)), self.measure(x))
 
     @rule(which=WHICH)
     def correct(self, which):
@@ -145,7 +155,7 @@ class Study(RuleBasedStateMachine):
         self.parameter.update_range(*bounds)
         self.client.set_experiment(self.client._experiment)
 
-    @precondition(lambda self: self.sound and not self.constrained)
+    @precondition(lambda self: self.sound and not self.constrained and not self.group)
     @rule()
     def constrain(self):
         self.client.configure_optimization("-y", ["size >= 3.5"])
@@ -157,7 +167,7 @@ class Study(RuleBasedStateMachine):
     @rule(options=OPTIONS)
     def change_strategy(self, options):
         self.options = options
-        self.client.set_generation_strategy(convex_strategy(**options))
+        self.client.set_generation_strategy(convex_strategy(group=self.group, **options))
 
     @precondition(lambda self: self.ours)
     @rule()
@@ -185,7 +195,7 @@ class Study(RuleBasedStateMachine):
         self.disown()
         self.client = Client()
         self.client.set_experiment(load_experiment("study"))
-        self.client.set_generation_strategy(convex_strategy(**self.options))
+        self.client.set_generation_strategy(convex_strategy(group=self.group, **self.options))
 
     def disown(self):
         if self.owns:
@@ -195,8 +205,8 @@ class Study(RuleBasedStateMachine):
     @rule()
     def predict_and_analyse(self):
         before, x = snapshot(self.client, self.file), self.observed()[0]
-        assert self.client.predict([{"x": x}])[0]["y"][0] == pytest.approx(
-            get_curve(self.client)(x)
+        assert self.client.predict([self.at(x)])[0]["y"][0] == pytest.approx(
+            self.curve(self.client)(x)
         )
         self.client.compute_analyses([ConvexHealthcheck()], display=False)
         assert snapshot(self.client, self.file) == before
@@ -207,36 +217,72 @@ class Study(RuleBasedStateMachine):
             nodes = [each._generation_strategy.current_node for each in (loaded, self.client)]
             assert nodes[0]._options == nodes[1]._options
         if self.sound and (x := self.observed()):
-            assert get_curve(loaded)(x) == pytest.approx(get_curve(self.client)(x), abs=1e-5)
+            assert self.curve(loaded)(x) == pytest.approx(self.curve(self.client)(x), abs=1e-5)
 
     @invariant()
     def a_save_loads_whole_and_the_best_is_fresh(self):
         before = snapshot(self.client, self.file)
         self.assert_same(Client.load_from_json_file(self.file))
         if tried := self.observed():
-            self.check_best(self.client.get_best_parameterization()[0]["x"], tried)
+            self.check_best(self.client.get_best_parameterization()[0], tried)
         assert snapshot(self.client, self.file) == before
 
-    def check_best(self, best, tried):
-        assert self.parameter.validate(best)
+    def check_best(self, arm, tried):
+        assert self.parameter.validate(best := arm["x"])
         if not self.sound:
             assert best == self.client.get_best_parameterization(False)[0]["x"]
         elif self.constrained:
             assert best > 3.3
         elif self.options.get("goal") == "optimum":
-            curve = get_curve(self.client)
-            assert curve(best) == pytest.approx(curve(tried).min())
+            self.check_optimum(arm, tried)
+
+    def check_optimum(self, arm, tried):
+        curve = get_curve(self.client)
+        assert curve(arm["x"]) == pytest.approx(curve(tried).min())
 
     @invariant()
     def a_database_of_others_is_untouched(self):
         assert self.owns or self.db.read_bytes() == self.left
 
 
-def test_nothing_is_lost_or_stale(short_chains):
-    examples = int(os.environ.get("STATE_EXAMPLES", 8))
+class GroupedStudy(Study):
+    group = "g"
+
+    @property
+    def labels(self):
+        return self.client._experiment.search_space["g"].values
+
+    def at(self, x):
+        return {"x": x, "g": self.labels[-1]}
+
+    def curve(self, client):
+        return get_curves(client)[self.labels[-1]]
+
+    def check_optimum(self, arm, tried):
+        curves, trials = get_curves(self.client), self.client._experiment.trials
+        arms = [trials[index].arm.parameters for index in self.with_status("COMPLETED")]
+        least = min(curves[each["g"]](each["x"]) for each in arms if each["x"] in tried)
+        assert curves[arm["g"]](arm["x"]) == pytest.approx(least)
+
+    @rule()
+    def add_group(self):
+        self.client._experiment.search_space["g"].add_values([f"new {len(self.labels)}"])
+        self.client.set_experiment(self.client._experiment)
+
+    @precondition(lambda self: self.sound)
+    @rule(which=WHICH)
+    def ask_for_a_group(self, which):
+        label = self.labels[which % len(self.labels)]
+        (asked,) = self.client.get_next_trials(1, {"g": label}).values()
+        assert asked["g"] == label and self.parameter.validate(asked["x"])
+
+
+@pytest.mark.parametrize(("machine", "usual"), [(Study, 7), (GroupedStudy, 3)])
+def test_nothing_is_lost_or_stale(short_chains, machine, usual):
+    examples = int(os.environ.get("STATE_EXAMPLES", usual))
     with warnings.catch_warnings(action="ignore", category=ConvexWarning):
         run_machine(
-            Study,
+            machine,
             settings=settings(
                 max_examples=examples, stateful_step_count=8, phases=[Phase.generate]
             ),

@@ -1,0 +1,57 @@
+"""What every figure of a curve draws: its axis, its band and its results."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from ax_convex.analysis.style import PALE_BLUE
+from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.estimate import Estimate
+from ax_convex.data.inputs import Floats
+from ax_convex.posterior.atoms import power_law_prior
+
+CROWDED = 150  # markers
+
+
+def uses_log_axis(estimate: Estimate, asked: bool | None) -> bool:
+    domain, pool = estimate.domain, estimate.pool
+    if asked and domain.lower <= 0:
+        raise ValueError("A log axis needs positive bounds. Pass log_x=False.")
+    if asked is not None:
+        return asked
+    return domain.on_its_own_scale.log or bool(pool and power_law_prior(pool.position, domain.span))
+
+
+def band_name(curve: Curve) -> str:
+    return f"{100 * (1 - estimate_of(curve).options.delta):g}% credible band"
+
+
+def add_band(figure: go.Figure, curve: Curve, x: Floats, **settings: Any) -> Floats:
+    """Returns the heights drawn."""
+    lower, upper = curve.credible_band(x)
+    outline = np.append(lower, upper[::-1])
+    style = {"mode": "none", "fill": "toself", "fillcolor": PALE_BLUE, "hoverinfo": "skip"}
+    figure.add_scatter(x=np.append(x, x[::-1]), y=outline, **style | settings)
+    return outline
+
+
+def ordinary_results(estimate: Estimate) -> tuple[Floats, Floats, str]:
+    """Each result, or the mean at each x if they are too many or are answers; and which it is."""
+    if (pool := estimate.pool) is None:
+        return np.empty(0), np.empty(0), "Results"
+    rows = pool.rows
+    if rows is None or len(rows) > CROWDED + len(pool) or estimate.options.noise == "binary":
+        return pool.x, estimate.options.sign * estimate.measured.mean, "Mean at each setting"
+    kept = np.isin(rows.x, pool.x) & ~np.isin(rows.y, estimate.far_worse.y)
+    return rows.x[kept], rows.y[kept], "Results"
+
+
+def view_of(values: Floats, edges: Floats) -> tuple[float, float]:
+    """Show all the values, and the band as far as it does not dwarf them."""
+    spread = np.ptp(values) or abs(values[0]) or 1.0
+    edges = edges.clip(values.min() - 0.4 * spread, values.max() + 0.4 * spread)
+    low, high = min(values.min(), edges.min()), max(values.max(), edges.max())
+    return float(low - 0.04 * spread), float(high + 0.04 * spread)

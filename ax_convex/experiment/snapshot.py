@@ -1,0 +1,131 @@
+"""One reading of an experiment, and the curves that follow from it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.curves import Curves, warn_of_groups
+from ax_convex.curve.decision import Criteria, Decision
+from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.family import Family
+from ax_convex.curve.findings.base import Finding
+from ax_convex.experiment.aims import UnsupportedExperimentError
+from ax_convex.experiment.problem import Problem
+from ax_convex.experiment.trials import Reading
+from ax_convex.sampling.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """One reading of one metric. Only its study moves on at the next.
+
+    Attributes:
+        others: For the objective's first metric, the others that the aims name.
+        criteria: Likewise, unless one curve tells the best x.
+        groups, family: If there are several groups, the reading of each, and their joint fit. This
+            one then takes all the results as one curve's, which serves only to open the design.
+    """
+
+    problem: Problem
+    reading: Reading
+    study: Study
+    estimate: Estimate
+    others: tuple[Snapshot, ...] = ()
+    criteria: Criteria | None = None
+    groups: Mapping[Any, Snapshot] = field(default_factory=dict)
+    family: Family | None = None
+
+    @cached_property
+    def curves(self) -> Curves:
+        if self.family:
+            warn_of_groups(self.family, self.study.warned)
+            return Curves(self.family)
+        if not self.problem.labels:
+            raise UnsupportedExperimentError(
+                "The study has no groups. Call get_curve, or name a choice parameter with `group`."
+            )
+        return Curves(Family(self.problem.labels, [estimate_of(self.curve)], settled=True))
+
+    @property
+    def by_group(self) -> Mapping[Any, Curve]:
+        """The curves by the ``group`` of a ``Setting``."""
+        return self.curves if self.groups else {None: self.curve}
+
+    @property
+    def either_way(self) -> Snapshot:
+        """With the shape left to the data, if none is stated."""
+        family = self.family.either_way if self.family else None
+        return replace(self, estimate=self.estimate.either_way, family=family)
+
+    @cached_property
+    def curve(self) -> Curve:
+        if self.groups:
+            raise UnsupportedExperimentError(
+                f"The study has a curve for each {self.problem.group!r}. Call get_curves(client), "
+                "and its optima() for each one's best x."
+            )
+        estimate = self.estimate.followed
+        self.study.warn_about(estimate)
+        # The paper's tree is replayed in trial order, so a late result can still change it.
+        if self.reading.gaps and estimate.uses_epsilon and estimate.options.noise != 0:
+            why = "the paper's bound is proved only while no earlier trial is pending"
+            estimate = replace(estimate, uncovered=why)
+        return Curve(
+            estimate, _in_context=self._in_context if self.criteria or self.problem.held else tuple
+        )
+
+    @cached_property
+    def decision(self) -> Decision | None:
+        """None if one curve tells the best x, or while some metric has no result."""
+        return self._decision(self.estimate.followed, quick=False) if self.criteria else None
+
+    @property
+    def quick_decision(self) -> Decision | None:
+        """As the sampler sees it."""
+        return (
+            self._decision(self.estimate.alternative or self.estimate, quick=True)
+            if self.criteria
+            else None
+        )
+
+    def _decision(self, lead: Estimate, quick: bool) -> Decision | None:
+        assert self.criteria is not None
+        fits = [lead, *(other.estimate for other in self.others)]
+        return Decision(self.criteria, fits, quick) if all(fit.pool for fit in fits) else None
+
+    def _in_context(self, findings: tuple[Finding, ...]) -> tuple[Finding, ...]:
+        """The curve's own findings, and those about the experiment around it."""
+        found = [
+            each for each in findings if not (self.criteria and each.name == "optimum_at_bound")
+        ]
+        if self.decision and (infeasible := self.decision.finding()):
+            found.insert(0, infeasible)
+        if chosen := [
+            f"{other.problem.metric!r} as a {other.estimate.options.shape}"
+            for other in self.others
+            if other.estimate.inferred
+        ]:
+            message = f"The data chose {', and '.join(chosen)}. State any known shape in `metrics`."
+            found.append(Finding("metric_shapes", "info", message))
+        if count := self.reading.elsewhere:
+            message = (
+                f"The other parameters are held at {dict(self.problem.held)}. The curve leaves "
+                f"out {count} trial{'s' * (count > 1)} at other values."
+            )
+            found.append(Finding("trials_left_out", "info", message))
+        return tuple(found)
+
+
+def decision_of(snapshot: Snapshot) -> Decision:
+    if snapshot.decision is None:
+        empty = [
+            each.problem.metric for each in (snapshot, *snapshot.others) if not each.estimate.pool
+        ]
+        raise UnsupportedExperimentError(
+            f"There is no result of {empty[0]!r} yet. Complete a trial that reports it first."
+        )
+    return snapshot.decision

@@ -1,0 +1,50 @@
+"""Several groups' curves as one BoTorch model, for Ax's sensitivity analysis."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import torch
+from botorch.models.model import Model
+from botorch.posteriors import GPyTorchPosterior
+from gpytorch.distributions import MultivariateNormal
+from linear_operator.operators import DiagLinearOperator
+from torch import Tensor
+
+from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curves import Curves
+from ax_convex.integration.model import Lines
+
+_POINTS = 257
+
+
+class GroupedModel(Model):
+    """Its inputs are x and the index of a group. It has the means and the variances only."""
+
+    def __init__(self, curves: Curves) -> None:
+        super().__init__()
+        # Ax reads a model's precision from its first parameter.
+        self._precision = torch.nn.Parameter(torch.zeros(0).double(), requires_grad=False)
+        domain = estimate_of(next(iter(curves.values()))).domain
+        x = domain.from_unit(np.linspace(0, 1, _POINTS))
+        moments = np.zeros((2, len(curves), _POINTS))
+        for row, curve in enumerate(curves.values()):
+            if estimate_of(curve).has_fit:
+                moments[:, row] = curve(x), curve.sem(x) ** 2
+        self._mean, self._variance = (Lines.of(x, rows) for rows in moments)
+
+    @property
+    def num_outputs(self) -> int:
+        return 1
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        return torch.Size()
+
+    def posterior(self, X: Tensor, *args: Any, **kwargs: Any) -> GPyTorchPosterior:
+        x, group = X[..., 0].double(), X[..., 1:].round().long()
+        mean, variance = (
+            lines(x).gather(-1, group)[..., 0] for lines in (self._mean, self._variance)
+        )
+        return GPyTorchPosterior(MultivariateNormal(mean, DiagLinearOperator(variance)))

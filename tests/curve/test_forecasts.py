@@ -1,0 +1,60 @@
+"""Past the bounds."""
+
+import numpy as np
+import pytest
+from support import holds, noisy
+
+from ax_convex import ConvexWarning, fit_convex
+from ax_convex.analysis import plot_curve
+
+SIZES = np.repeat(16 * 2.0 ** np.arange(8), 5)
+AHEAD = 2048 * np.array([2, 4, 10])
+
+
+def error_rate(size):
+    return 0.1 + 0.4 * (size / 16) ** -0.4
+
+
+@pytest.fixture(scope="module")
+def accuracy():
+    y = 1 - noisy(error_rate, 0.01)(SIZES)
+    return fit_convex(SIZES, y, shape="concave", monotone="increasing", y_range=(0, 1))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_learning_curve_is_forecast_with_a_width_to_plan_by(seed):
+    curve = fit_convex(SIZES, noisy(error_rate, 0.01, seed)(SIZES))
+    (lower, upper), truth = curve.credible_band(AHEAD), error_rate(AHEAD)
+    assert curve(AHEAD) == pytest.approx(truth, abs=0.025)
+    assert np.all((lower > 0) & (lower < truth) & (truth < upper) & (upper - lower < 0.2))
+
+
+def test_what_was_stated_holds_there_too(accuracy):
+    x = np.linspace(1000, 1e5, 100)
+    draws, (lower, upper) = accuracy.draws(x, 200), accuracy.credible_band(x)
+    assert np.diff(draws).min() > -1e-12 and np.diff(draws, 2).max() < 1e-9 and draws.max() <= 1
+    assert np.diff(lower).min() > -1e-12 and upper.max() <= 1 and accuracy.sem(1e5) < 0.05
+
+
+def test_asking_far_away_changes_nothing_within(accuracy):
+    within = [20.0, 500.0, 2048.0]
+    np.testing.assert_array_equal(accuracy([*within, 1e9])[:3], accuracy(within))
+    np.testing.assert_array_equal(
+        accuracy.draws([*within, 1e9], 9)[:, :3], accuracy.draws(within, 9)
+    )
+
+
+def test_the_size_that_reaches_a_level(accuracy):
+    level = 1 - error_rate(6000)
+    with pytest.warns(ConvexWarning, match="beyond=True"):
+        assert accuracy.crossing(level) == ()
+    (found,) = accuracy.crossing(level, beyond=True)
+    assert holds(found.x_credible, 6000) and accuracy(found.x) == pytest.approx(level)
+    assert accuracy.crossing(0.9, beyond=True)[0].x_credible[1] == np.inf
+
+
+def test_a_forecast_looks_different(accuracy):
+    figure = plot_curve(accuracy, forecast_to=20_000)
+    (forecast,) = [trace for trace in figure.data if trace.name == "Forecast"]
+    assert forecast.line.dash == "dash" and (forecast.x[0], forecast.x[-1]) == (2048, 20_000)
+    assert "forecast" in figure.layout.title.text and figure.layout.xaxis.type == "log"
