@@ -20,10 +20,19 @@ _BENCHMARKS = {
     "thresholds": "goal='crossing' on S-curves, against its rivals",
     "crossing": "goal='crossing' against its rivals",
     "constraints": "outcome constraints and two objectives, against Ax's default",
+    "groups": "several curves at once, on simulated groups, R's tables and each --groups file",
+    "forecasts": "past the bounds; needs --learning-curves or --scaling-laws",
+    "lcdb": "write the real learning curves to --out; needs --lcdb",
     "alarms": "false and missed warnings",
     "coverage": "how often the certified band ever misses",
     "bounds": "the size of the certified bound, and the trials that it takes",
     "speed": "time and memory",
+}
+_NEEDS = {
+    "learning": ["learning_curves"],
+    "diverging": ["learning_rates"],
+    "forecasts": ["learning_curves", "scaling_laws"],
+    "lcdb": ["lcdb"],
 }
 
 
@@ -55,6 +64,11 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--learning-curves", type=Path, metavar="CSV", help="with columns curve, x and y")
     add("--learning-rates", type=Path, metavar="CSV", help="with columns curve, x and y")
+    add("--scaling-laws", type=Path, metavar="CSV", help="with columns domain, curve, x, y, train")
+    add(
+        "--groups", type=Path, nargs="+", default=[], metavar="CSV", help="with columns group, x, y"
+    )
+    add("--lcdb", type=Path, metavar="ARCHIVE", help="from: pip download --no-deps lcdb==0.1.0")
     add("--sweeps", type=Path, metavar="CSV", help="with columns sweep, setting, split and loss")
     add("--shape", choices=["convex", "concave"], default="convex", help="of the --data files")
     add(
@@ -64,7 +78,7 @@ def _parser() -> argparse.ArgumentParser:
         help="by default, one for each core",
     )
     add("--out", type=Path, default=Path("results"), help="by default, ./results")
-    add("--resume", action="store_true", help="reuse the runs already in --out")
+    add("--resume", action="store_true", help="reuse the runs that this code left in --out")
     return parser
 
 
@@ -73,17 +87,17 @@ def main(arguments: list[str] | None = None) -> None:
     given = parser.parse_args(arguments)
     if unknown := set(given.benchmarks) - set(_BENCHMARKS):
         parser.error(f"unknown benchmark {unknown.pop()!r}; choose from {', '.join(_BENCHMARKS)}")
-    if "learning" in given.benchmarks and not given.learning_curves:
-        parser.error("learning needs a file: pass --learning-curves CSV")
-    if "diverging" in given.benchmarks and not given.learning_rates:
-        parser.error("diverging needs a file: pass --learning-rates CSV")
+    lacking = [name for name, flags in _NEEDS.items() if not any(map(vars(given).get, flags))]
+    for name in set(lacking) & set(given.benchmarks):
+        flags = " or ".join(f"--{flag.replace('_', '-')}" for flag in _NEEDS[name])
+        parser.error(f"{name} needs a file: pass {flags}")
     try:
         from ax_convex.benchmark import commands
     except ModuleNotFoundError as error:
         parser.error(f'{error.name} is missing. In a clone, run: pip install ".[benchmark]"')
     if problem := commands.unusable_file(given):
         parser.exit(2, f"{parser.prog}: error: {problem}\n")
-    commands.run(given.benchmarks or list(_BENCHMARKS), given)
+    commands.run(given.benchmarks or [name for name in _BENCHMARKS if name not in lacking], given)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,8 @@ from functools import partial
 from operator import itemgetter
 from pathlib import Path
 
+from ax_convex.benchmark.cases import lcdb
+from ax_convex.benchmark.cases.groups import real_table
 from ax_convex.benchmark.cases.sweeps import sweeps as read_sweeps
 from ax_convex.benchmark.harness.jobs import Harness
 from ax_convex.benchmark.measures import (
@@ -20,6 +22,8 @@ from ax_convex.benchmark.measures import (
     constraints,
     coverage,
     crossing,
+    forecasts,
+    groups,
     learning,
     paper,
     scattered,
@@ -40,6 +44,9 @@ def unusable_file(given: Namespace) -> str | None:
         (given.learning_curves, learning.replays),
         (given.learning_rates, sweeps.read_rates),
         (given.sweeps, read_sweeps),
+        (given.scaling_laws, forecasts.scaling_curves),
+        (given.lcdb, lcdb.read_database),
+        *((path, real_table) for path in given.groups),
     ]
     for path, read in filter(itemgetter(0), readers):
         try:
@@ -82,12 +89,16 @@ def run(chosen: list[str], given: Namespace) -> None:
         "thresholds": partial(thresholds.run_thresholds, harness, unseen, seeds),
         "constraints": partial(constraints.run_constraints, harness, unseen, path, seeds),
         "crossing": partial(crossing.run_crossing, harness, unseen, seeds),
+        "groups": partial(groups.run_groups, harness, unseen, given.groups, seeds),
+        "forecasts": partial(
+            forecasts.run_forecasts, harness, path, str(given.scaling_laws or ""), seeds
+        ),
+        "lcdb": partial(lcdb.write_learning_curves, given.lcdb, given.out),
         "alarms": partial(alarms.run_alarms, harness, unseen, seeds),
         "coverage": partial(coverage.run_coverage, harness, seeds),
         "bounds": partial(bounds.run_bounds, harness, named, seeds),
         "speed": partial(speed.run_speed, harness),
     }
-    files = {"learning": given.learning_curves, "diverging": given.learning_rates}
     for name, benchmark in benchmarks.items():
-        if name in chosen and files.get(name, True):
+        if name in chosen:
             benchmark()

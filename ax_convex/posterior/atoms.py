@@ -6,7 +6,8 @@ distance, or exponentially. Every convex function is a limit of sums of bends. W
 positive and the design fills a decade or more, the decays include the powers of x itself.
 
 A sigmoid is a sum of *steps* instead. Each is a straight line along an axis that is squeezed
-toward both ends: evenly, as the logistic is, or more toward one, as the Gompertz curve is.
+toward both ends: evenly, as the logistic and the probit are, or more toward one, as the
+Gompertz curve is.
 """
 
 from __future__ import annotations
@@ -21,10 +22,13 @@ from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats, Indices
 
 _KINK, _BEND, _LEFT_DECAY, _RIGHT_DECAY, _PARABOLA, _LINE = range(6)
-_EVEN_STEP, _EARLY_STEP, _LATE_STEP = range(6, 9)
-_STEP_PRIOR = {_EVEN_STEP: 0.5, _EARLY_STEP: 0.22, _LATE_STEP: 0.22, _LINE: 0.06}
-_STEP_WIDTHS, _USUAL_STEP_WIDTH = 2.0 ** -np.arange(1.5, 9, 0.5), 0.07
+_EVEN_STEP, _EARLY_STEP, _LATE_STEP, _NORMAL_STEP = range(6, 10)
+_STEP_PRIOR = {_EVEN_STEP: 0.3, _NORMAL_STEP: 0.28, _EARLY_STEP: 0.18, _LATE_STEP: 0.18}
+_STEPLESS_PRIOR = 0.06
+_STEP_HALVINGS = np.append(np.arange(1.5, 5, 0.25), np.arange(5, 9, 0.5))  # of the width
+_USUAL_STEP_WIDTH = 0.07
 _KINK_PRIOR, _BEND_PRIOR, _DECAY_PRIOR, _PARABOLA_PRIOR = 0.4, 0.4, 0.2, 0.05
+_PROBIT_WIDTH = 1.7  # the SD of the probit that is nearest to a logistic of width 1
 _KINKED_GAIN = 10
 _LINE_PRIOR = 0.5  # a monotone curve's slope at its flat end cannot be free, so it is an atom
 _WIDTHS = 2.0 ** -np.arange(1.5, 10, 0.5)
@@ -73,7 +77,7 @@ class Atoms:
             rows = kind == family
             values[rows] = _shape(family, points, place[rows, None], width[rows, None])
         start, end = values[:, [_START]], values[:, [_END]]
-        if self.kind[0] == _EVEN_STEP:
+        if self.are_steps:
             rise = ((values - start) / (end - start))[:, len(_PROBES) :]
             return rise if self.trend > 0 else 1 - rise
         values -= start + (end - start) * points
@@ -99,6 +103,10 @@ class Atoms:
         chances = np.where(self.kind == _KINK, _KINKED_GAIN, 1) * self.prior
         return chances / chances.sum()
 
+    @property
+    def are_steps(self) -> bool:
+        return bool(self.kind[0] == _EVEN_STEP)
+
     def kinks(self, which: Indices) -> Floats:
         return self.place[which][self.kind[which] == _KINK]
 
@@ -115,6 +123,8 @@ def _shape(kind: int, x: Floats, place: Floats, width: Floats) -> Floats:
         return power * np.sign((2 - place) * (1 - place))
     if kind == _EVEN_STEP:
         return expit((x - place) / width)
+    if kind == _NORMAL_STEP:
+        return ndtr((x - place) / (_PROBIT_WIDTH * width))
     if kind in (_EARLY_STEP, _LATE_STEP):
         side = 1 if kind == _EARLY_STEP else -1
         return side * np.exp(-np.log(2) * np.exp(np.minimum(side * (place - x) / width, 10)))
@@ -163,13 +173,15 @@ def _joined(groups: list[_Group], trend: int) -> Atoms:
 
 def _steps(places: Floats) -> list[_Group]:
     """At each width, steps of each kind half of it apart. A sharp step is less likely."""
-    groups, shares = [], np.minimum(_STEP_WIDTHS / _USUAL_STEP_WIDTH, 1)
-    for width, share in zip(_STEP_WIDTHS, shares / shares.sum(), strict=True):
+    groups, widths = [], 2.0**-_STEP_HALVINGS
+    shares = np.minimum(widths / _USUAL_STEP_WIDTH, 1) * np.gradient(_STEP_HALVINGS)
+    for width, share in zip(widths, shares / shares.sum(), strict=True):
         lattice = _lattice(places, width / 2)
         lengths = share * _cell_lengths(lattice, -0.1, 1.1)
-        for kind in (_EVEN_STEP, _EARLY_STEP, _LATE_STEP):
-            groups.append(_Group(kind, lattice, width, _STEP_PRIOR[kind] * lengths))
-    return [*groups, _Group(_LINE, np.zeros(1), 0.0, _STEP_PRIOR[_LINE])]
+        groups += [
+            _Group(kind, lattice, width, prior * lengths) for kind, prior in _STEP_PRIOR.items()
+        ]
+    return [*groups, _Group(_LINE, np.zeros(1), 0.0, _STEPLESS_PRIOR)]
 
 
 def _lattice(places: Floats, spacing: float) -> Floats:

@@ -24,6 +24,8 @@ from ax_convex.posterior.valley_chain import ValleyChain
 
 # The prior's constants were tuned on the development curves. See ``SumPrior``.
 _ATOMS_EXPECTED, _DISPERSION, _DECLINE = 2.5, 4.0, 0.5
+# The first two for a sigmoid. One step often fits, and would leave too little doubt in the tails.
+_STEPS_EXPECTED = 10.0, 30.0
 _FAINT = 8.0  # in standard errors of the mean of all the data
 _FREE_SCALE = 10  # the prior SD of the intercept and the slope, in ranges of the curve
 _LEAST_RANGE = 3.0  # in standard errors of a point, so that a flat fit still has a scale
@@ -87,9 +89,8 @@ def free_terms(at: Floats, trend: int) -> Floats:
 
 def sum_prior(atoms: Atoms, precision: float) -> SumPrior:
     """Given the precision of all the data together, for a curve whose range is about 1."""
-    return SumPrior(
-        atoms.prior, _FAINT / np.sqrt(precision), _DECLINE, _ATOMS_EXPECTED, _DISPERSION
-    )
+    number = _STEPS_EXPECTED if atoms.are_steps else (_ATOMS_EXPECTED, _DISPERSION)
+    return SumPrior(atoms.prior, _FAINT / np.sqrt(precision), _DECLINE, *number)
 
 
 def range_of(data: Binned, restraints: Restraints) -> float:

@@ -144,7 +144,7 @@ def test_each_rival_finds_a_crossing(method, monkeypatch):
 
 def test_the_calibration_judges_ours_and_the_gps_band():
     found = calibration.run_once("Gaussian, 30 trials", "", 0, True)
-    for band in (found, found["gp"]):
+    for band in (found, found["Ax's GP"], found["a warped GP"]):
         assert band["holds"] and band["error"] < band["width"] < 0.3
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ax_convex.benchmark.cases.bowls import KINDS, bowl_named
 from ax_convex.benchmark.cases.curves import SCORE_POINTS, Function, curve_named
 from ax_convex.benchmark.harness.studies import (
+    Measure,
     Random,
     Table,
     answers,
@@ -29,18 +30,19 @@ _LOG_SD, _RAISE, _SPIKE_CHANCE, _SPIKE = 0.2, 0.25, 0.03, 3
 
 
 class Case(NamedTuple):
-    """A fitted curve, its truth, its data, and the x at which it is judged."""
+    """A fitted curve, its truth, its data, a way to get more, and the x at which it is judged."""
 
     curve: Curve
     truth: Function
     data: Table
+    measure: Measure
     x: Floats = SCORE_POINTS
 
 
 def _sampled(truth: Function, measure: Any, trials: int, **options: Any) -> Case:
     sampler = SecantSampler(**options)
     data = spend(sampler, measure, trials, growth=0.01)
-    return Case(sampler.curve(), truth, data)
+    return Case(sampler.curve(), truth, data, measure)
 
 
 def _gaussian(trials: int, seed: int, random: Random) -> Case:
@@ -70,8 +72,8 @@ def _binary(trials: int, seed: int, random: Random) -> Case:
 
 def _scattered(size: int, seed: int, random: Random) -> Case:
     truth, x = curve_named(f"random-{seed}"), random.random(size)
-    data = Table(x, random.normal(truth(x), 0.02 + 0.08 * x))
-    return Case(fit_convex(*data), truth, data, np.unique(SCORE_POINTS.clip(x.min(), x.max())))
+    case = _table(truth, x, lambda at: random.normal(truth(at), 0.02 + 0.08 * at))
+    return case._replace(x=np.unique(SCORE_POINTS.clip(x.min(), x.max())))
 
 
 def _real(path: str, trials: int, seed: int, random: Random) -> Case:
@@ -81,21 +83,24 @@ def _real(path: str, trials: int, seed: int, random: Random) -> Case:
     return case._replace(x=replay.sizes)
 
 
-def _table(truth: Function, x: Floats, y: Floats, sem: Any = None, **options: Any) -> Case:
-    return Case(fit_convex(x, y, sem, **options), truth, Table(x, y))
+def _table(truth: Function, x: Floats, measure: Measure, **options: Any) -> Case:
+    data = Table(x, measure(x))
+    return Case(fit_convex(*data, **options), truth, data, measure)
 
 
 def _means(evaluations: int, seed: int, random: Random) -> Case:
     truth, x = curve_named(f"random-{seed}"), np.linspace(0, 1, 15)
     y = random.normal(truth(x), 2 * SD, (evaluations, len(x)))
-    return _table(truth, x, y.mean(axis=0), y.std(axis=0, ddof=1) / np.sqrt(evaluations))
+    data, root = Table(x, y.mean(axis=0)), np.sqrt(evaluations)
+    curve = fit_convex(*data, y.std(axis=0, ddof=1) / root)
+    return Case(curve, truth, data, gaussian(truth, 2 * SD / root, random))
 
 
 def _rounded(seed: int, random: Random) -> Case:
     """Half of the tables have four repeats at each x."""
     truth = curve_named(f"random-{seed}")
     x = np.repeat(np.linspace(0, 1, 10), 4) if seed // 4 % 2 else np.linspace(0, 1, 40)
-    return _table(truth, x, np.round(random.normal(truth(x), 0.02), 1))
+    return _table(truth, x, lambda at: np.round(random.normal(truth(at), 0.02), 1))
 
 
 def _counts(noise: str | None, seed: int, random: Random) -> Case:
@@ -103,7 +108,7 @@ def _counts(noise: str | None, seed: int, random: Random) -> Case:
         return 0.1 + 2.9 * curve_named(f"random-{seed}")(x)
 
     x = np.repeat(np.linspace(0, 1, 8), 6)
-    return _table(rate, x, random.poisson(rate(x)).astype(float), noise=noise)
+    return _table(rate, x, lambda at: random.poisson(rate(at)).astype(float), noise=noise)
 
 
 def _decades(steep: bool, seed: int, random: Random) -> Case:
@@ -114,14 +119,14 @@ def _decades(steep: bool, seed: int, random: Random) -> Case:
         return 1000**height if steep else 1 + 999 * height
 
     x = np.linspace(0, 1, 40)
-    return _table(truth, x, truth(x) * random.normal(1, 0.1, len(x)))
+    return _table(truth, x, lambda at: truth(at) * random.normal(1, 0.1, len(at)))
 
 
 def _gap(seed: int, random: Random) -> Case:
     truth, length = curve_named(f"random-{seed}"), random.uniform(0.5, 0.7)
     start = random.uniform(0.1, 0.9 - length)
     x = np.append(np.linspace(0, start, 12), np.linspace(start + length, 1, 12))
-    return _table(truth, x, gaussian(truth, 0.03, random)(x))
+    return _table(truth, x, gaussian(truth, 0.03, random))
 
 
 def _dilutions(seed: int, random: Random) -> Case:
@@ -132,7 +137,7 @@ def _dilutions(seed: int, random: Random) -> Case:
         return 1 / (1 + (x / half) ** power)
 
     x = np.repeat(np.append(0, np.geomspace(1e-6, 1, 7)), 3)
-    return _table(truth, x, gaussian(truth, 0.03, random)(x), monotone="decreasing")
+    return _table(truth, x, gaussian(truth, 0.03, random), monotone="decreasing")
 
 
 def _kink_beside_flat(seed: int, random: Random) -> Case:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,23 +12,25 @@ from ax_convex.benchmark.cases.families import SD, Case, families
 from ax_convex.benchmark.harness.jobs import Harness, print_table
 from ax_convex.benchmark.harness.studies import (
     FIRST_SEED,
-    Random,
     gaussian,
-    holds,
     random_for,
     spend,
 )
+from ax_convex.benchmark.measures.answers import ANSWERS, answers_hold
 from ax_convex.benchmark.rivals.default_gp import default_gp_draws
+from ax_convex.benchmark.rivals.warped_gp import warped_gp_draws
 from ax_convex.curve.curve import estimate_of
 from ax_convex.curve.fit import fit_convex
 from ax_convex.curve.goal_error import meets
+from ax_convex.data.inputs import Floats
 from ax_convex.posterior.credible import band_margin
 from ax_convex.sampling.sampler import SecantSampler
 
 TOLERANCE = 0.1
-_GP_RUNS, _MOST_FOR_GP = 20, 200  # Ax's GP takes minutes on more points
+_GP_RUNS = 40
 _STOPPED_RUNS = 40  # each fits after every trial
-_ANSWERS = ("optimum", "crossing", "area", "slope")
+_GPS = {"Ax's GP": default_gp_draws, "a warped GP": warped_gp_draws}
+_AGAINST_GPS = ("Gaussian, 30 trials", "Timings, 60", "No repeats, 80", "Real, 40")
 
 
 def run_once(family: str, path: str, seed: int, with_gp: bool) -> dict[str, Any]:
@@ -40,46 +43,18 @@ def run_once(family: str, path: str, seed: int, with_gp: bool) -> dict[str, Any]
         "width": curve.credible_error,
         "error": sup_error(curve, case.truth, case.x),
         "warned": any(found.severity in ("warning", "error") for found in curve.findings),
-        **_answers_hold(case, random),
+        **answers_hold(case, random),
     }
-    if with_gp and len(case.data.x) <= _MOST_FOR_GP:
-        found["gp"] = _gp_band(case)
+    if with_gp and family in _AGAINST_GPS:
+        found |= {name: _gp_band(case, gp_draws) for name, gp_draws in _GPS.items()}
     return found
 
 
-def _answers_hold(case: Case, random: Random) -> dict[str, Any]:
-    """The crossing is of the level half-way down, and the slope is at a random place."""
-    curve, x, values = case.curve, case.x, case.truth(case.x)
-    best, length = curve.optimum(), np.ptp(x)
-    # The true optimum is known only to a step of the grid on which it is sought.
-    step = 0.0 if estimate_of(curve).domain.discrete else np.diff(x).max()
-    level, piece = (values.max() + values.min()) / 2, random.integers(len(x) - 1)
-    if step:
-        piece = np.searchsorted(x, x[0] + random.uniform(0.05, 0.95) * length)
-    slope = np.diff(values)[piece] / np.diff(x)[piece]
-    side = 1 if values[0] > values[-1] else -1
-    falling = (x[::side], values[::side])
-    below = int(np.argmax(falling[1] <= level))
-    crossing = np.interp(level, falling[1][[below, below - 1]], falling[0][[below, below - 1]])
-    way = "decreasing" if side > 0 else "increasing"
-    return {
-        "optimum": holds(best.x_credible, x[values.argmin()], step),
-        "optimum width": np.ptp(best.x_credible) / length,
-        "crossing": any(
-            holds(c.x_credible, crossing) for c in curve.crossing(level) if c.direction == way
-        ),
-        "area": holds(curve.area().credible, np.sum((values[1:] + values[:-1]) * np.diff(x)) / 2),
-        "slope": holds(curve.slope(x[piece : piece + 2].mean()).credible, slope),
-    }
-
-
-def _gp_band(case: Case) -> dict[str, Any]:
-    """The band that our rule makes from the draws of Ax's default GP."""
+def _gp_band(case: Case, gp_draws: Callable[..., tuple[Floats, Floats]]) -> dict[str, Any]:
+    """The band that our rule makes from the draws of a GP."""
     x = case.x[:: 1 + len(case.x) // 200]
     start, length = case.x[0], np.ptp(case.x)
-    mean, draws = default_gp_draws(
-        (case.data.x - start) / length, case.data.y, (x - start) / length
-    )
+    mean, draws = gp_draws((case.data.x - start) / length, case.data.y, (x - start) / length)
     margin = band_margin(draws - mean, 0.05)
     miss = case.truth(x) - mean
     return {
@@ -106,11 +81,22 @@ def stopped_run(seed: int) -> list[float]:
 
 
 def _share(runs: list[dict[str, Any]], key: str) -> str:
-    return f"{np.mean([run[key] for run in runs]):.1%}"
+    return f"{np.nanmean([run[key] for run in runs]):.1%}"
 
 
 def _median(runs: list[dict[str, Any]], key: str) -> float:
     return float(np.median([run[key] for run in runs]))
+
+
+def _compare_bands(by_family: dict[str, list[dict[str, Any]]]) -> None:
+    rows = []
+    for family, runs in by_family.items():
+        ours = runs[:_GP_RUNS]
+        bands = [ours, *([run[name] for run in ours] for name in _GPS)]
+        cells = [f"{_share(band, 'holds')}, {_median(band, 'width'):.3f}" for band in bands]
+        rows.append([family, *cells])
+    title = f"How often the band holds, and its median half-width, on the first {len(ours)} runs"
+    print_table(title, ["family", "ours", *_GPS], rows)
 
 
 def run_calibration(harness: Harness, curves: str, path: str, runs: int | None) -> None:
@@ -120,24 +106,12 @@ def run_calibration(harness: Harness, curves: str, path: str, runs: int | None) 
     results, rows = harness.run("calibration", run_once, jobs), []
     by_family = {f: [run for job, run in results.items() if job[0] == f] for f in families(path)}
     for family, ours in by_family.items():
-        gp, width = [run["gp"] for run in ours if "gp" in run], _median(ours, "width")
-        rival = [_share(gp, "holds"), _median(gp, "width")] if gp else ["", ""]
-        shares = [_share(ours, answer) for answer in _ANSWERS]
-        ratio = f"{width / _median(ours, 'error'):.2f}"
-        rows.append(
-            [family, _share(ours, "holds"), ratio, *shares, _share(ours, "warned"), width, *rival]
-        )
-    header = [
-        "family",
-        "band",
-        "width over error",
-        *_ANSWERS,
-        "warned",
-        "credible_error",
-        "GP band",
-        "GP width",
-    ]
+        ratio = f"{_median(ours, 'width') / _median(ours, 'error'):.2f}"
+        shares = [_share(ours, answer) for answer in (*ANSWERS, "warned")]
+        rows.append([family, _share(ours, "holds"), ratio, *shares])
+    header = ["family", "band", "width over error", *ANSWERS, "warned"]
     print_table(f"How often each credible interval holds, in {runs} runs", header, rows)
+    _compare_bands({family: by_family[family] for family in _AGAINST_GPS if family in by_family})
     print("\nThe median length of the optimum's interval, as a share of the range:")
     for family in ("Gaussian, 60 trials", "Bowls, 60"):
         print(f"{family}: {_median(by_family[family], 'optimum width'):.3f}")

@@ -14,13 +14,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from ax_convex.benchmark.cases.curves import Function
 from ax_convex.benchmark.harness.jobs import Harness, print_table
 from ax_convex.benchmark.harness.spreadsheet import read_table
 from ax_convex.benchmark.harness.studies import Measure, Random, geometric_mean, random_for, spend
 from ax_convex.benchmark.rivals.designs import PooledGP
+from ax_convex.benchmark.rivals.power_law import power_law
 from ax_convex.curve.fit import fit_convex
 from ax_convex.data.inputs import Floats
 from ax_convex.fitting.least_squares import convex_least_squares
@@ -37,6 +37,7 @@ class Replay:
     sizes: Floats
     values: Floats
     errors: list[Floats]
+    means: Floats
 
     def __call__(self, x: Floats) -> Floats:
         return np.interp(x, self.sizes, self.values)
@@ -69,24 +70,8 @@ def replays(path: str, column: str = "y") -> dict[str, Replay]:
         weight = np.array([len(run) for run in runs]) / (variance + 1e-6 * variance.max() + 1e-100)
         sizes = np.unique(rows.x)
         errors = [run - run.mean() for run in runs]
-        found[str(name)] = Replay(sizes, convex_least_squares(sizes, means, weight), errors)
+        found[str(name)] = Replay(sizes, convex_least_squares(sizes, means, weight), errors, means)
     return found
-
-
-def _power_law(x: Floats, y: Floats) -> Function:
-    """Least squares for ``a + b * x**-c``."""
-
-    def basis(at: Floats, power: float) -> Floats:
-        return np.column_stack([np.ones(len(at)), (at / x.min()) ** -power])
-
-    def solve(power: float) -> Floats:
-        return np.linalg.lstsq(basis(x, power), y, rcond=None)[0].astype(float)
-
-    def loss(power: float) -> float:
-        return float(np.sum((basis(x, power) @ solve(power) - y) ** 2))
-
-    best = minimize_scalar(loss, bounds=(1e-3, 5), method="bounded").x
-    return lambda at: basis(at, best) @ solve(best)
 
 
 def accuracy(path: str, name: str, budget: int, seed: int) -> list[float]:
@@ -103,7 +88,7 @@ def accuracy(path: str, name: str, budget: int, seed: int) -> list[float]:
     gp = PooledGP("matern", unit(x), y, None)
     fits: list[Function] = [
         lambda _: means,
-        _power_law(x, y),
+        power_law(x, y),
         lambda at: gp(unit(at)),
         fit_convex(x, y),
     ]
