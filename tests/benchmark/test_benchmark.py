@@ -9,7 +9,7 @@ from ax_convex.benchmark.cases.constrained import constrained
 from ax_convex.benchmark.cases.curves import CURVE_SETS, NAMED, random_convex, sup_error
 from ax_convex.benchmark.cases.recipes import measure_sweep
 from ax_convex.benchmark.cases.sweeps import sweeps
-from ax_convex.benchmark.harness.jobs import Harness
+from ax_convex.benchmark.harness.jobs import Harness, code_digest
 from ax_convex.benchmark.harness.spreadsheet import read_table
 from ax_convex.benchmark.harness.stored import stored_runs
 from ax_convex.benchmark.measures import (
@@ -71,9 +71,16 @@ def test_the_suite_prints_ratios_that_follow_from_its_runs(tmp_path, capsys, mon
 
 def test_resuming_reuses_whole_results_and_reruns_one_that_was_cut_short(tmp_path):
     (tmp_path / "sizes.jsonl").write_text('[[-1], "saved"]\n[[-2], "sa')
+    (tmp_path / "sizes.code").write_text(code_digest())
     for resume, first in [(True, "saved"), (True, "saved"), (False, 1), (True, 1)]:
         harness = Harness(tmp_path, 1, quick=False, resume=resume)
         assert harness.run("sizes", abs, [(-1,), (-2,)]) == {(-1,): first, (-2,): 2}
+
+
+def test_resuming_never_reuses_the_results_of_other_code(tmp_path):
+    (tmp_path / "sizes.jsonl").write_text('[[-1], "saved"]\n')
+    (tmp_path / "sizes.code").write_text("other")
+    assert Harness(tmp_path, 1, quick=False, resume=True).run("sizes", abs, [(-1,)]) == {(-1,): 1}
 
 
 def test_the_papers_experiment_runs_on_any_data(tmp_path, capsys):
@@ -176,7 +183,12 @@ def test_the_stored_sweeps_are_those_that_the_benchmark_measures():
     assert stored.losses == pytest.approx(np.array(measure_sweep(name)[1:]), abs=1e-4)
     assert stored.regret(stored.best) == 0
     assert ("development", name, 7, 1) in stored_runs("ax_sweeps")
-    assert max(tuners.optuna_default("", name, 0) + tuners.even_grid("", name, 0)) < 0.5
+    assert (
+        max(
+            tuners.optuna_default("development", name, 0) + tuners.even_grid("development", name, 0)
+        )
+        < 0.5
+    )
 
 
 def test_the_logistic_rival_finds_the_threshold_of_a_logistic():

@@ -34,7 +34,7 @@ def read_database(archive: str) -> pandas.DataFrame:
             "It must be the archive from `pip download --no-deps lcdb==0.1.0`."
         ) from None
     table = table.rename(columns=_COLUMNS)
-    return table.assign(y=(1 - table.y).round(4))
+    return table.assign(y=1 - table.y).round(4)
 
 
 def _misfit(runs: pandas.DataFrame) -> float:
@@ -66,9 +66,15 @@ def learning_curve_sets(table: pandas.DataFrame) -> dict[str, pandas.DataFrame]:
 
     def spread(keys: list[tuple[int, str]]) -> pandas.DataFrame:
         chosen = [
-            keys[row] for row in np.unique(np.linspace(0, len(keys) - 1, _CURVES).astype(int))
+            keys[row]
+            for row in np.unique(np.linspace(0, len(keys) - 1, _CURVES).round().astype(int))
         ]
-        parts = [curves[key].assign(curve=f"{key[0]}-{key[1].split('.')[-1]}") for key in chosen]
+        parts = [
+            curves[key]
+            .sort_values("x", kind="stable")
+            .assign(curve=f"{key[0]}-{key[1].split('.')[-1]}")
+            for key in chosen
+        ]
         return pandas.concat(parts)[["curve", *_COLUMNS.values()]]
 
     return {name: spread(keys) for name, keys in sets.items() if keys}

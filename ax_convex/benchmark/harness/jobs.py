@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +27,19 @@ def use_one_thread() -> None:
     warnings.simplefilter("ignore", ConvexWarning)  # false alarms are counted, not printed
 
 
+@cache
+def code_digest() -> str:
+    """Of all the package's source."""
+    files = sorted(Path(__file__).parents[2].rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
 @dataclass(frozen=True)
 class Harness:
     """The settings that all benchmarks share.
 
     Attributes:
-        resume: Reuse the results of jobs that an earlier run left in ``out``.
+        resume: Reuse the results of jobs that an earlier run of the same code left in ``out``.
     """
 
     out: Path
@@ -41,11 +50,14 @@ class Harness:
     def run(self, name: str, function: Callable[..., Any], jobs: Sequence[Job]) -> dict[Job, Any]:
         """``function(*job)`` for each job that is not stored. Each seeds itself."""
         log = self.out / f"{name}{'-quick' * self.quick}.jsonl"
-        kept = log.read_bytes() if self.resume and log.exists() else b""
+        stamp = log.with_suffix(".code")
+        same_code = stamp.exists() and stamp.read_text() == code_digest()
+        kept = log.read_bytes() if self.resume and same_code and log.exists() else b""
         kept = kept[: kept.rfind(b"\n") + 1]  # a killed run can leave half a line
         results = stored_runs(name) | read_log(kept)
         with log.open("a") as file:
             file.truncate(len(kept))
+            stamp.write_text(code_digest())
             pool = ProcessPoolExecutor(self.workers, initializer=use_one_thread)
             try:
                 futures = {pool.submit(function, *job): job for job in jobs if job not in results}

@@ -1,8 +1,9 @@
 """How a group may differ from the shared curve m, and the Gaussian algebra of that.
 
 A group's curve is ``m(w(x)) + height * (m(w(x)) - pivot) + level + tilt + bends``. The map w
-changes the scale of x, and the bends are a short sine series. Given m, w and the noise, the rest is
-linear with Gaussian coefficients, so it can be integrated out for all the groups at once.
+changes the scale of x. The bends are a short sine series, and a steeper start at either end. Given
+m, w and the noise, the rest is linear with Gaussian coefficients, so it can be integrated out for
+all the groups at once.
 """
 
 from __future__ import annotations
@@ -18,8 +19,9 @@ LEVEL, HEIGHT, TILT, BEND, PIVOT, SCALING, NOISE, NOISE_TREND, NOISE_SPREAD = ra
 """What the groups share. All are logs of SDs, but the pivot and the trend."""
 
 _WAVES = np.arange(1, 9)
-_WAVE_SIZES = _WAVES**-1.75
-TERMS = BEND + len(_WAVES)
+_END_WIDTHS, _END_SIZES = np.array([0.015, 0.08]), np.array([6.0, 2.0])
+_BEND_SIZES = np.concatenate([_WAVES**-1.75, _END_SIZES, _END_SIZES])
+TERMS = BEND + len(_BEND_SIZES)
 _UNLIKE = np.array([1.0, 1.0, 1.0, 0.4])  # the SDs of a group that is unlike the rest
 # The centre and the scale of each prior, which is Student's t with 4 degrees of freedom.
 _USUAL = np.array(
@@ -65,7 +67,8 @@ def rescaled(position: Floats, scaling: Floats, log_axis: bool) -> Floats:
 def terms(position: Floats, crowding: float) -> Floats:
     """By position and term. That of the height is left at 0, for the shared curve."""
     axis = bent(position, crowding)[..., None]
-    return np.concatenate([axis**0, 0 * axis, axis - 0.5, np.sin(np.pi * _WAVES * axis)], axis=-1)
+    bends = np.sin(np.pi * _WAVES * axis), *(np.exp(-gap / _END_WIDTHS) for gap in (axis, 1 - axis))
+    return np.concatenate([axis**0, 0 * axis, axis - 0.5, *bends], axis=-1)
 
 
 def roots(shared: Floats, unlike: Mask) -> Floats:
@@ -73,7 +76,7 @@ def roots(shared: Floats, unlike: Mask) -> Floats:
     alike = np.exp(shared[: BEND + 1])
     alike[[LEVEL, TILT]] = np.hypot(alike[[LEVEL, TILT]], alike[BEND])
     sizes = np.array([alike, np.hypot(alike, _UNLIKE)])
-    root = np.eye(TERMS) * np.hstack([sizes[:, :BEND], sizes[:, BEND:] * _WAVE_SIZES])[:, None]
+    root = np.eye(TERMS) * np.hstack([sizes[:, :BEND], sizes[:, BEND:] * _BEND_SIZES])[:, None]
     root[:, LEVEL, HEIGHT] = -shared[PIVOT] * sizes[:, HEIGHT]
     return root[unlike.astype(int)]
 
