@@ -19,6 +19,9 @@ from ax_convex.posterior.groups.joint import Joint
 
 MAX_GROUPS = 1000
 _LEAST_POINTS_ALONE = 3
+# A group may have a kink or a steep end of its own, which no departure can make. So a share of its
+# draws come from its results alone, growing as its distinct x go through this range.
+_POINTS_TO_HEDGE, _MOST_HEDGE = (4, 10), 0.3
 _DECISIVE = 2.0  # the gain in log likelihood at which a valley or a peak is followed
 
 
@@ -105,7 +108,18 @@ class Member:
 
     def posterior(self, quick: bool) -> Posterior | None:
         """None if the group is better fitted alone."""
-        return None if self.alone(quick) else self.family.joint(quick).posterior(self.index)
+        if self.alone(quick):
+            return None
+        shared, fit = (
+            self.family.joint(quick).posterior(self.index),
+            self.family.members[self.index],
+        )
+        share = float(np.interp(len(fit.pool or ()), _POINTS_TO_HEDGE, [0, _MOST_HEDGE]))
+        if quick or not share:
+            return shared
+        return shared.hedged(
+            fit.diagnosis.posterior(True, shared.knots), share, fit.restraints, self.index
+        )
 
     def alone(self, quick: bool) -> bool:
         fit = self.family.members[self.index]

@@ -82,6 +82,16 @@ class Posterior:
         draws = np.vstack([part.at(knots)[:size:2] for part in (self, other)])
         return Posterior.of(knots, draws, restraints, other.noise)
 
+    def hedged(
+        self, other: Posterior, share: float, restraints: Restraints, seed: int
+    ) -> Posterior:
+        """With a share of the rows taken from the other, at random. The rest keep their places."""
+        knots, random = np.union1d(self.knots, other.knots), np.random.default_rng(seed)
+        draws = self.at(knots)
+        rows = random.permutation(len(draws))[: round(share * len(draws))]
+        draws[rows] = np.resize(random.permutation(other.shaped_at(knots)), (len(rows), len(knots)))
+        return Posterior.of(knots, draws, restraints, self.noise)
+
     def walled(self, good: float, bad: float, height: float, restraints: Restraints) -> Posterior:
         """Each draw raised to reach ``height`` at ``bad``, and left as it is at ``good``.
 

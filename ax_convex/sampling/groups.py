@@ -16,13 +16,14 @@ import numpy as np
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.sampling.acquisition import OPENING_POINTS, GoalPlan
+from ax_convex.sampling.plan import END_WEIGHT
 from ax_convex.sampling.policy import first_best
 from ax_convex.sampling.study import Study, check_ask
 
 # With this many results a group has little left to borrow. Its own plan then chooses its x, which
 # also gives the repeats that a certificate needs.
 _RESULTS_TO_STAND_ALONE = 32
-_DOUBT_POWER = 2  # of the variance, so that trials go where it is greatest
+_DOUBT_POWER = 3  # of the variance, so that trials go where it is greatest
 
 
 class Offer(NamedTuple):
@@ -44,7 +45,9 @@ class _MemberPlan(GoalPlan):
             return super()._worth(tried)
         before = self._variance()
         after = np.maximum(before - self._moves() ** 2, 0)
-        return np.sum(before**_DOUBT_POWER - after**_DOUBT_POWER, axis=1)
+        weight = np.ones(len(before))
+        weight[[0, -1]] = END_WEIGHT
+        return (before**_DOUBT_POWER - after**_DOUBT_POWER) @ weight**_DOUBT_POWER
 
     def offer(self) -> Offer:
         x = self.outlook.x

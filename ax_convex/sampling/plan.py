@@ -28,7 +28,7 @@ _DOUBT = 0.5  # standard errors of a slope that are added to a bend
 _BISECTION_GAIN = 16  # on a smooth curve a bisection quarters the sag, and the bias is its square
 # How much the variance of a point counts, against 1 for an inner one. An end has no
 # neighbour beyond it to correct it, and the band beside an end rests on the next point.
-_END_WEIGHT, _NEAR_END_WEIGHT = 1.8, 1.6
+END_WEIGHT, _NEAR_END_WEIGHT = 1.8, 1.6
 _END_GROWTH, _USUAL_POINTS = 0.6, 16  # the ends' weight grows as this power of the points
 # A wrong shape can hide in a wide interval. So after n evaluations, none is wider than one
 # over the lesser of n to this power, and this multiple of log n.
@@ -172,7 +172,7 @@ class Plan:
         if len(kept := np.flatnonzero(self.repeatable)) <= 3:
             return weight
         near_end = _NEAR_END_WEIGHT
-        end = max(_END_WEIGHT * (len(kept) / _USUAL_POINTS) ** _END_GROWTH, 1)
+        end = max(END_WEIGHT * (len(kept) / _USUAL_POINTS) ** _END_GROWTH, 1)
         if lopsided := bool(self.situation.costs) or self.domain.span > _WIDE_SPAN:
             near_end, end = _LOPSIDED_NEAR_END_WEIGHT, _LOPSIDED_END_GAIN * end
         weight[kept[[1, -2]]], weight[kept[[0, -1]]] = near_end, end

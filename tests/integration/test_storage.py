@@ -28,12 +28,20 @@ from ax_convex import (
     ToleranceStoppingStrategy,
     attach_observations,
     get_curve,
+    get_curves,
     get_optimum,
     learn_curve,
 )
 from ax_convex.data.options import Options
 
 FIXTURES = ROOT / "tests" / "fixtures"
+
+
+def opened(name, folder):
+    path = shutil.copy(FIXTURES / name, folder)
+    if name.endswith("json"):
+        return Client.load_from_json_file(path)
+    return Client.load_from_database("study", database(path))
 
 
 def python(code, *arguments):
@@ -127,13 +135,7 @@ def test_a_killed_run_resumes_from_sqlite_with_every_completed_trial(tmp_path):
 @pytest.mark.parametrize("name", ["format-1.json", "format-1.db"])
 def test_experiments_saved_by_a_release_open_whole(tmp_path, name):
     """Never regenerate these files. A new format adds new ones beside them."""
-    path = shutil.copy(FIXTURES / name, tmp_path)
-    is_json = name.endswith("json")
-    client = (
-        Client.load_from_json_file(path)
-        if is_json
-        else Client.load_from_database("study", database(path))
-    )
+    client = opened(name, tmp_path)
     assert statuses(client) == ["COMPLETED"] * 10 + ["FAILED", "RUNNING"]
     node = client._generation_strategy.current_node
     assert node.transition_criteria == [ToleranceCriterion(0.01, "Curve")]
@@ -156,11 +158,7 @@ def test_experiments_saved_by_a_release_open_whole(tmp_path, name):
 @pytest.mark.parametrize("name", ["format-2.json", "format-2.db"])
 def test_the_options_of_format_2_open_whole(tmp_path, name):
     """Never regenerate these files either."""
-    path = shutil.copy(FIXTURES / name, tmp_path)
-    if name.endswith("json"):
-        client = Client.load_from_json_file(path)
-    else:
-        client = Client.load_from_database("study", database(path))
+    client = opened(name, tmp_path)
     assert statuses(client) == ["COMPLETED"] * 12 + ["FAILED", "RUNNING"]
     node = client._generation_strategy.current_node
     assert node.transition_criteria == [ToleranceCriterion(0.001, "Curve", certify=False)]
@@ -188,11 +186,7 @@ def test_the_options_of_format_2_open_whole(tmp_path, name):
 @pytest.mark.usefixtures("short_chains")
 def test_the_options_of_format_3_open_whole(tmp_path, name):
     """Once this format is released, never regenerate these files."""
-    path = shutil.copy(FIXTURES / name, tmp_path)
-    if name.endswith("json"):
-        client = Client.load_from_json_file(path)
-    else:
-        client = Client.load_from_database("study", database(path))
+    client = opened(name, tmp_path)
     assert statuses(client) == ["COMPLETED"] * 13 + ["RUNNING"]
     assert client._generation_strategy.current_node._options == Options(
         goal="optimum",
@@ -204,6 +198,20 @@ def test_the_options_of_format_3_open_whole(tmp_path, name):
         assert 1e-3 < get_optimum(source).x < 1e-2
     (parameters,) = client.get_next_trials(1).values()
     assert (parameters["z"], parameters["kind"]) == (0.25, "a")
+
+
+@pytest.mark.parametrize("name", ["format-3-groups.json", "format-3-groups.db"])
+@pytest.mark.usefixtures("short_chains")
+def test_the_groups_of_format_3_open_whole(tmp_path, name):
+    """Nor these."""
+    client = opened(name, tmp_path)
+    assert statuses(client) == ["COMPLETED"] * 16 + ["RUNNING"]
+    assert client._generation_strategy.current_node._options == Options(
+        goal="optimum", shape="convex", price=1.0, group="g", pooled=False
+    )
+    best = get_curves(client._experiment).optima()
+    assert best.value.tolist() == pytest.approx([0.52, 1.52], abs=0.03)
+    assert len(next_x(client)) == 1
 
 
 @pytest.mark.parametrize("source", ["trials", "attached"])

@@ -19,7 +19,7 @@ LEVEL, HEIGHT, TILT, BEND, PIVOT, SCALING, NOISE, NOISE_TREND, NOISE_SPREAD = ra
 """What the groups share. All are logs of SDs, but the pivot and the trend."""
 
 _WAVES = np.arange(1, 9)
-_END_WIDTHS, _END_SIZES = np.array([0.015, 0.08]), np.array([6.0, 2.0])
+_END_WIDTHS, _END_SIZES = np.array([0.015, 0.08]), np.array([3.0, 1.0])
 _BEND_SIZES = np.concatenate([_WAVES**-1.75, _END_SIZES, _END_SIZES])
 TERMS = BEND + len(_BEND_SIZES)
 _UNLIKE = np.array([1.0, 1.0, 1.0, 0.4])  # the SDs of a group that is unlike the rest
