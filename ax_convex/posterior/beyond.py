@@ -32,7 +32,7 @@ _LEAST_SD = 1e-4  # of the range, for exact data
 _USUAL_FALLING, _USUAL_RISING, _EXPONENT_SPREAD = -0.5, 1.0, 0.4
 _DRIFT = 0.4  # the SD of the change in an exponent
 _SLOPE_DRIFT = 0.2  # the same for the log of the slope
-_SHOWN_TURN = 0.8  # the share of the draws that must rise from the mean's minimum to the end
+_SHOWN_TURN = 0.975  # the share of the draws that must rise from the mean's minimum to the end
 _BEND_LASTS = 2  # times the stretch on which a parabola was seen. It then goes straight.
 _FURTHEST_ORIGIN = 0.25  # before the lower bound, in lengths of the range
 
@@ -75,11 +75,10 @@ def _falls_over_decades(posterior: Posterior, restraints: Restraints, position: 
 
 
 def _kept_positive(posterior: Posterior, restraints: Restraints) -> Restraints:
-    """Such a curve is an error, a loss or a time, unless it is already near zero or below."""
-    least = posterior.shaped_draws.min()
-    return (
-        replace(restraints, floor=0.0) if restraints.floor == -np.inf and least > 0 else restraints
-    )
+    """Such a curve is an error, a loss or a time, unless it is already below zero."""
+    if restraints.floor > -np.inf or posterior.centre.values.min() <= 0:
+        return restraints
+    return replace(restraints, floor=min(0.0, float(posterior.shaped_draws.min())))
 
 
 def levelled(posterior: Posterior, restraints: Restraints, position: Floats) -> Posterior:

@@ -7,7 +7,7 @@ import torch
 from hypothesis import given, settings
 from support import GRID, assert_covers, decay, holds, seeds
 
-from ax_convex import fit_convex
+from ax_convex import ConvexWarning, fit_convex
 from ax_convex.benchmark.cases.curves import random_convex
 
 pytestmark = pytest.mark.usefixtures("short_chains")
@@ -44,7 +44,9 @@ def test_optimum_and_two_crossings(sign):
 def test_one_crossing_none_or_an_uncertain_one():
     curve = fit_bowl()
     assert [c.direction for c in curve.crossing(0.5)] == ["increasing"]
-    assert curve.crossing(-1) == curve.crossing(5) == ()
+    assert curve.crossing(-1) == ()
+    with pytest.warns(ConvexWarning, match="does not meet 5 within the bounds"):
+        assert curve.crossing(5) == ()
     assert [c.certain for c in curve.crossing(0.008)] == [False, False]
 
 

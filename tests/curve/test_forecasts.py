@@ -58,3 +58,11 @@ def test_a_forecast_looks_different(accuracy):
     (forecast,) = [trace for trace in figure.data if trace.name == "Forecast"]
     assert forecast.line.dash == "dash" and (forecast.x[0], forecast.x[-1]) == (2048, 20_000)
     assert "forecast" in figure.layout.title.text and figure.layout.xaxis.type == "log"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_last_size_that_is_high_by_chance_does_not_turn_a_learning_curve_up(seed):
+    x = np.repeat(16 * 2 ** (np.arange(8) / 2), 5)
+    y = 0.05 + np.exp(-x / 32) + np.random.default_rng(seed).normal(0, 0.02, len(x))
+    y[-5:] += y[-10:-5].mean() - y[-5:].mean() + 0.005
+    assert -0.01 < fit_convex(x, y)(1500.0) < 0.1

@@ -48,6 +48,11 @@ def _misfit(runs: pandas.DataFrame) -> float:
     return float(np.mean(weight * (means - fit) ** 2))
 
 
+def _spread(keys: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    rows = np.linspace(0, len(keys) - 1, min(_CURVES, len(keys))).round().astype(int)
+    return [keys[row] for row in rows]
+
+
 def learning_curve_sets(table: pandas.DataFrame) -> dict[str, pandas.DataFrame]:
     """Twenty that pass on every other data set, twenty on the rest, and twenty that do not pass."""
     runs = table.groupby(["openmlid", "learner", "x"]).y.transform("size")
@@ -55,29 +60,27 @@ def learning_curve_sets(table: pandas.DataFrame) -> dict[str, pandas.DataFrame]:
     misfits = {key: _misfit(rows) for key, rows in curves.items()}
     passing = [key for key, misfit in misfits.items() if misfit < _MOST_MISFIT]
     first_half = sorted({data_set for data_set, _ in passing})[::2]
+    rest = [key for key in passing if key[0] not in first_half]
+    spent = _spread(rest)  # they steered the forecasts, so are no longer unseen
     sets = {
         "learning_curves": [key for key in passing if key[0] in first_half],
-        "learning_curves_unseen": [key for key in passing if key[0] not in first_half],
+        "learning_curves_unseen": [key for key in rest if key not in spent],
         "learning_curves_left_out": [key for key in misfits if misfits[key] >= _MOST_MISFIT],
     }
     print(
         f"{len(passing)} curves pass, and {len(sets['learning_curves_left_out'])} are not convex."
     )
 
-    def spread(keys: list[tuple[int, str]]) -> pandas.DataFrame:
-        chosen = [
-            keys[row]
-            for row in np.unique(np.linspace(0, len(keys) - 1, _CURVES).round().astype(int))
-        ]
+    def table_of(keys: list[tuple[int, str]]) -> pandas.DataFrame:
         parts = [
             curves[key]
             .sort_values("x", kind="stable")
             .assign(curve=f"{key[0]}-{key[1].split('.')[-1]}")
-            for key in chosen
+            for key in _spread(keys)
         ]
         return pandas.concat(parts)[["curve", *_COLUMNS.values()]]
 
-    return {name: spread(keys) for name, keys in sets.items() if keys}
+    return {name: table_of(keys) for name, keys in sets.items() if keys}
 
 
 def write_learning_curves(archive: Path, out: Path) -> None:
