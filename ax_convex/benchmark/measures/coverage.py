@@ -152,14 +152,14 @@ def run_once(model_name: str, design: str, seed: int, budget: int) -> dict[str, 
     chaser = _Chaser(truth, random)
     others: dict[str, Callable[[int], Floats]] = {"chasing": chaser.ask, "scattered": random.random}
     ask = others.get(design, sampler.ask)
-    spent, missed, alarm = 0, False, False
+    spent, missed, alarm, wrong = 0, False, False, False
     while spent < (budget // 8 if model.noise == 0 else budget):
         x = ask(1 + spent // 3)
         y, sem = model.draw(x, truth(x), random)
         sampler.tell(x, y, sem)
         if design == "chasing":
             chaser.tell(x, y)
-        # The findings are left for the last look. They change no edge, and are slower.
+        # The findings change no edge and are slower, so they are read only after a miss.
         spent, curve = spent + len(x), Curve(sampler._study.estimate)
         if model.noise == "plugged":
             curve = _plugged_in(estimate_of(curve))
@@ -170,7 +170,8 @@ def run_once(model_name: str, design: str, seed: int, budget: int) -> dict[str, 
         if estimate_of(curve).uses_epsilon:  # epsilon_t is a separate guarantee
             misses_now |= sup_error(curve, truth, at) > curve.error_bound
         missed |= misses_now
-    return {"missed": missed, "alarm": alarm, "ends wrong": misses_now and curve.certified}
+        wrong = wrong or (misses_now and curve.certified)
+    return {"missed": missed, "alarm": alarm, "wrong": wrong}
 
 
 def cases() -> list[tuple[str, str]]:
@@ -193,13 +194,13 @@ def run_coverage(harness: Harness, runs: int | None) -> None:
                 *case,
                 "yes" if MODELS[case[0]].covered else "no",
                 f"{missed / count:.1%} ({interval.low:.1%} to {interval.high:.1%})",
-                *(f"{np.mean([run[key] for run in found]):.1%}" for key in ("alarm", "ends wrong")),
+                *(f"{np.mean([run[key] for run in found]):.1%}" for key in ("alarm", "wrong")),
             ]
         )
     header = ["noise", "design", "in the theorem", "ever missed (95% interval)", "shape refuted"]
     print_table(
         f"Coverage at delta 0.05: {runs} runs of {budget} or more simulated samples, "
         f"and at most {_PAPER_RUNS} under the paper's policies",
-        [*header, "ends certified and wrong"],
+        [*header, "ever certified and wrong"],
         rows,
     )

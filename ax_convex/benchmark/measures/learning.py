@@ -8,8 +8,8 @@ and the truth is known and convex.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +19,9 @@ from ax_convex.benchmark.cases.curves import Function
 from ax_convex.benchmark.harness.jobs import Harness, print_table
 from ax_convex.benchmark.harness.spreadsheet import read_table
 from ax_convex.benchmark.harness.studies import Measure, Random, geometric_mean, random_for, spend
-from ax_convex.benchmark.rivals.designs import PooledGP
+from ax_convex.benchmark.rivals.designs import PooledGP, steep_start_design
 from ax_convex.benchmark.rivals.power_law import power_law
+from ax_convex.benchmark.rivals.warped_gp import WarpedGP
 from ax_convex.curve.fit import fit_convex
 from ax_convex.data.inputs import Floats
 from ax_convex.fitting.least_squares import convex_least_squares
@@ -29,11 +30,20 @@ from ax_convex.sampling.sampler import SecantSampler
 BUDGETS = (40, 200)
 _LONG_STUDY = 1000  # beyond what most can afford, but where a wrong model shows
 _LONG_SEEDS = 5  # the GP is slow on so many points
-_RIVALS = ("plain means", "a power law", "a GP in log size", "our own estimator")
+_RIVALS = (
+    "a warped GP in log size, on an expert's design",
+    "a weighted power law, on that design",
+    "our own estimator, on that design",
+    "plain means, on an even design",
+    "a power law, on an even design",
+    "a GP in log size, on an even design",
+)
 
 
 @dataclass(frozen=True)
 class Replay:
+    """For each size: the truth, the errors of the real runs, and their mean."""
+
     sizes: Floats
     values: Floats
     errors: list[Floats]
@@ -74,9 +84,15 @@ def replays(path: str, column: str = "y") -> dict[str, Replay]:
     return found
 
 
-def accuracy(path: str, name: str, budget: int, seed: int) -> list[float]:
-    """Our sup error, and then that of each rival on an even design."""
+def unsmoothed(replay: Replay) -> Replay:
+    """With the real means for its truth, convex or not."""
+    return replace(replay, values=replay.means)
+
+
+def accuracy(path: str, name: str, budget: int, seed: int, real_means: bool = False) -> list[float]:
+    """Our sup error, and then that of each rival."""
     replay, random = replays(path)[name], random_for(name, seed)
+    replay = unsmoothed(replay) if real_means else replay
     sampler, measure = SecantSampler(values=replay.sizes), replay.measure(random)
     spend(sampler, measure, budget)
     y = measure(x := np.resize(replay.sizes, budget))
@@ -86,11 +102,15 @@ def accuracy(path: str, name: str, budget: int, seed: int) -> list[float]:
         return np.log(at / x.min()) / np.log(x.max() / x.min())
 
     gp = PooledGP("matern", unit(x), y, None)
+    expert_y = measure(expert_x := steep_start_design(replay.sizes, budget))
+    warped = WarpedGP(unit(expert_x), expert_y)
     fits: list[Function] = [
+        lambda at: warped(unit(at)),
+        power_law(expert_x, expert_y, weighted=True),
+        fit_convex(expert_x, expert_y),
         lambda _: means,
         power_law(x, y),
         lambda at: gp(unit(at)),
-        fit_convex(x, y),
     ]
     return [replay.sup_error(sampler.curve()), *map(replay.sup_error, fits)]
 
@@ -133,17 +153,25 @@ def run_learning(harness: Harness, path: str, seeds: int | None) -> None:
         for label, ratio in ratios.items():
             by_curve = np.array([geometric_mean(row) for row in ratio])
             worst = f"{by_curve.max():.2f} ({names[by_curve.argmax()]})"
-            lost = f"{np.sum(by_curve > 1)} of {len(names)}"
-            rows.append([label, *map(geometric_mean, ratio.T), geometric_mean(ratio), lost, worst])
+            cells = [f"{geometric_mean(each):.2f} ({np.sum(each > 1)})" for each in ratio.T]
+            rows.append([label, *cells, worst])
         columns = [f"{budget:,} evaluations" for budget in budgets]
-        header = ["ours over", *columns, "all", "curves lost", "worst"]
-        print_table(f"{title}, median of up to {seeds} seeds", header, rows)
+        header = ["ours over", *columns, "worst curve"]
+        print_table(
+            f"{title}, median of up to {seeds} seeds, and the curves lost of {len(names)}",
+            header,
+            rows,
+        )
 
     budgets = BUDGETS if harness.quick else (*BUDGETS, _LONG_STUDY)
     error = medians("learning", accuracy, budgets)
     ratios = {rival: error[..., 0] / error[..., column] for column, rival in enumerate(_RIVALS, 1)}
-    report("Sup error on real learning curves, against an even design", budgets, ratios)
+    report("Sup error on real learning curves", budgets, ratios)
+
+    error = medians("learning-means", partial(accuracy, real_means=True), BUDGETS[:1])
+    ratios = {rival: error[..., 0] / error[..., column] for column, rival in enumerate(_RIVALS, 1)}
+    report("The same with the real means for the truth", BUDGETS[:1], ratios)
 
     cost = medians("learning-cost", _cost_job, BUDGETS)
-    report("The same with cost='x'", BUDGETS, {"ignoring the cost": cost[..., 0] / cost[..., 1]})
+    report("Sup error with cost='x'", BUDGETS, {"ignoring the cost": cost[..., 0] / cost[..., 1]})
     print(f"\nWith cost='x', those budgets buy {np.median(cost[..., 2], axis=0)} evaluations.")

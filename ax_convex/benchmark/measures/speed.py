@@ -165,7 +165,7 @@ def run_speed(harness: Harness) -> None:
     warnings.simplefilter("ignore")
     shrink, timings = 10 if harness.quick else 1, []
     for trials in (1000 // shrink, 3000 // shrink):
-        strategies = [convex_strategy(noise=SD), GenerationStrategy(nodes=[_IdleNode()])]
+        strategies = [convex_strategy(), GenerationStrategy(nodes=[_IdleNode()])]
         timings.append(
             (
                 f"An ask at {trials:,} trials, against a node that does nothing",
@@ -175,7 +175,7 @@ def run_speed(harness: Harness) -> None:
     timings += [
         (
             f"An ask at {200 // shrink} trials, against Ax's default GP",
-            _ask_times([convex_strategy(noise=SD), None], 200 // shrink, 7),
+            _ask_times([convex_strategy(), None], 200 // shrink, 7),
         ),
         (
             "An ask for the optimum at 50 trials, against Ax's default GP",

@@ -22,19 +22,21 @@ BUDGETS = {0.03: [30], 0.1: [100, 1000], 0.01: [1000, 10_000]}
 QUICK_BUDGETS = {0.03: [30], 0.1: [100]}
 # These take part in no cell's "best rival", so fewer seeds are enough for them.
 _SIDE_SHOWS = ("ours_unknown_noise", "ours_in_batches")
-_ERROR, _BOUND, _WITHIN_TWO_SEM = range(3)
+_GPS = ("gp_rbf", "gp_matern", "warped_gp")
+_ERROR, _BOUND, _WITHIN_TWO_SEM, _RMS = range(4)
 
 Scores = dict[str, Floats]
 """For each method, an array by curve and cell; with seeds and measures, by all four."""
 
 
 def score(method: str, curve: str, seed: int, quick: bool) -> list[list[float]]:
-    """For each cell: the sup error, the bound, and the share of x within two SEM."""
+    """For each cell: the sup error, the bound, the share of x within two SEM, and the RMS."""
     truth, grid, rows = curve_named(curve), np.linspace(0, 1, 201), []
     random = random_for(curve, seed)
     for sd, budgets in (QUICK_BUDGETS if quick else BUDGETS).items():
         for estimate in METHODS[method](truth, sd, budgets, random):
-            row = [sup_error(estimate, truth), np.nan, np.nan]
+            rms = np.sqrt(np.mean((estimate(grid) - truth(grid)) ** 2))
+            row = [sup_error(estimate, truth), np.nan, np.nan, rms]
             if isinstance(estimate, Curve) and (method in OURS or method == "paper"):
                 row[_BOUND] = estimate.error_bound
             if isinstance(estimate, Curve) and method in OURS:
@@ -111,8 +113,30 @@ def run_suite(harness: Harness, curve_set: str, seeds: int | None) -> None:
     }
     budgets = QUICK_BUDGETS if harness.quick else BUDGETS
     cells = [f"{sd}, {budget:,}" for sd in budgets for budget in budgets[sd]]
+    _by_budget(runs, cells)
     _report(runs, names, cells)
     harness.save(_figure(_medians(runs, _ERROR), names, cells), f"suite-{curve_set}")
+
+
+def _by_budget(runs: Scores, cells: list[str]) -> None:
+    """A group of rivals is scored by its best member at each budget."""
+    groups = {
+        "the best GP": _GPS,
+        "GP active learning": _GPS[:2],
+        "python-adaptive": ["average_learner"],
+        "the paper's practical variant": ["paper_practical"],
+        "an anchored design": ["anchored"],
+        "that design with our estimator": ["anchored_our_estimator"],
+    }
+    for measure, label in ((_ERROR, "sup"), (_RMS, "root mean square")):
+        error, rows = _medians(runs, measure), []
+        for group, methods in groups.items():
+            ratios = np.array([error["ours"] / error[method] for method in methods])
+            best = np.log(ratios).mean(axis=1).argmax(axis=0)
+            by_cell = [ratios[method, :, cell] for cell, method in enumerate(best)]
+            rows.append([group, *(f"{geometric_mean(r):.2f} ({np.sum(r > 1)})" for r in by_cell)])
+        title = f"Our {label} error over the rival's at (SD, budget), and the curves that we lose"
+        print_table(title, ["against", *cells], rows)
 
 
 def _report(runs: Scores, names: list[str], cells: list[str]) -> None:
@@ -168,7 +192,7 @@ def _figure(error: Scores, names: list[str], cells: list[str]) -> Figure:
     figure = Figure(figsize=(11, 1.5 + 0.33 * len(names)), layout="constrained")
     groups = {
         "the paper's practical variant": ["paper_practical"],
-        "the better GP": ["gp_rbf", "gp_matern"],
+        "the best GP": list(_GPS),
         "the best of all rivals": list(RIVALS),
     }
     for axes, (label, methods) in zip(

@@ -1,4 +1,4 @@
-"""The designs that ours is measured against. Each is told the noise.
+"""The designs that ours is measured against. All but python-adaptive are told the noise.
 
 A method takes a curve, the SD of the noise, increasing budgets and a random generator,
 and yields its estimate at each budget.
@@ -14,6 +14,7 @@ import numpy as np
 
 from ax_convex.benchmark.cases.curves import Function
 from ax_convex.benchmark.harness.studies import Random, noisy
+from ax_convex.benchmark.rivals.warped_gp import WarpedGP, chebyshev_design
 from ax_convex.curve.fit import fit_convex
 from ax_convex.data.inputs import Floats
 from ax_convex.sampling.paper.noisy import dyadic
@@ -109,6 +110,20 @@ def gp_design(
             covariance -= np.outer(
                 covariance[best], covariance[best] / (covariance[best, best] + sd**2)
             )
+
+
+def warped_gp(
+    truth: Function, sd: float, budgets: Sequence[int], random: Random
+) -> Iterator[Function]:
+    for budget in budgets:
+        x = chebyshev_design(budget)
+        yield WarpedGP(x, noisy(truth, x, sd, random), sd)
+
+
+def steep_start_design(sizes: Floats, budget: int) -> Floats:
+    """For a learning curve: a quarter at the least size, a twentieth at the most, the rest even."""
+    ends = np.repeat(sizes[[0, -1]], [budget // 4, budget // 20])
+    return np.append(ends, np.resize(sizes[1:-1], budget - len(ends)))
 
 
 def average_learner(

@@ -15,6 +15,7 @@ from ax_convex.benchmark.rivals.designs import (
     dyadic_design,
     fixed_design,
     gp_design,
+    warped_gp,
 )
 from ax_convex.curve.curve import Curve
 from ax_convex.sampling.sampler import SecantSampler
@@ -50,6 +51,7 @@ RIVALS: dict[str, Method] = {
     "anchored": partial(fixed_design, anchored_design),
     "gp_rbf": partial(gp_design, "rbf"),
     "gp_matern": partial(gp_design, "matern"),
+    "warped_gp": warped_gp,
     "average_learner": average_learner,
     "paper": partial(sequential, policy="paper"),
     "paper_practical": partial(sequential, policy="paper_practical"),
