@@ -32,7 +32,7 @@ _LEAST_SD = 1e-4  # of the range, for exact data
 _USUAL_FALLING, _USUAL_RISING, _EXPONENT_SPREAD = -0.5, 1.0, 0.4
 _DRIFT = 0.4  # the SD of the change in an exponent
 _SLOPE_DRIFT = 0.2  # the same for the log of the slope
-_SHOWN_TURN = 0.975  # the share of the draws that must rise from the mean's minimum to the end
+_TURN_ODDS = 0.005  # beforehand, that an error or a loss turns up again as its size grows
 _BEND_LASTS = 2  # times the stretch on which a parabola was seen. It then goes straight.
 _FURTHEST_ORIGIN = 0.25  # before the lower bound, in lengths of the range
 
@@ -70,33 +70,43 @@ class _Laws(NamedTuple):
 
 
 def _falls_over_decades(posterior: Posterior, restraints: Restraints, position: Floats) -> bool:
-    mean = posterior.centre.values
-    return bool(mean[0] > mean[-1] and power_law_prior(position, restraints.span))
+    mean, span = posterior.centre.values, restraints.span
+    return bool(mean[0] > mean[-1] and (power_law_prior(position, span) or _ladder(position, span)))
+
+
+def _ladder(position: Floats, span: float) -> bool:
+    """Whether x grows by factors, as 16, 32, 64 do. That marks a size, however few the rungs."""
+    x = np.unique(1 + (min(span, 1e100) - 1) * position)
+    if len(x) < 3:
+        return False
+    in_logs, in_x = (gaps.std() / gaps.mean() for gaps in (np.diff(np.log(x)), np.diff(x)))
+    return bool(in_logs < in_x / 2)
 
 
 def _kept_positive(posterior: Posterior, restraints: Restraints) -> Restraints:
     """Such a curve is an error, a loss or a time, unless it is already below zero."""
     if restraints.floor > -np.inf or posterior.centre.values.min() <= 0:
         return restraints
-    return replace(restraints, floor=min(0.0, float(posterior.shaped_draws.min())))
+    return replace(restraints, floor=0.0)
 
 
 def levelled(posterior: Posterior, restraints: Restraints, position: Floats) -> Posterior:
-    """A curve that falls over decades of x is taken not to turn up again, unless the data say so.
+    """A curve that falls over decades of x is unlikely to turn up again, unless the data say so.
 
     Noise alone turns up many draws in the long last gap, and a convex draw cannot turn back. So
-    each stays at its least value instead, which leaves the doubt about the optimum as it was.
+    they stay at their least value instead, but for the share that the odds of a turn allow.
     """
     form, mean, draws = restraints.form, posterior.centre.values, posterior.draws
     open_to_it = form.convex and not form.trend and not len(restraints.position)
     if not (open_to_it and _falls_over_decades(posterior, restraints, position)):
         return posterior
-    turned = np.diff(posterior.at(np.array([posterior.knots[mean.argmin()], 1.0])), axis=1) > 0
-    if turned.mean() > _SHOWN_TURN or posterior.unloosened is not None:
+    turned = np.mean(np.diff(posterior.at(np.array([posterior.knots[mean.argmin()], 1.0]))) > 0)
+    if turned == 1 or posterior.unloosened is not None:
         return posterior
-    return Posterior.of(
-        posterior.knots, np.minimum.accumulate(draws, axis=1), restraints, posterior.noise
-    )
+    chance = _TURN_ODDS * turned / (_TURN_ODDS * turned + 1 - turned)
+    free = np.diff(np.floor(chance * np.arange(len(draws) + 1))) > 0  # that share, evenly spread
+    draws = np.where(free[:, None], draws, np.minimum.accumulate(draws, axis=1))
+    return Posterior.of(posterior.knots, draws, restraints, posterior.noise)
 
 
 def reach_of(posterior: Posterior, position: Floats, end: int) -> float:
@@ -136,6 +146,7 @@ def tail_of(posterior: Posterior, restraints: Restraints, position: Floats, end:
     if outward_trend:
         slope = outward_trend * np.maximum(outward_trend * slope, 0)
     start = posterior.shaped_at(np.array([float(end)]))
+    limits = np.minimum(restraints.limits[0], start), restraints.limits[1]
     exponent = _allowed_exponent(exponent, slope * origin, start[:, 0], restraints)
     powers = origin * _power(1 + DISTANCES / origin, exponent[:, None])
     bent = np.minimum(DISTANCES, _BEND_LASTS * laws.stretch)
@@ -144,10 +155,11 @@ def tail_of(posterior: Posterior, restraints: Restraints, position: Floats, end:
         slope[:, None] * DISTANCES + laws.bend[:, None] * bent * (2 * DISTANCES - bent),
         slope[:, None] * powers,
     )
-    rises = (start + rises).clip(*restraints.limits) - start
+    rises = (start + rises).clip(*limits) - start
     # A few draws run away, so the estimate is their median.
+    deepest = min(restraints.limits[0] - posterior.centre.values[-end], 0)
     rise = restraints.form._replace(trend=outward_trend).minorant(
-        DISTANCES, np.median(rises, axis=0)
+        DISTANCES, np.maximum(np.median(rises, axis=0), deepest)
     )
     if restraints.form.convex:  # a draw that has bent up at the last cannot bend back
         rises = np.maximum(
@@ -155,7 +167,7 @@ def tail_of(posterior: Posterior, restraints: Restraints, position: Floats, end:
             _outward_slopes(posterior, end, reach_of(posterior, position, end))[:, None]
             * DISTANCES,
         )
-    return Tail(rise(DISTANCES), (start + rises).clip(*restraints.limits) - start)
+    return Tail(rise(DISTANCES), (start + rises).clip(*limits) - start)
 
 
 def straight_tail(line: Line, end: int) -> Floats:

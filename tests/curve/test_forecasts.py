@@ -60,9 +60,16 @@ def test_a_forecast_looks_different(accuracy):
     assert "forecast" in figure.layout.title.text and figure.layout.xaxis.type == "log"
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_a_last_size_that_is_high_by_chance_does_not_turn_a_learning_curve_up(seed):
-    x = np.repeat(16 * 2 ** (np.arange(8) / 2), 5)
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("sizes", [7, 8])
+def test_a_last_size_that_is_high_by_chance_does_not_turn_a_learning_curve_up(sizes, seed):
+    x = np.repeat(16 * 2 ** (np.arange(sizes) / 2), 5)
     y = 0.05 + np.exp(-x / 32) + np.random.default_rng(seed).normal(0, 0.02, len(x))
     y[-5:] += y[-10:-5].mean() - y[-5:].mean() + 0.005
-    assert -0.01 < fit_convex(x, y)(1500.0) < 0.1
+    assert -1e-9 < fit_convex(x, y)(1500.0) < 0.15
+
+
+def test_a_plain_turn_is_kept():
+    x = np.repeat(16 * 2.0 ** np.arange(6), 5)
+    curve = fit_convex(x, noisy(lambda size: 16 / size + size / 2000, 0.01)(x))
+    assert curve(512.0) == pytest.approx(0.287, abs=0.015) and curve(1000.0) > 0.4

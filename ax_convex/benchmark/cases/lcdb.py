@@ -19,6 +19,7 @@ _MEMBER = "lcdb-0.1.0/lcdb/database-accuracy.csv"
 _COLUMNS = {"size_train": "x", "score_valid": "y", "traintime": "seconds"}
 _LEAST_RUNS, _LEAST_SIZES, _LEAST_FALL, _MOST_MISFIT = 100, 10, 0.05, 1.5
 _CURVES = 20
+_SPENT_SETS = 2  # they steered the forecasts, so are no longer unseen
 
 
 @cache
@@ -61,10 +62,11 @@ def learning_curve_sets(table: pandas.DataFrame) -> dict[str, pandas.DataFrame]:
     passing = [key for key, misfit in misfits.items() if misfit < _MOST_MISFIT]
     first_half = sorted({data_set for data_set, _ in passing})[::2]
     rest = [key for key in passing if key[0] not in first_half]
-    spent = _spread(rest)  # they steered the forecasts, so are no longer unseen
+    for _ in range(_SPENT_SETS):
+        rest = [key for key in rest if key not in _spread(rest)]
     sets = {
         "learning_curves": [key for key in passing if key[0] in first_half],
-        "learning_curves_unseen": [key for key in rest if key not in spent],
+        "learning_curves_unseen": rest,
         "learning_curves_left_out": [key for key in misfits if misfits[key] >= _MOST_MISFIT],
     }
     print(
