@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+import unicodedata
 from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ from pathlib import Path
 import pandas
 
 _SEPARATORS = ",;\t|"
+_TOTALS = ("total", "totals", "grand total")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
@@ -45,6 +47,8 @@ def read_table(
         table = table.iloc[1:]  # the units
     if table.empty:
         raise ValueError("It has no rows of data below its header.")
+    for name in texts:
+        table[name] = [_label(cell, name, line) for line, cell in table[name].items()]
     commas = _has_decimal_commas(table[list(numbers)].to_numpy().ravel().tolist(), separator)
     for name in numbers:
         column = table[name].replace("", "nan") if name in blanks else table[name]
@@ -81,6 +85,16 @@ def _has_decimal_commas(cells: list[str], separator: str) -> bool:
     if any("." in cell for cell in cells):
         return False
     return separator == ";" or not all(map(_THOUSANDS.fullmatch, with_comma))
+
+
+def _label(cell: str, name: str, line: object) -> str:
+    """Spellings that look the same are one label."""
+    label = " ".join(unicodedata.normalize("NFKC", cell).split())
+    if not label:
+        raise ValueError(f"Line {line} has no {name}. Give it one, or remove that line.")
+    if label.lower() in _TOTALS:
+        raise ValueError(f"Line {line} looks like a row of totals. Remove it, or rename {cell!r}.")
+    return label
 
 
 def _number(cell: str, commas: bool, name: str, line: object) -> float:
