@@ -11,6 +11,7 @@ import ax_convex
 from ax_convex import analysis, theory
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIALS = sorted((ROOT / "tutorials").glob("*.ipynb"))
 EXAMPLES = {
     page.name: re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL) for page in PAGES
 }
@@ -44,10 +45,17 @@ def test_the_examples_in_the_docs(name, tmp_path, monkeypatch):
     assert run_examples(name).keys() & set(ax_convex.__all__)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES + TUTORIALS, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    for file, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([\w-]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
 
 
 def test_the_interface_page_lists_every_export():
@@ -56,9 +64,7 @@ def test_the_interface_page_lists_every_export():
     assert [name for name in exports if f"`{name}" not in text] == []
 
 
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "tutorials").glob("*.ipynb")), ids=lambda path: path.name
-)
+@pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.name)
 def test_tutorials_show_their_figures_without_being_run(path):
     outputs = [
         output for cell in nbformat.read(path, 4).cells for output in cell.get("outputs", [])

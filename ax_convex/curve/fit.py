@@ -61,7 +61,7 @@ def fit_curves(
     """Fit a curve to each group, each learning from the others as far as they are alike.
 
     The groups may differ in their x, and one may have a single row. Time and memory grow in step
-    with their number, which may be up to 1,000. ``docs/groups.md`` describes the model.
+    with their number, which may be up to 1,000. ``docs/method.md`` describes the model.
 
     Args:
         group: The label of each row.

@@ -1,6 +1,6 @@
 """The posterior of the convex form of the curve, as draws on [0, 1].
 
-All that the package calls credible comes from here. ``docs/intervals.md`` describes the model.
+All that the package calls credible comes from here. ``docs/method.md`` describes the model.
 """
 
 from __future__ import annotations
