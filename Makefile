@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+BENCHMARK := $(BIN)/python -m ax_convex.benchmark
+REAL_CURVES := --learning-curves results/learning_curves.csv
 
-.PHONY: demo test lint tutorials
+.PHONY: demo test lint tutorials figures
 
 demo: $(READY)
 	$(BIN)/python tutorials/demo.py
@@ -19,6 +21,13 @@ lint: $(READY)
 # SAVE=1 stores the new outputs in the notebooks, which needs Chrome or Chromium.
 tutorials: $(READY)
 	$(BIN)/python tutorials/run.py $(if $(SAVE),--save)
+
+# Reprints the README's figures. If it is stopped, it goes on from there the next time.
+figures: $(READY)
+	$(BIN)/pip download --quiet --no-deps --dest results lcdb==0.1.0
+	$(BENCHMARK) lcdb --lcdb results/lcdb-0.1.0.tar.gz
+	$(BENCHMARK) sweeps calibration --resume $(REAL_CURVES)
+	$(BENCHMARK) suite learning --resume --quick --seeds 7 --curves held-out $(REAL_CURVES)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
