@@ -117,6 +117,20 @@ def test_titles_units_and_decimal_commas_are_read(tmp_path, text):
     assert read_table(path, ["x", "y"]).to_numpy().tolist() == [[0, 4], [1, 1.5], [2, 0]]
 
 
+def test_labels_that_look_the_same_are_one_group(tmp_path):
+    path = tmp_path / "groups.csv"
+    path.write_text("group,x\nsite \xe9,1\nsite\xa0e\u0301,2\n", encoding="utf-8")
+    assert read_table(path, ["x"], ["group"]).group.tolist() == ["site \xe9"] * 2
+
+
+@pytest.mark.parametrize(("label", "cause"), [("Total", "row of totals"), ("", "no group")])
+def test_a_row_of_no_group_is_refused(label, cause, tmp_path):
+    path = tmp_path / "groups.csv"
+    path.write_text(f"group,x\nnorth,1\n{label},1\n")
+    with pytest.raises(ValueError, match=f"Line 3 .*{cause}"):
+        read_table(path, ["x"], ["group"])
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -156,8 +170,8 @@ def test_the_calibration_judges_ours_and_the_gps_band():
 
 
 def test_the_stored_rival_has_every_held_out_run(tmp_path):
-    regret = tuning._rival_regret(Harness(tmp_path, 1, False, False), BOWL_SETS["held-out"], 8)
-    assert regret.shape == (8, 2) and (tmp_path / "ax_default.jsonl").read_text() == ""
+    regret = tuning._rival_regret(Harness(tmp_path, 1, False, False), BOWL_SETS["held-out"], 6)
+    assert regret.shape == (10, 2) and (tmp_path / "ax_default.jsonl").read_text() == ""
 
 
 def test_the_client_run_scores_the_same_curve_as_the_sampler():

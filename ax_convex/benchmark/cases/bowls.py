@@ -11,9 +11,9 @@ from ax_convex.benchmark.cases.curves import SCORE_POINTS, Function
 KINDS = ("smooth", "kinked", "lopsided", "flat", "steep")
 BOWL_SETS = {
     "development": [f"{KINDS[seed % 5]}-{seed}" for seed in range(10)],
-    "held-out": [f"{KINDS[seed % 5]}-{seed}" for seed in range(1000, 1008)],
+    "held-out": [f"{KINDS[seed % 5]}-{seed}" for seed in range(3000, 3010)],
 }
-NOT_CONVEX = ["well-2000", "well-2001", "cusp-2002", "cusp-2003"]
+NOT_CONVEX = ["well-4000", "well-4001", "cusp-4002", "cusp-4003"]
 """Each has one minimum, but flattens out away from it."""
 
 

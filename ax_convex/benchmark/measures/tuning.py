@@ -64,7 +64,7 @@ def _rival_regret(harness: Harness, names: list[str], seeds: int) -> Floats:
 
 
 def run_tuning(harness: Harness, curves: str, seeds: int | None) -> None:
-    seeds = seeds or (1 if harness.quick else 16)
+    seeds = seeds or (1 if harness.quick else 6)
     convex = BOWL_SETS["development" if curves == "development" else "held-out"]
     cases = [
         ("one at a time", convex, seeds, 1),
