@@ -55,7 +55,7 @@ def test_the_estimate_its_sem_and_its_band_describe_the_draws(random):
     np.testing.assert_allclose(draws.mean(axis=0), curve(GRID), atol=1e-12)
     np.testing.assert_allclose(draws.std(axis=0), curve.sem(GRID), rtol=0.01)
     distance = np.abs(np.array(curve.credible_band(GRID)) - curve(GRID)).max()
-    assert distance <= curve.credible_error < 1.1 * distance
+    assert distance - 1e-15 <= curve.credible_error < 1.1 * distance  # but for rounding
     np.testing.assert_allclose(
         again.draws(GRID, 9, seed=3), curve.draws(GRID, 9, seed=3), atol=1e-9
     )
