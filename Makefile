@@ -4,13 +4,16 @@ READY := .venv/ready
 BENCHMARK := $(BIN)/python -m ax_convex.benchmark
 REAL_CURVES := --learning-curves results/learning_curves.csv
 
-.PHONY: demo test lint tutorials figures
+.PHONY: demo test slow-test lint tutorials figures
 
 demo: $(READY)
 	$(BIN)/python tutorials/demo.py
 
 test: $(READY)
 	$(BIN)/pytest -n 2
+
+slow-test: $(READY)
+	$(BIN)/pytest -n 2 -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

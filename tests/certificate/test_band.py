@@ -107,6 +107,7 @@ def misses(model, policy, runs):
 
 
 @pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")
+@pytest.mark.slow
 class TestCoverage:
     @pytest.mark.parametrize(
         ("model", "design"), [case for case in coverage.cases() if coverage.MODELS[case[0]].covered]

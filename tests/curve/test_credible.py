@@ -94,6 +94,7 @@ def test_a_step_beyond_the_data_is_sane_and_ever_less_sure(random, side, estimat
 
 @ignoring_findings
 @pytest.mark.parametrize("family", ["Bowls, 60", "Timings, 60", "Binary, 60"])
+@pytest.mark.slow
 def test_the_band_and_the_intervals_mostly_hold_and_are_not_wide(family):
     runs = [calibration.run_once(family, "", seed, False) for seed in range(3000, 3010)]
     for key in ("holds", "optimum", "crossing", "area", "slope"):

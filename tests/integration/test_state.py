@@ -1,6 +1,6 @@
 """Whatever a user does through the ``Client``, and in whatever order, nothing is lost or stale.
 
-Set STATE_EXAMPLES for a longer run.
+Set STATE_EXAMPLES for a longer run, and pass `-m slow` to pytest.
 """
 
 import json
@@ -278,6 +278,7 @@ class GroupedStudy(Study):
 
 
 @pytest.mark.parametrize(("machine", "usual"), [(Study, 7), (GroupedStudy, 3)])
+@pytest.mark.slow
 def test_nothing_is_lost_or_stale(short_chains, machine, usual):
     examples = int(os.environ.get("STATE_EXAMPLES", usual))
     with warnings.catch_warnings(action="ignore", category=ConvexWarning):

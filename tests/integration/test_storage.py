@@ -60,6 +60,7 @@ for path in sys.argv[1:]:
 """
 
 
+@pytest.mark.slow
 def test_a_new_process_predicts_at_once_and_asks_the_same_points(tmp_path):
     clients = {}
     for policy in POLICIES:
@@ -117,6 +118,7 @@ learn_curve(client, evaluate, replicates=2)
 
 
 @ignoring_findings
+@pytest.mark.slow
 def test_a_killed_run_resumes_from_sqlite_with_every_completed_trial(tmp_path):
     result = python(KILLED, tmp_path / "study.db")
     assert result.returncode == -9, result.stderr

@@ -65,6 +65,7 @@ def test_the_chain_matches_an_exact_posterior(kind, monkeypatch):
     np.testing.assert_allclose(found.std(axis=0), deviation, rtol=0.08)
 
 
+@pytest.mark.slow
 def test_ranks_are_uniform_under_the_chains_own_prior_with_unknown_noise(random):
     """Simulation-based calibration (Talts et al., 2018)."""
     profiles = np.array([np.ones(6), np.geomspace(0.3, 3, 6)])

@@ -77,6 +77,7 @@ def test_algorithm_1_is_within_two_epsilon_when_the_paper_says(seed, epsilon):
 
 
 @pytest.mark.parametrize("radius", list(RADII))
+@pytest.mark.slow
 def test_epsilon_holds_at_every_step_and_never_rises(radius):
     for seed in range(20):
         truth, sampler = (

@@ -175,6 +175,7 @@ class TestDefaultPolicy:
         asked = drive(sampler, noisy(truth, 0.05), 200, batch=10)
         assert np.mean(asked < 0.05) > 6 * 0.05 and sup_error(sampler.curve(), truth) < 0.04
 
+    @pytest.mark.slow
     def test_with_unknown_noise_a_dozen_trials_give_a_fair_estimate(self):
         errors = {None: [], 0.03: []}
         for seed in range(12):
@@ -184,6 +185,7 @@ class TestDefaultPolicy:
                 found.append(sup_error(sampler.curve(), truth))
         assert np.median(errors[None]) < min(0.1, 1.5 * np.median(errors[0.03]))
 
+    @pytest.mark.slow
     def test_it_beats_the_practical_variant_and_the_anchored_design(self):
         def score(method):
             runs = [

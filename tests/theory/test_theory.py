@@ -128,6 +128,7 @@ def test_sample_complexities_have_the_papers_rates_on_the_hinge():
     assert 2 < math.log10(fine.upper / coarse.upper) < 2.3
 
 
+@pytest.mark.slow
 def test_plan_agrees_with_a_real_run_and_tells_when_adapting_pays():
     truth = NAMED["sqrt"]
     plan = theory.plan_trials(truth, 0.05, noise=0.02, runs=3, max_trials=100_000)
