@@ -37,6 +37,7 @@ _RIVALS = (
     "plain means, on an even design",
     "a power law, on an even design",
     "a GP in log size, on an even design",
+    "our own fit of the same results, told that the curve falls",
 )
 
 
@@ -94,7 +95,7 @@ def accuracy(path: str, name: str, budget: int, seed: int, real_means: bool = Fa
     replay, random = replays(path)[name], random_for(name, seed)
     replay = unsmoothed(replay) if real_means else replay
     sampler, measure = SecantSampler(values=replay.sizes), replay.measure(random)
-    spend(sampler, measure, budget)
+    ours = spend(sampler, measure, budget)
     y = measure(x := np.resize(replay.sizes, budget))
     means = np.array([y[x == size].mean() for size in replay.sizes])
 
@@ -111,6 +112,7 @@ def accuracy(path: str, name: str, budget: int, seed: int, real_means: bool = Fa
         lambda _: means,
         power_law(x, y),
         lambda at: gp(unit(at)),
+        fit_convex(*ours, monotone="decreasing"),
     ]
     return [replay.sup_error(sampler.curve()), *map(replay.sup_error, fits)]
 
