@@ -31,6 +31,7 @@ figures: $(READY)
 	$(BENCHMARK) lcdb --lcdb results/lcdb-0.1.0.tar.gz
 	$(BENCHMARK) sweeps calibration --resume $(REAL_CURVES)
 	$(BENCHMARK) suite learning --resume --quick --seeds 7 --curves held-out $(REAL_CURVES)
+	$(BENCHMARK) learning --resume --quick --seeds 7 --learning-curves results/learning_curves_unseen.csv
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
