@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 # Importing the package sets up Ax's loggers, before they are quietened.
 from ax_convex.posterior import draws
 from ax_convex.posterior.groups import joint
-from ax_convex.posterior.model import Effort
+from ax_convex.posterior.groups.model import Effort
 
 settings.register_profile(
     "seeded",

@@ -11,7 +11,7 @@ from ax_convex.analysis.style import PALE_BLUE
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats
-from ax_convex.posterior.atoms import power_law_prior
+from ax_convex.posterior.groups.atoms import power_law_prior
 
 CROWDED = 150  # markers
 

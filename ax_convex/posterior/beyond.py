@@ -15,7 +15,7 @@ import numpy as np
 from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import Line
 from ax_convex.data.restraints import Restraints
-from ax_convex.posterior.atoms import power_law_prior
+from ax_convex.posterior.groups.atoms import power_law_prior
 from ax_convex.posterior.draws import Posterior
 
 DISTANCES = np.append(0, 2.0 ** np.concatenate([np.arange(-8, 6, 0.125), np.arange(6, 31, 0.5)]))

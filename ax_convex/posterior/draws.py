@@ -22,7 +22,7 @@ from ax_convex.fitting.binning import MOST_KINKS, Binned, pilot_fit
 from ax_convex.fitting.estimators import completed
 from ax_convex.fitting.evidence import Evidence
 from ax_convex.fitting.noise import Measured, spare_freedom
-from ax_convex.posterior.model import FULL, QUICK, Effort, range_of, run_chains
+from ax_convex.posterior.groups.model import FULL, QUICK, Effort, range_of, run_chains
 from ax_convex.posterior.precise import precise_draws, precise_knots, with_turning_point
 
 _TOWARD_END = 2.0 ** -np.append(np.arange(5, 14, 0.125), np.arange(14, 30, 0.5))

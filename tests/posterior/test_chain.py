@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ax_convex.posterior import chain
-from ax_convex.posterior.chain import Chain, SumPrior
-from ax_convex.posterior.likelihoods import BinaryLikelihood, Likelihood
-from ax_convex.posterior.unknown_noise import NoisePrior, Scatter, UnknownNoise
+from ax_convex.posterior.groups import chain
+from ax_convex.posterior.groups.chain import Chain, SumPrior
+from ax_convex.posterior.groups.likelihoods import BinaryLikelihood, Likelihood
+from ax_convex.posterior.groups.unknown_noise import NoisePrior, Scatter, UnknownNoise
 
 X = np.linspace(0, 1, 6)
 ATOMS = np.array([(X - 0.5) ** 2, np.abs(X - 0.3), np.exp(-4 * X)])

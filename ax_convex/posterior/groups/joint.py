@@ -18,7 +18,7 @@ from ax_convex.posterior.draws import Posterior, thread_pools
 from ax_convex.posterior.groups import departures
 from ax_convex.posterior.groups.sweeps import GroupChain, Sweep, heights, tally_variance
 from ax_convex.posterior.groups.table import Table
-from ax_convex.posterior.model import Effort
+from ax_convex.posterior.groups.model import Effort
 
 FULL = Effort(chains=2, steps=170, warm_up=40)
 QUICK = Effort(chains=1, steps=90, warm_up=30)

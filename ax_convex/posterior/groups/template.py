@@ -9,13 +9,13 @@ from scipy.linalg import solve_triangular
 
 from ax_convex.data.inputs import Floats
 from ax_convex.data.restraints import Restraints
-from ax_convex.posterior.atoms import atoms_for
-from ax_convex.posterior.chain import Chain
+from ax_convex.posterior.groups.atoms import atoms_for
+from ax_convex.posterior.groups.chain import Chain
 from ax_convex.posterior.groups.table import Table
-from ax_convex.posterior.likelihoods import Likelihood
-from ax_convex.posterior.model import free_terms, sum_prior
-from ax_convex.posterior.shoulders import squeezed, squeezes
-from ax_convex.posterior.valley_chain import ValleyChain
+from ax_convex.posterior.groups.likelihoods import Likelihood
+from ax_convex.posterior.groups.model import free_terms, sum_prior
+from ax_convex.posterior.groups.shoulders import squeezed, squeezes
+from ax_convex.posterior.groups.valley_chain import ValleyChain
 
 
 class Template:

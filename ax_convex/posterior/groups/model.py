@@ -15,12 +15,12 @@ from ax_convex.data.options import Options
 from ax_convex.data.restraints import Restraints
 from ax_convex.fitting.binning import Binned
 from ax_convex.fitting.profiles import Profiles, noise_profiles
-from ax_convex.posterior.atoms import Atoms, atoms_for
-from ax_convex.posterior.chain import Chain, State, SumPrior
-from ax_convex.posterior.likelihoods import BinaryLikelihood, CountLikelihood, Likelihood
-from ax_convex.posterior.shoulders import cells_for, squeezed, squeezes
-from ax_convex.posterior.unknown_noise import NoisePrior, Scatter, UnknownNoise
-from ax_convex.posterior.valley_chain import ValleyChain
+from ax_convex.posterior.groups.atoms import Atoms, atoms_for
+from ax_convex.posterior.groups.chain import Chain, State, SumPrior
+from ax_convex.posterior.groups.likelihoods import BinaryLikelihood, CountLikelihood, Likelihood
+from ax_convex.posterior.groups.shoulders import cells_for, squeezed, squeezes
+from ax_convex.posterior.groups.unknown_noise import NoisePrior, Scatter, UnknownNoise
+from ax_convex.posterior.groups.valley_chain import ValleyChain
 
 # The prior's constants were tuned on the development curves. See ``SumPrior``.
 _ATOMS_EXPECTED, _DISPERSION, _DECLINE = 2.5, 4.0, 0.5

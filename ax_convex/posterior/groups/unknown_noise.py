@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from ax_convex.data.inputs import Floats
-from ax_convex.posterior.likelihoods import Likelihood, pick
+from ax_convex.posterior.groups.likelihoods import Likelihood, pick
 
 # The degrees of freedom that the noise's tails can have, and their chances. The first is
 # Gaussian for all purposes. The last lets each SEM have its own size, and needs SEMs.

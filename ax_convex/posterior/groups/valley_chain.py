@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ax_convex.data.inputs import Floats
-from ax_convex.posterior.chain import Chain, State, SumPrior
-from ax_convex.posterior.likelihoods import Likelihood, pick
-from ax_convex.posterior.shoulders import COORDINATES, proposals, squeezed, squeezes
+from ax_convex.posterior.groups.chain import Chain, State, SumPrior
+from ax_convex.posterior.groups.likelihoods import Likelihood, pick
+from ax_convex.posterior.groups.shoulders import COORDINATES, proposals, squeezed, squeezes
 
 _TRIES = 24
 _STEPS_FOR_EACH_MOVE = 2

@@ -27,7 +27,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from ax_convex.data.inputs import Floats
-from ax_convex.posterior.likelihoods import Likelihood, pick
+from ax_convex.posterior.groups.likelihoods import Likelihood, pick
 
 MOST_ATOMS = 24
 _ANCHOR_TRIES = 6
