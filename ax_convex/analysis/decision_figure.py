@@ -22,7 +22,7 @@ from ax_convex.curve.curve import Curve
 from ax_convex.curve.decision import LIKELY, Decision
 from ax_convex.curve.display import as_text, describe_place
 from ax_convex.data.inputs import Floats
-from ax_convex.posterior.credible import band_margin
+from ax_convex.posterior.credible import band_margins
 
 _PALE_GREEN = "rgba(26, 127, 55, 0.1)"
 _PANEL_HEIGHT = 210
@@ -82,8 +82,8 @@ def _panels(decision: Decision) -> list[_Panel]:
 def _add_panel(figure: go.Figure, decision: Decision, panel: _Panel, row: int) -> None:
     x, mean, used = decision.x, panel.draws.mean(axis=0), np.flatnonzero(panel.weights)
     delta, place = decision.fits[0].options.delta, {"row": row, "col": 1, "showlegend": row == 1}
-    margin = band_margin(panel.draws - mean, delta)
-    edges = np.array([mean - margin, mean + margin])
+    below, above = band_margins(panel.draws - mean, delta)
+    edges = np.array([mean - below, mean + above])
     if len(used) == 1:
         edges = panel.weights.sum() * np.array(Curve(decision.fits[used[0]]).credible_band(x))
     figure.add_scatter(

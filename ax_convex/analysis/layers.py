@@ -11,7 +11,7 @@ from ax_convex.analysis.style import PALE_BLUE
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats
-from ax_convex.posterior.groups.atoms import power_law_prior
+from ax_convex.posterior.model import fills_a_decade
 
 CROWDED = 150  # markers
 
@@ -22,7 +22,7 @@ def uses_log_axis(estimate: Estimate, asked: bool | None) -> bool:
         raise ValueError("A log axis needs positive bounds. Pass log_x=False.")
     if asked is not None:
         return asked
-    return domain.on_its_own_scale.log or bool(pool and power_law_prior(pool.position, domain.span))
+    return domain.on_its_own_scale.log or bool(pool and fills_a_decade(pool.position, domain.span))
 
 
 def band_name(curve: Curve) -> str:

@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 from ax_convex.analysis.style import GREEN, GREY, PURPLE, RED
 from ax_convex.curve.crossings import crossings_of
 from ax_convex.curve.curve import Curve, estimate_of
-from ax_convex.curve.display import best_of
+from ax_convex.curve.locations import best_of
 
 
 def mark_optimum(figure: go.Figure, curve: Curve) -> None:

@@ -17,9 +17,9 @@ from ax_convex.certificate.sequences import (
 from ax_convex.certificate.spread import evidence_on_sd
 from ax_convex.certificate.windows import Windows, occupied_windows
 from ax_convex.data.inputs import Floats, sum_by
+from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool, reported_means, rounding_slack
-from ax_convex.data.restraints import Restraints
 
 # A SEM whose square is this many times below its neighbours' is not small by luck.
 _BEYOND_LUCK = 90
@@ -90,13 +90,13 @@ def confidence_intervals(pool: Pool, options: Options, resolution: float) -> lis
     ]
 
 
-def known_intervals(restraints: Restraints, resolution: float) -> list[Intervals]:
+def known_intervals(knowledge: Knowledge, resolution: float) -> list[Intervals]:
     """The known points, give or take rounding."""
-    value = restraints.value
+    value = knowledge.value
     if not len(value):
         return []
     slack = 1e-12 * np.abs(value).max() + resolution
-    return [Intervals.pointwise(restraints.position, value - slack, value + slack)]
+    return [Intervals.pointwise(knowledge.position, value - slack, value + slack)]
 
 
 def _known(

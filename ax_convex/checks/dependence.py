@@ -8,10 +8,9 @@ from scipy.stats import rankdata
 
 from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
-from ax_convex.data.restraints import Restraints
-from ax_convex.fitting.evidence import Evidence
-from ax_convex.fitting.least_squares import least_squares
-from ax_convex.posterior.draws import posterior_of, sketch_grid
+from ax_convex.fitting.least_squares import kinks_of, least_squares
+from ax_convex.fitting.prepared import Prepared
+from ax_convex.posterior.fit import Fit
 
 _LEAST_RESULTS = 20
 # In standard errors. A loop looks at the order in time after every trial, so that needs more.
@@ -20,53 +19,54 @@ _LEAST_CORRELATION = 0.18  # less does little harm, however sure it is
 _BEYOND_ROUNDING = 0.4  # of the step: the size of residuals that rounding alone cannot give
 
 
-def dependence(evidence: Evidence, restraints: Restraints, misfit: bool) -> str | None:
+def dependence(prepared: Prepared, fit: Fit, misfit: bool) -> str | None:
     """``"x"`` or ``"time"``, for the order in which neighbouring errors are alike."""
-    if evidence.options.noise in (0, "binary"):
-        return None
-    if _along_x(evidence, restraints, misfit):
+    if _along_x(prepared, fit, misfit):
         return "x"
-    return "time" if not misfit and _in_time(evidence) else None
+    return "time" if not misfit and _in_time(prepared) else None
 
 
-def _along_x(evidence: Evidence, restraints: Restraints, misfit: bool) -> bool:
-    data = evidence.measured
-    size, least = len(data.mean), max(_BEYOND_ROUNDING * evidence.step, 1e-9 * np.ptp(data.mean))
+def _along_x(prepared: Prepared, fit: Fit, misfit: bool) -> bool:
+    data = prepared.measured
+    size, least = len(data.mean), max(_BEYOND_ROUNDING * prepared.step, 1e-9 * np.ptp(data.mean))
 
-    def alike(fit: Floats, errors: float, bends: int = 0) -> bool:
+    def alike(values: Floats, errors: float, bends: int = 0) -> bool:
         """Each bend of a fit takes about 1 / size from the correlation of its residuals."""
-        residual = data.mean - fit
+        residual = data.mean - values
         if np.sqrt(np.mean(residual**2)) <= least:
             return False
         correlation = _neighbour_correlation(residual / np.sqrt(data.variance)) + bends / size
         return _is_large(correlation, size, errors)
 
-    if size < _LEAST_RESULTS or not alike(
-        evidence.pilot, _ABOUT_LEAST_SQUARES, evidence.bins.kinks
-    ):
+    if size < _LEAST_RESULTS:
+        return False
+    bends = len(kinks_of(data.position, prepared.pilot))
+    if not alike(prepared.pilot, _ABOUT_LEAST_SQUARES, bends):
         return False
     if misfit:  # a wrong shape leaves such residuals too, so rule out the commonest
-        opposite = Form(evidence.options.form.family)
+        opposite = Form(prepared.options.form.family)
         return alike(
             -least_squares(data.position, -data.mean, 1 / data.variance, opposite),
             _ABOUT_LEAST_SQUARES,
         )
     # That count of bends is rough, so the posterior mean, which has few, must agree.
-    smooth = posterior_of(evidence, restraints, True, sketch_grid(data.position))
-    return alike(smooth.centre(data.position), _ABOUT_POSTERIOR)
+    at = fit.strict.model.points.position
+    order = np.argsort(at)
+    smooth = np.interp(data.position, at[order], fit.strict.curves(at[order]).mean(axis=0))
+    return alike(smooth, _ABOUT_POSTERIOR)
 
 
-def _in_time(evidence: Evidence) -> bool:
-    rows, pool = evidence.pool.rows, evidence.pool
+def _in_time(prepared: Prepared) -> bool:
+    rows, pool = prepared.pool.rows, prepared.pool
     if rows is None or len(rows) < _LEAST_RESULTS:
         return False
     if np.mean(np.diff(rows.x) == 0) > 0.5 or abs(np.sign(np.diff(rows.x)).mean()) > 0.5:
         return False  # the table is sorted, so its order is not that of time
     point = np.searchsorted(pool.x, rows.x).clip(max=len(pool) - 1)
-    residual = evidence.options.sign * rows.y - evidence.pilot[point]
-    if np.sqrt(np.mean(residual**2)) <= _BEYOND_ROUNDING * evidence.step:
+    residual = prepared.options.sign * rows.y - prepared.pilot[point]
+    if np.sqrt(np.mean(residual**2)) <= _BEYOND_ROUNDING * prepared.step:
         return False
-    scaled = residual / np.sqrt(evidence.measured.unit_variance[point] / rows.replicates)
+    scaled = residual / np.sqrt(prepared.measured.unit_variance[point] / rows.replicates)
     scores = ndtri(rankdata(scaled.round(9)) / (len(rows) + 1))
     if np.ptp(scores) == 0:
         return False

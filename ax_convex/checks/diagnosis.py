@@ -1,28 +1,35 @@
-"""What the approximate tests find in one set of data, and the posterior that allows for it."""
+"""What the fit and the approximate tests find wrong in one table. Nothing here feeds the fit."""
 
 from __future__ import annotations
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ax_convex.checks import scatter
 from ax_convex.checks.dependence import dependence
-from ax_convex.checks.misfit import SIGNIFICANCE, Misfit, against_knowledge, lack_of_fit
-from ax_convex.checks.odd import odd_rows
-from ax_convex.data.inputs import Floats
+from ax_convex.data.inputs import Floats, Mask
 from ax_convex.data.options import Options
-from ax_convex.data.pool import Pool
-from ax_convex.data.restraints import Restraints
-from ax_convex.fitting.binning import Binned
-from ax_convex.fitting.evidence import Evidence
-from ax_convex.fitting.lattice import rounding_step, tally_kind
-from ax_convex.posterior.draws import Posterior, posterior_of
+from ax_convex.fitting.lattice import rounding_variance
+from ax_convex.fitting.least_squares import kinks_of
+from ax_convex.fitting.prepared import Prepared
+from ax_convex.posterior.fit import Fit
+from ax_convex.posterior.records import MEASURED
 
-_COARSE_STEPS = 50  # or fewer, in the range of the values
+SURE = 0.95
+"""The posterior chance at which a fault is named."""
+_LIKELY_ODD = 0.8
+_NOT_CONVERGED = 1.5  # split R-hat
 _STRETCHES = 3  # in which residuals are compared, where there are no repeats
+
+
+class Departure(NamedTuple):
+    """Where the data are furthest from what was stated, and by how much they are higher there."""
+
+    position: float
+    size: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,170 +37,130 @@ class Diagnosis:
     """Each test is run when it is first needed.
 
     Attributes:
-        rounded: Whether values that are said to be exact have proved to be rounded.
+        options: As stated. The fit's may differ, if no shape was stated.
     """
 
-    pool: Pool
-    stated: Options
-    restraints: Restraints
-    rounded: bool = False
-
-    @cached_property
-    def options(self) -> Options:
-        """With the noise that the values show, if none is stated."""
-        if self.stated.noise is None and (kind := tally_kind(self.pool, self.stated)):
-            with suppress(ValueError):  # another option rules that kind out
-                return replace(self.stated, noise=kind)  # type: ignore[arg-type]
-        return self.stated
-
-    @cached_property
-    def step(self) -> float:
-        """To which the values are rounded, or 0."""
-        exact = self.options.noise == 0 and not self.rounded
-        return 0.0 if exact or self.options.tallied else rounding_step(self.pool)
+    fit: Fit
+    options: Options
 
     @property
-    def coarse(self) -> bool:
-        """Whether the rounding is enough to make repeats equal."""
-        return bool(self.step * _COARSE_STEPS > np.ptp(self.pool.plain.mean) and self.step)
+    def prepared(self) -> Prepared:
+        return self.fit.table.prepared
+
+    @property
+    def _exact(self) -> bool:
+        return self.options.noise == 0 and not self.prepared.rounded
 
     @cached_property
-    def whole(self) -> Evidence:
-        return Evidence(self.pool, self.options, self.step)
+    def misfit(self) -> Departure | None:
+        """Against the shape and ``monotone``."""
+        if not self._exact:
+            return self._departure(self.fit.free.keeps_shape)
+        data = self.prepared.measured
+        gap = data.mean - self.prepared.pilot
+        worst = int(np.abs(gap).argmax())
+        plain = abs(gap[worst]) > 1e-6 * np.ptp(data.mean) + np.sqrt(data.variance[worst])
+        judged = self.options.form.family in (
+            "valley",
+            "sigmoid",
+        )  # the certificate judges the rest
+        return Departure(data.position[worst], gap[worst]) if plain and judged else None
 
     @cached_property
-    def copies(self) -> bool:
-        if self.coarse or self.options.tallied or self.options.noise == 0:
-            return False
-        return scatter.has_copies(self.pool, self.options) or scatter.has_duplicates(self.pool)
+    def contradiction(self) -> Departure | None:
+        """Against ``y_range`` or ``known_points``."""
+        stated = self.options.y_range or self.options.known_points
+        certified = self._exact and self.options.form.convex
+        return self._departure(self.fit.free.keeps_knowledge) if stated and not certified else None
+
+    def _departure(self, keeps: Mask) -> Departure | None:
+        if keeps.mean() > 1 - SURE:
+            return None
+        free, strict = self.fit.free, self.fit.strict
+        position = free.model.points.position
+        gap = free.curves(position).mean(axis=0) - strict.curves(position).mean(axis=0)
+        worst = int(np.abs(gap).argmax())
+        return Departure(position[worst], gap[worst])
+
+    @property
+    def not_converged(self) -> float | None:
+        """The split R-hat, if it is too large."""
+        r_hat = 0.0 if self._exact else self.fit.free.r_hat
+        return r_hat if r_hat > _NOT_CONVERGED else None
+
+    @cached_property
+    def odd_rows(self) -> Mask:
+        """The settings of the prepared pool whose one result the posterior doubts."""
+        position = self.prepared.pool.position
+        if self._exact:
+            return np.zeros(len(position), dtype=bool)
+        points, doubt = self.fit.free.model.points, self.fit.free.doubted.mean(axis=0)
+        odd = (doubt > _LIKELY_ODD) & (points.role == MEASURED) & (points.out_of_scale == 0)
+        return np.isin(position, points.position[odd])
+
+    @cached_property
+    def _ordinary(self) -> Prepared:
+        """Without copies and odd values."""
+        prepared = self.prepared
+        if prepared.independent is prepared.pool and not self.odd_rows.any():
+            return prepared
+        kept = ~self.odd_rows | self.odd_rows.all()
+        return Prepared(prepared.independent.only(kept), prepared.options, prepared.rounded, True)
 
     @cached_property
     def tied_points(self) -> Floats:
         """The x whose repeats are all equal, though the noise is taken as Gaussian."""
-        return scatter.tied_points(self.pool) if self.options.learns_noise else np.empty(0)
-
-    @cached_property
-    def odd_rows(self) -> list[int]:
-        return odd_rows(self.pool, self.options)
-
-    @cached_property
-    def _independent(self) -> Evidence:
-        """Equal repeats are no further evidence if none differ, so each set counts once."""
-        pool = self.pool
-        all_tied = pool.freedom.any() and not pool.squares.any() and not self.options.tallied
-        if not (self.copies or all_tied) or self.options.noise == 0:
-            return self.whole
-        return replace(self.whole, pool=pool.without_copies())
-
-    @cached_property
-    def ordinary(self) -> Evidence:
-        """Without copies and odd values."""
-        if not self.odd_rows:
-            return self._independent
-        kept = ~np.isin(np.arange(len(self.pool)), self.odd_rows)
-        return replace(self.whole, pool=self._independent.pool.only(kept))
-
-    @property
-    def bins(self) -> Binned:
-        return self.ordinary.bins
+        learnt = self.prepared.options.learns_noise
+        return scatter.tied_points(self.prepared.pool) if learnt else np.empty(0)
 
     @cached_property
     def dependence(self) -> str | None:
-        return (
-            None
-            if self.copies
-            else dependence(self.ordinary, self.restraints, self.misfit is not None)
-        )
-
-    @cached_property
-    def shape_evidence(self) -> Misfit | None:
-        return lack_of_fit(self.bins, self.options, self.pool.reported is not None)
-
-    @property
-    def misfit(self) -> Misfit | None:
-        return self._significant(self.shape_evidence)
-
-    @cached_property
-    def contradiction(self) -> Misfit | None:
-        """Evidence against ``y_range`` or ``known_points``."""
-        reported = self.pool.reported is not None
-        return self._significant(
-            against_knowledge(self.bins, self.options, reported, self.restraints)
-        )
+        if self.prepared.copies or self.prepared.options.noise in (0, "binary"):
+            return None
+        return dependence(self._ordinary, self.fit, self.misfit is not None)
 
     @cached_property
     def repeats(self) -> scatter.Scatter | None:
-        return scatter.scatter_of_repeats(self.pool, self.options, self.whole.measured)
+        prepared = self.prepared
+        return scatter.scatter_of_repeats(prepared.pool, prepared.options, prepared.measured)
 
     @cached_property
     def excess(self) -> scatter.Scatter | None:
-        """Scatter beyond the stated noise or SEMs: among repeats, or else about the fit."""
+        """Scatter beyond the stated noise or SEMs: among repeats, or else about least squares."""
         if self.repeats and self.repeats.too_large:
             return self.repeats
-        if not (self.options.stated_sd or self.pool.reported) or self.misfit:
+        if not (self.options.stated_sd or self.prepared.pool.reported) or self.misfit:
             return None
-        bins = self.bins
+        ordinary = self._ordinary
+        variance = ordinary.measured.variance + rounding_variance(ordinary.pool, ordinary.step)
         found = scatter.scatter_about(
-            bins.pilot, bins.mean, bins.variance + bins.rounding, self.options
+            ordinary.pilot, ordinary.measured.mean, variance, self.options
         )
         return found if found.too_large else None
 
     @cached_property
     def skew(self) -> float | None:
         """For the convex form of the curve, where the noise is assumed to be Gaussian."""
-        return (
-            scatter.skewness(self.pool) if self.options.learns_noise and not self.coarse else None
-        )
+        prepared = self.prepared
+        gaussian = prepared.options.learns_noise and not prepared.coarse
+        return scatter.skewness(prepared.pool) if gaussian else None
 
     @cached_property
     def uneven(self) -> tuple[float, float] | None:
         """A calm and a noisy position, if they contradict ``noise="constant"``."""
         if self.options.noise != "constant":
             return None
-        pool, bins = self.pool, self.bins
+        pool, pilot = self._ordinary.pool, self._ordinary.pilot
         if rows := scatter.unevenness(pool.squares, pool.freedom):
             return pool.position[rows[0]], pool.position[rows[1]]
-        if self.misfit or len(bins) < _STRETCHES * bins.kinks:
+        size, kinks = len(pool), len(kinks_of(pool.position, pilot))
+        if self.misfit or size < _STRETCHES * kinks:
             return None
-        starts = np.arange(_STRETCHES) * len(bins) // _STRETCHES
-        squares = np.add.reduceat(bins.squares + bins.count * (bins.mean - bins.pilot) ** 2, starts)
-        freedom = np.add.reduceat(bins.freedom + 1 - bins.kinks / len(bins), starts)
+        starts = np.arange(_STRETCHES) * size // _STRETCHES
+        about_pilot = pool.squares + pool.count * (pool.plain.mean - pilot) ** 2
+        squares = np.add.reduceat(about_pilot, starts)
+        freedom = np.add.reduceat(pool.freedom + 1 - kinks / size, starts)
         if rows := scatter.unevenness(squares, freedom):
-            middles = bins.position[starts + len(bins) // (2 * _STRETCHES)]
+            middles = pool.position[starts + size // (2 * _STRETCHES)]
             return middles[rows[0]], middles[rows[1]]
         return None
-
-    def posterior(self, quick: bool, grid: Floats | None = None) -> Posterior:
-        """The posterior, under the noise in force, and loosened where the shape fails."""
-        restraints = replace(
-            self.restraints, floor=self.options.limits[0], ceiling=self.options.limits[1]
-        )
-
-        def given(evidence: Evidence) -> Posterior:
-            if self.options.stated_sd and (self.excess or self.misfit):
-                evidence = replace(evidence, options=replace(self.options, noise=None))
-            elif self.excess:
-                evidence = replace(evidence, pool=evidence.pool.without_sems())
-            return posterior_of(evidence, restraints, quick, grid)
-
-        exact = self.copies and self.options.learns_noise and self._has_the_shape()
-        posterior = given(self.whole if exact else self.ordinary)
-        if self._has_a_high_end():
-            posterior = given(self._independent).mixed_with(posterior, restraints)
-        return posterior.loosened(self.bins) if self.misfit or self.contradiction else posterior
-
-    def _has_the_shape(self) -> bool:
-        bins = self.bins
-        return bool(np.abs(bins.mean - bins.pilot).max() <= 1e-9 * np.abs(bins.mean).max())
-
-    def _has_a_high_end(self) -> bool:
-        """Whether an odd value may be right: a convex curve can shoot up at an end."""
-        mean, last = self.whole.measured.mean, len(self.pool) - 1
-        ends = [(0, 1), (last, last - 1)]
-        return any(end in self.odd_rows and mean[end] > mean[beside] for end, beside in ends)
-
-    def _significant(self, found: Misfit | None) -> Misfit | None:
-        """Rounding explains a misfit of up to a step."""
-        return (
-            found if found and found.chance < SIGNIFICANCE and abs(found.size) > self.step else None
-        )

@@ -14,7 +14,6 @@ from scipy.special import chdtr, chdtrc
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
-from ax_convex.fitting.lattice import step_of
 from ax_convex.fitting.noise import Measured
 
 _SIGNIFICANCE = 5e-5
@@ -23,11 +22,7 @@ _SIGNIFICANCE = 5e-5
 _ROUGHNESS_OF_SEMS, _ROUGHNESS_OF_ONE_SEM = 1.4, 2.0
 _SKEW_Z = 4.5
 _LEAST_FOR_SKEW, _LEAST_FOR_SPREAD = 4, 3  # evaluations at a point
-# Equal repeats count as copies from this many degrees of freedom. Gaussian noise gives no
-# ties, but a stated noise may have two values, and tie half the time.
-_TIES_IF_GAUSSIAN, _TIES_IF_STATED = 3, 12
-_MOSTLY = 0.8
-_TIES_AT_ONE_POINT, _DUPLICATES = 4, 2
+_TIES_AT_ONE_POINT = 4
 
 
 class Scatter(NamedTuple):
@@ -71,36 +66,9 @@ def scatter_about(fit: Floats, mean: Floats, variance: Floats, options: Options)
     return Scatter(float(np.sum((mean - fit) ** 2 / variance)), len(mean), allowed)
 
 
-def has_copies(pool: Pool, options: Options) -> bool:
-    """Whether nearly all repeats are equal, though the evaluations are said to be noisy."""
-    if options.noise == 0 or options.tallied:
-        return False
-    tied, freedom = pool.freedom[pool.squares == 0].sum(), pool.freedom.sum()
-    if pool.reported is not None:
-        repeats = np.maximum(pool.reported.by_count.weight - 1, 0)
-        tied += repeats[pool.reported.by_count.squares == 0].sum()
-        freedom += repeats.sum()
-    gaussian = options.learns_noise and pool.reported is None
-    return bool(tied >= max(_TIES_IF_GAUSSIAN if gaussian else _TIES_IF_STATED, _MOSTLY * freedom))
-
-
 def tied_points(pool: Pool) -> Floats:
     """The x with so many equal repeats that their noise cannot be Gaussian."""
     return pool.x[(pool.freedom >= _TIES_AT_ONE_POINT) & (pool.squares == 0)]
-
-
-def has_duplicates(pool: Pool) -> bool:
-    """Whether some repeats are equal, though the rest show that the noise is continuous."""
-    if pool.rows is None:
-        return False
-    order = np.lexsort((pool.rows.y, pool.rows.x))
-    gaps = np.diff(pool.rows.y[order])[np.diff(pool.rows.x[order]) == 0]
-    differing = np.unique(gaps[gaps > 0])
-    if np.sum(gaps == 0) < _DUPLICATES or len(differing) < _TIES_IF_GAUSSIAN:
-        return False
-    # Noise with few values, such as a sign or a count of errors, repeats its gaps as well.
-    fresh = np.all(np.diff(differing) > 1e-9 * differing[-1]) and len(differing) == np.sum(gaps > 0)
-    return bool(fresh and step_of(differing) == 0)
 
 
 def skewness(pool: Pool) -> float | None:

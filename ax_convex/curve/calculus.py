@@ -10,7 +10,8 @@ from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import Edge
 
-_STEP = 2.0**-9  # a slope is the secant over this much on each side: one piece of the draws
+_STEP = 2.0**-9  # a slope is the secant over this much on each side
+_SHORTEST_REACH, _LONGEST_REACH = 1e-6, 0.25  # of the secant at an end
 _MOST_CORNERS = 500
 
 
@@ -75,10 +76,24 @@ def slope_of(estimate: Estimate, x: float) -> Quantity:
 def _secant_ends(estimate: Estimate, position: float) -> Floats:
     """At an end the curve may be vertical, so there the secant spans the end's reach."""
     if position in (0, 1):
-        reach = estimate.summary.reaches[int(position)]
+        reach = _reach(estimate, int(position))
         return np.array([0, reach] if position == 0 else [1 - reach, 1])
     step = min(_STEP, position, 1 - position)
     return np.array([position - step, position + step])
+
+
+def _reach(estimate: Estimate, end: int) -> float:
+    """The least distance from an end, 0 or 1, over which the data tell the slope."""
+    posterior = estimate.posterior
+    distances = np.unique(np.abs(np.append(estimate.position, [0.0, 1.0]) - end))
+    reach = max(distances[1] / 4, _SHORTEST_REACH)
+    height = float(np.ptp(posterior.centre.values) + posterior.draws.std(axis=0).mean())
+    while 2 * reach <= _LONGEST_REACH:
+        slopes = np.diff(posterior.shaped.at(np.array([end, abs(end - reach)]))) / reach
+        if slopes.std() <= (abs(slopes.mean()) + height) / 2:
+            break
+        reach *= 2
+    return reach
 
 
 def _certified_slope(estimate: Estimate, position: float) -> Span:

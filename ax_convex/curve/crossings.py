@@ -9,7 +9,7 @@ from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.locations import allowed_draws
 from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import Line, span_at_or_below
-from ax_convex.posterior.beyond import DISTANCES
+from ax_convex.posterior.forecast import DISTANCES
 from ax_convex.posterior.functionals import falling_places
 
 _ENDS = np.array([0.0, 1.0])

@@ -16,7 +16,8 @@ from ax_convex.curve.display import curve_html
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.findings.base import Finding
 from ax_convex.curve.findings.collect import findings_of
-from ax_convex.curve.locations import best_position, knee_of, optimum_of
+from ax_convex.curve.findings.shape import optimum_caveat
+from ax_convex.curve.locations import knee_of, optimum_of
 from ax_convex.curve.values import credible_values, next_results
 from ax_convex.data.inputs import (
     Floats,
@@ -52,7 +53,7 @@ class Curve:
     _in_context: Callable[[tuple[Finding, ...]], tuple[Finding, ...]] = tuple
 
     def __call__(self, x: Any) -> Any:
-        """The estimate. Past the bounds it is a forecast, by the trend of the last stretch."""
+        """The estimate. Past the bounds it is a forecast."""
         estimate = self._estimate
 
         def value(at: Floats) -> Floats:
@@ -97,7 +98,7 @@ class Curve:
             self._estimate.summary,
             np.random.default_rng(check_count(seed, "seed", 0)),
         )
-        order = random.permutation(len(summary.posterior.draws))[:count]
+        order = random.permutation(len(summary.posterior.shaped))[:count]
         values = summary.draws(at, order)[np.arange(count) % len(order)]
         return self._estimate.options.sign * values + 0.0
 
@@ -132,6 +133,16 @@ class Curve:
         return self._estimate.band.conflict is not None
 
     @property
+    def shape_chances(self) -> dict[str, float]:
+        """The posterior chance of each shape, on the axis of ``convex_in``. They sum to 1.
+
+        The keys are ``convex``, ``concave``, ``sigmoid``, ``valley``, ``peak`` and ``other``. A
+        draw counts under the first that it has, and a line is split between the first two. A stated
+        shape is favoured beforehand, so use ``shape="auto"`` for an even-handed comparison.
+        """
+        return self._estimate.shape_chances
+
+    @property
     def findings(self) -> tuple[Finding, ...]:
         """What is wrong or worth knowing, each with a ``name``, ``severity`` and ``message``."""
         return self._in_context(findings_of(self._estimate))
@@ -151,34 +162,44 @@ class Curve:
         credible = self._edges(x, partial(credible_values, self._estimate))
         return Quantity(value=self(x), credible=credible, interval=self.band(x))
 
-    def prediction_interval(self, x: Any) -> tuple[Any, Any]:
+    def prediction_interval(self, x: Any, *, replicates: int | None = None) -> tuple[Any, Any]:
         """Where one new result at x falls, about ``1 - delta`` of the time.
 
         It follows the size and the skew of the noise there, and is whole for counts. Past the
         bounds, the noise is taken to be as at the nearer bound.
-        """
-        return self._edges(x, partial(next_results, self._estimate))
 
-    def optimum(self, *, price: float | None = None) -> Optimum:
+        Args:
+            replicates: How many evaluations the new result is the mean of. By default it is like
+                the median result so far, in its replicates and its SEM.
+        """
+        size = None if replicates is None else check_count(replicates, "replicates")
+        return self._edges(x, partial(next_results, self._estimate, size))
+
+    def optimum(self, *, price: float | None = None, maximize: bool | None = None) -> Optimum:
         """The minimum over the allowed x, or the maximum of a concave curve or a peak.
+
+        Under ``shape="auto"``, or with no shape under ``goal="optimum"``, it is in the direction of
+        the experiment's objective, and otherwise the minimum.
 
         Args:
             price: What a unit of x costs, in units of y; by default the study's, or 0. The answer
                 is then for ``f + price * x``, or for ``f - price * x`` if a maximum is sought,
                 and its ``value`` is net of the price.
+            maximize: Seek the maximum if True, and the minimum if False, whatever the shape.
+
+        Warns:
+            ConvexWarning: If the direction is not given, and the default is likely the wrong one;
+                or if the data refute the shape.
         """
-        estimate = self._estimate
-        price = None if price is None else check_number(price, "price")
-        if estimate.contrary:
-            sought, given = ("maximises", "minimum")
-            if estimate.options.sign < 0:
-                sought, given = ("minimises", "maximum")
-            warn(
-                f"The experiment {sought} a {estimate.options.shape_name} response, so its best "
-                f"x is the end {self.bounds[int(best_position(estimate))]:g}. optimum() gives "
-                f"the {given}, which is the worst."
-            )
-        return optimum_of(estimate, price)
+        estimate, options = self._estimate, self._estimate.options
+        price = options.price if price is None else check_number(price, "price")
+        greatest = estimate.contrary and options.shape in (None, "auto")
+        if maximize is not None:
+            greatest = check_flag(maximize, "maximize") == (options.sign > 0)
+        best = optimum_of(estimate, price, greatest)
+        if caveat := optimum_caveat(estimate, best, directed=maximize is not None):
+            warn(caveat)
+        return best
 
     def knee(self) -> Optimum:
         """Where the curve is furthest from the secant between its ends, and its value there.

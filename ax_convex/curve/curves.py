@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.difference import Difference, JointDraws
-from ax_convex.curve.display import best_of
 from ax_convex.curve.family import Family
 from ax_convex.curve.findings.base import Finding
 from ax_convex.curve.findings.collect import new_alarms
-from ax_convex.curve.locations import allowed_draws
+from ax_convex.curve.locations import allowed_draws, best_of
 from ax_convex.data.inputs import Floats, as_floats, warn
 
 if TYPE_CHECKING:
@@ -37,7 +36,12 @@ class Curves(Mapping[Any, Curve]):
     @cached_property
     def _curves(self) -> dict[Hashable, Curve]:
         pairs = zip(self._family.labels, self._family.members, strict=False)
-        return {label: Curve(member.followed, self._stop_reason) for label, member in pairs}
+        return {
+            label: Curve(
+                member.followed, self._stop_reason, partial(self._family.in_context, label)
+            )
+            for label, member in pairs
+        }
 
     def __getitem__(self, group: Any) -> Curve:
         if group not in self._curves:
@@ -110,7 +114,7 @@ class Curves(Mapping[Any, Curve]):
             estimate = estimate_of(curve)
             best, (knots, draws) = best_of(estimate), allowed_draws(estimate)
             rows.append([group, best.x, *best.x_credible, best.value, *best.value_credible])
-            loss = (-1 if estimate.contrary else 1) * (draws + estimate.charge(knots))
+            loss = estimate.losses(knots, draws)
             losses.append(loss.min(axis=1, keepdims=True)[self._draws(group).rows])
         columns = ["group", "x", "x_lower", "x_upper", "value", "value_lower", "value_upper"]
         return pandas.DataFrame(rows, columns=columns).assign(chance_best=_chances(losses)[:, 0])

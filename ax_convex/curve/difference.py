@@ -11,9 +11,9 @@ import numpy as np
 from ax_convex.curve.answers import Crossing
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.data.inputs import Floats, Indices, as_floats, check_number
-from ax_convex.posterior.credible import band_margin, central_interval
+from ax_convex.posterior.credible import band_margins, central_interval
 
-_DRAWS = 520
+_DRAWS = 500
 _POINTS = 401
 
 
@@ -28,7 +28,7 @@ class JointDraws:
     def rows(self) -> Indices:
         estimate = estimate_of(self.curve)
         rows = np.arange(_DRAWS) * len(estimate.posterior.draws) // _DRAWS
-        if estimate.member and not estimate.member.alone(estimate.quick):
+        if estimate.member:
             return rows
         return np.random.default_rng(self.group).permutation(rows)  # lone chains share a seed
 
@@ -51,11 +51,16 @@ class Difference:
         """About ``1 - delta`` of the time, it holds the true difference at every x at once."""
         centre, settings = self(x), as_floats(x, "x")
         flat = settings.ravel()
-        margin = np.interp(flat, self._x, band_margin(self._errors, self._delta))
-        for at in np.flatnonzero((flat < self._x[0]) | (flat > self._x[-1])):
-            margin[at] = max(margin[at], band_margin(self._errors_at(flat[[at]]), self._delta)[0])
-        width = margin.reshape(settings.shape) if settings.ndim else float(margin[0])
-        return centre - width, centre + width
+        margins = np.array(
+            [np.interp(flat, self._x, side) for side in band_margins(self._errors, self._delta)]
+        )
+        if (past := (flat < self._x[0]) | (flat > self._x[-1])).any():
+            low, high = central_interval(self._errors_at(flat[past]), self._delta)
+            margins[:, past] = np.maximum(margins[:, past], [-low, high])
+        below, above = (
+            margins.reshape(2, *settings.shape) if settings.ndim else margins[:, 0].tolist()
+        )
+        return centre - below, centre + above
 
     def crossing(self, level: float = 0.0) -> tuple[Crossing, ...]:
         """Where the estimate passes ``level``; by default, where one group overtakes the other.

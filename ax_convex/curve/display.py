@@ -11,7 +11,7 @@ from ax_convex.curve.answers import Crossing, Optimum
 from ax_convex.curve.crossings import crossings_of
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.findings.base import Finding
-from ax_convex.curve.locations import best_end_of, knee_of, optimum_of
+from ax_convex.curve.locations import best_of, knee_of
 
 
 def as_text(name: object) -> str:
@@ -30,11 +30,6 @@ def describe_place(answer: Optimum | Crossing) -> str:
     if len({number(low), number(answer.x), number(high)}) < len({low, answer.x, high}):
         return f"{answer.x:.6g} (credible interval {low:.6g} to {high:.6g})"
     return f"{number(answer.x)} (credible interval {number(low)} to {number(high)})"
-
-
-def best_of(estimate: Estimate) -> Optimum:
-    """In the direction of the objective."""
-    return best_end_of(estimate) if estimate.contrary else optimum_of(estimate)
 
 
 def goal_answer(estimate: Estimate, x_label: str = "setting", level: float | None = None) -> str:

@@ -2,34 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ax_convex.certificate.band import Band
 from ax_convex.certificate.intervals import Intervals, confidence_intervals, known_intervals
-from ax_convex.checks.diagnosis import Diagnosis
-from ax_convex.checks.far_worse import FarWorse, set_aside
-from ax_convex.curve import shape_choice
+from ax_convex.checks.diagnosis import SURE, Diagnosis
 from ax_convex.curve.lines import minimax_line, within_band
 from ax_convex.curve.summary import PosteriorSummary
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
+from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.options import Options
 from ax_convex.data.piecewise import Line
 from ax_convex.data.pool import Pool, rounding_slack
-from ax_convex.data.restraints import Restraints
 from ax_convex.fitting.estimators import least_squares_line, projection_line
+from ax_convex.fitting.lattice import rounding_step
 from ax_convex.fitting.noise import Measured, least_squares_data
-from ax_convex.posterior.beyond import levelled
-from ax_convex.posterior.draws import Posterior, sketch_grid
+from ax_convex.fitting.prepared import Prepared
+from ax_convex.posterior.draws import Posterior
+from ax_convex.posterior.exact import exact_posterior
+from ax_convex.posterior.fit import Fit
+from ax_convex.posterior.joint import Member
+from ax_convex.posterior.points import Table
+from ax_convex.posterior.shapes import class_shares, has_family, negated
 
-if TYPE_CHECKING:
-    from ax_convex.curve.family import Member
-
-_NONE_FAR_WORSE = FarWorse()
+_NO_DATA = "There is no estimate yet. Record at least one observation first."
 _STEP_OVER_NOISE = 4  # in squares; beyond it, rounded Gaussian noise is far from Gaussian
 
 
@@ -41,25 +42,33 @@ class Secant(NamedTuple):
     epsilon: float
 
 
+class FarWorse(NamedTuple):
+    """The results that the fit takes for failures, in the user's units. A y may be NaN."""
+
+    x: Floats
+    y: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """The fit and the bands for the convex form of the curve.
 
     Attributes:
-        pool: None before any data. The band is then infinite and there is no fit.
+        results: All that are finite. Before any, it is None, the band is infinite, and there is
+            no fit.
         resolution: How far storage may have rounded each y.
         secant: From the paper's policy, whose own estimator and bound then apply.
         uncovered: Why the way the data were gathered voids the guarantee, if it does.
         quick: Spend less on the posterior, as for a fold of cross-validation.
         minimize: The direction of the objective, if there is one.
         as_asked: The pool at the x that were asked for, if some were told at other x.
-        far_worse: The results that the pool leaves out.
-        inferred: Whether the data chose the shape.
+        diverged: The x at which y was not finite.
+        inferred: Whether it is "auto" because no shape was stated.
         rounded: Whether values under ``noise=0`` have the shape only within their rounding.
         member: Its place among groups that learn from each other. It then has a fit with no pool.
     """
 
-    pool: Pool | None
+    results: Pool | None
     domain: Domain
     options: Options
     resolution: float = 0.0
@@ -68,76 +77,126 @@ class Estimate:
     quick: bool = False
     minimize: bool | None = None
     as_asked: Pool | None = None
-    far_worse: FarWorse = _NONE_FAR_WORSE
+    diverged: Floats = field(default_factory=lambda: np.empty(0))
     inferred: bool = False
     rounded: bool = False
     member: Member | None = None
 
-    def screened(self, diverged: Floats) -> Estimate:
-        """With the far worse results set aside, given the x at which y was not finite."""
-        pool, far = self.pool, FarWorse()
-        if pool is not None:
-            pool, far = set_aside(pool, self.domain, self.options, self._worse)
-        far = FarWorse(np.append(far.x, diverged), np.append(far.y, np.nan * diverged))
-        return replace(self, pool=pool, far_worse=far) if len(far.x) else self
-
-    @property
-    def _worse(self) -> int:
-        """1 if a higher y is worse, -1 if a lower, and 0 if either may be."""
-        sign = self.options.sign
-        if self.options.form.family == "valley":
-            return sign
-        return (-sign if self.contrary else sign) if self.options.goal == "optimum" else 0
-
     @property
     def contrary(self) -> bool:
-        """Whether the objective seeks the convex form's greatest value, which is at an end."""
+        """Whether the objective seeks the greatest value of the convex form."""
         return self.minimize is not None and self.minimize != (self.options.sign > 0)
 
     @cached_property
-    def alternative(self) -> Estimate | None:
-        """The valley or the peak, on the parameter's own scale, if convexity is a hypothesis."""
-        if self.member:
-            family = self.member.family.alternative
-            return family.members[self.member.index] if family else None
-        return shape_choice.alternative_to(self)
+    def table(self) -> Table:
+        """A shape that is not stated is fitted as "auto", on the parameter's own scale."""
+        if self.options.shape is None:
+            return self.free_form.table
+        family = self.options.form.family
+        bad_side = 0 if family == "sigmoid" else -1 if family == "auto" and self.contrary else 1
+        return Table(self.results, self.diverged, self.domain, self.options, bad_side, self.rounded)
+
+    @cached_property
+    def fit(self) -> Fit:
+        if self.options.shape is None:
+            return self.free_form.fit
+        if not self.has_fit:
+            raise ValueError(_NO_DATA)
+        return self.member.fit(self.quick) if self.member else Fit(self.table, self.quick)
+
+    @cached_property
+    def free_form(self) -> Estimate:
+        """As "auto", if no shape is stated."""
+        if self.options.shape is not None:
+            return self
+        return replace(self.reshaped("auto"), as_asked=None, inferred=True, member=self.member)
+
+    @cached_property
+    def without_default_shape(self) -> Estimate:
+        """For a further metric, of which nothing suggests that it is convex, or has an optimum."""
+        if self.options.shape is not None:
+            return self
+        return self.free_form.reshaped("auto", goal="curve", price=0.0)
 
     @cached_property
     def followed(self) -> Estimate:
-        """What a curve shows: this estimate, or another that the data favour."""
-        if self.member:
-            return self.member.family.followed.members[self.member.index]
-        return shape_choice.as_rounded(self) or shape_choice.favoured(self)
+        """What a curve shows. With no shape stated, it is convex for as long as that is credible."""
+        if not self.has_fit:
+            return self
+        if self.is_exact and self.band.conflict and not self.data.squares.any():
+            resolution = self.resolution + rounding_step(self.data) / 2
+            if not (rounded := replace(self, resolution=resolution, rounded=True)).band.conflict:
+                return rounded
+        if self.options.shape is not None or len(self.position) < 3:
+            return self
+        credible = (
+            self.is_exact or has_family(self.fit.flags(self.domain), "convex").mean() >= 1 - SURE
+        )
+        return self if credible and not self.band.conflict else self.free_form
+
+    @property
+    def shape_chances(self) -> dict[str, float]:
+        """For the user's curve, and not its convex form."""
+        flags = self.fit.flags(self.domain)
+        shares = class_shares(flags if self.options.sign > 0 else negated(flags))
+        return {name: float(share.mean()) for name, share in shares.items()}
+
+    @property
+    def likeliest_shape(self) -> str:
+        chances = self.shape_chances
+        return max(chances, key=chances.__getitem__)
+
+    def reshaped(self, shape: Any, **changes: Any) -> Estimate:
+        """The same results alone, under other options. It raises ValueError if they cannot hold."""
+        options = replace(self.options, shape=shape, **changes)
+        domain = replace(self.domain, log=options.takes_log(self.domain.log_scale))
+        results = self.results and self.results.seen_as(options.sign * self.options.sign, domain)
+        return replace(self, results=results, domain=domain, options=options, member=None)
 
     @cached_property
-    def either_way(self) -> Estimate:
-        """As a valley or a peak, whichever the data favour, if nothing suggests a shape."""
-        return shape_choice.valley_or_peak(self)
+    def pool(self) -> Pool | None:
+        """The results, less any that are far worse than the rest."""
+        if self.results is None or not self.fit.failed.any():
+            return self.results
+        return self.fit.table.without(self.fit.failed).seen_as(1, self.domain)
+
+    @cached_property
+    def far_worse(self) -> FarWorse:
+        x, y = np.empty((2, 0))
+        if self.results is not None:
+            x, y = (column[self.fit.failed] for column in self.fit.table.results)
+        y = np.append(self.options.sign * y, np.nan * self.diverged)
+        return FarWorse(np.append(x, self.diverged), y)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether geometry alone gives its posterior."""
+        return self.options.noise == 0 and not (self.rounded or self.member)
 
     @property
     def has_fit(self) -> bool:
-        return self.pool is not None or self.member is not None
+        return self.results is not None or self.member is not None
 
     @property
     def position(self) -> Floats:
         """Where the results are on which the fit rests."""
-        return self.member.family.position if self.member else self.data.position
+        return self.domain.to_unit(self.member.joint.x) if self.member else self.data.position
 
     @property
     def data(self) -> Pool:
         if self.pool is None:
-            raise ValueError("There is no estimate yet. Record at least one observation first.")
+            raise ValueError(_NO_DATA)
         return self.pool
 
     @cached_property
-    def restraints(self) -> Restraints:
-        return Restraints.of(self.options, self.domain)
+    def knowledge(self) -> Knowledge:
+        return Knowledge.of(self.options, self.domain)
 
     @cached_property
     def intervals(self) -> list[Intervals]:
         if self.options.beyond_the_theorem:
             return []
-        known = known_intervals(self.restraints, self.resolution)
+        known = known_intervals(self.knowledge, self.resolution)
         if self.pool is None:
             return known
         return [*confidence_intervals(self.pool, self.options, self.resolution), *known]
@@ -148,7 +207,13 @@ class Estimate:
 
     @cached_property
     def diagnosis(self) -> Diagnosis:
-        return Diagnosis(self.data, self.options, self.restraints, self.rounded)
+        return Diagnosis(self.fit, self.options)
+
+    @cached_property
+    def prepared(self) -> Prepared:
+        if self.options.shape is not None and self.fit.table.prepared.pool is self.pool:
+            return self.fit.table.prepared
+        return Prepared(self.data, self.options, self.rounded)
 
     @cached_property
     def certified(self) -> bool:
@@ -159,7 +224,7 @@ class Estimate:
             return False
         found = self.diagnosis
         faults = (
-            found.copies,
+            found.prepared.copies,
             found.excess,
             found.skew,
             found.uneven,
@@ -171,73 +236,42 @@ class Estimate:
     @property
     def looks_discrete(self) -> bool:
         """Whether noise that is assumed to be Gaussian plainly is not."""
-        found = self.diagnosis
-        hidden = found.coarse and found.step**2 > _STEP_OVER_NOISE * np.median(
-            self.measured.unit_variance
-        )
-        return self.options.learns_noise and bool(
-            found.options.tallied or hidden or len(found.tied_points)
-        )
+        prepared = self.prepared
+        noise = np.median(prepared.measured.unit_variance)
+        hidden = prepared.coarse and prepared.step**2 > _STEP_OVER_NOISE * noise
+        ties = len(self.diagnosis.tied_points) or self.fit.table.clipped.any()
+        return self.options.learns_noise and bool(prepared.options.tallied or hidden or ties)
 
     @property
     def stated_band(self) -> Band | None:
-        """The certified band, if it rests on a stated noise, and so may cut the credible one."""
-        return self.band if self.options.noise is not None and self.certified else None
+        """The certified band, if all that it rests on is stated. It then cuts the credible one."""
+        stated = self.options.noise is not None and (self.options.shape or self.options.noise == 0)
+        return self.band if stated and self.certified else None
 
     @property
     def measured(self) -> Measured:
-        return self.diagnosis.whole.measured
+        return self.prepared.measured
 
     @cached_property
     def posterior(self) -> Posterior:
-        posterior = self._shared(self.quick) or self.diagnosis.posterior(quick=self.quick)
-        if self.options.goal != "optimum" and self.options.noise != 0:
-            posterior = levelled(posterior, self.restraints, self.position)
-        return self._walled(posterior)
+        if self.is_exact:
+            return exact_posterior(self.fit, self.prepared, self.domain)
+        return self.fit.posterior(self.domain)
 
     @cached_property
     def sketch(self) -> Posterior:
         """Few draws on few knots, for choosing the next x."""
-        return self._walled(
-            self._shared(True) or self.diagnosis.posterior(True, sketch_grid(self.data.position))
-        )
-
-    def _shared(self, quick: bool) -> Posterior | None:
-        return self.member.posterior(quick) if self.member else None
+        if self.is_exact:
+            return self.posterior
+        return replace(self.fit, quick=True).sketch(self.domain)
 
     def charge(self, position: Floats) -> Floats:
         """What the price adds to the convex form. It counts against a greater x in either case."""
         return (-1 if self.contrary else 1) * self.options.price * self.domain.from_unit(position)
 
-    def priced(self, posterior: Posterior) -> Posterior:
-        if not self.options.price:
-            return posterior
-        knots = posterior.knots
-        charge = self.charge(knots)
-        centre = Line(knots, posterior.centre(knots) + charge)
-        return Posterior(knots, posterior.draws + charge, centre, posterior.noise)
-
-    def _walled(self, posterior: Posterior) -> Posterior:
-        """Raised above every ordinary result, wherever far worse ones stand alone."""
-        if self.pool is None:
-            return posterior
-        options, mean = self.options, self.measured.mean
-        for good, bad in self.far_worse.borders(self.data):
-            y = options.sign * self.far_worse.y[self.far_worse.x == bad][0]
-            if y < mean.min() or (
-                np.isnan(y) and self.contrary
-            ):  # worse is downward, where no ramp can lead
-                continue
-            top = (
-                mean.max()
-                if options.level is None
-                else max(mean.max(), options.sign * options.level)
-            )
-            positions = self.domain.to_unit(np.array([good, bad]))
-            posterior = posterior.walled(
-                positions[0], positions[1], 2 * top - mean.min(), self.restraints
-            )
-        return posterior
+    def losses(self, position: Floats, values: Floats) -> Floats:
+        """Values of the convex form as what the objective minimises, with the price."""
+        return (-1 if self.contrary else 1) * (values + self.charge(position))
 
     @cached_property
     def summary(self) -> PosteriorSummary:
@@ -247,7 +281,6 @@ class Estimate:
             self.stated_band,
             self.position,
             self.options,
-            self.restraints,
         )
 
     @cached_property
@@ -255,19 +288,27 @@ class Estimate:
         if self.pool is None and self.member:
             return self.posterior.centre
         pool, estimator = self.data, self.options.chosen_estimator
+        if self.options.shape == "auto" and self.options.continues_last_piece:
+            return self._valley_or_peak_line()
         if estimator == "least_squares":
-            return least_squares_line(pool, self.restraints)
+            return least_squares_line(pool, self.knowledge)
         if estimator == "projection":
             if self.secant and len(self.secant.x):
                 position = self.domain.to_unit(self.secant.x)
-                return projection_line(position, self.secant.values, self.restraints)
-            return projection_line(pool.position, least_squares_data(pool)[0], self.restraints)
+                return projection_line(position, self.secant.values, self.knowledge)
+            return projection_line(pool.position, least_squares_data(pool)[0], self.knowledge)
         line = self.posterior.centre
-        if self.stated_band and self.options.noise != 0 and not self.diagnosis.odd_rows:
+        if self.stated_band and self.options.noise != 0 and not self.diagnosis.odd_rows.any():
             line = within_band(line, self.band)
         if estimator == "minimax" and np.isfinite(self.least_bound):
             return minimax_line(line, self.band, self.least_bound, self.domain)
         return line
+
+    def _valley_or_peak_line(self) -> Line:
+        """Under "auto", least squares and the projection are for the objective's own shape."""
+        shaped = self.reshaped("peak" if self.contrary else "valley", known_points=None)
+        knots, values = shaped.line
+        return self.knowledge.line(knots, shaped.options.sign * values)
 
     @property
     def uses_epsilon(self) -> bool:

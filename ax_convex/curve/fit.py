@@ -93,7 +93,7 @@ def _checked(data: Observations, bounds: Any, options: Options) -> tuple[Observa
 
 def _estimate(data: Observations, domain: Domain, options: Options) -> Estimate:
     pool = None if data.diverged.all() else Pool.of(data[~data.diverged], domain, options)
-    return Estimate(pool, domain, options).screened(data.x[data.diverged])
+    return Estimate(pool, domain, options, diverged=data.x[data.diverged])
 
 
 def _range_of(data: Observations, options: Options) -> tuple[float, float]:

@@ -41,23 +41,21 @@ def meets(estimate: Estimate, tolerance: float, certify: bool) -> bool:
 
 
 def has_enough(estimate: Estimate) -> bool:
-    fits = estimate.member.family.fits if estimate.member else [estimate]
-    results = sum(fit.pool.count.sum() for fit in fits if fit.pool)
+    results = estimate.member.joint.evaluations if estimate.member else estimate.data.count.sum()
     return estimate.options.noise == 0 or results >= LEAST_RESULTS
 
 
 def _regret(estimate: Estimate, certify: bool) -> float:
     best, band = np.array([best_position(estimate)]), estimate.band
-    charge = estimate.charge(best)[0]
-    if certify and estimate.contrary:  # only the other end can be better
-        other = band.upper(1 - best) + estimate.charge(1 - best)
-        return max(float(other[0] - band.lower(best)[0] - charge), 0.0)
+    if certify and estimate.contrary and best[0] in (0, 1):  # only the other end can be better
+        other = estimate.losses(1 - best, band.upper(1 - best))
+        return max(float(estimate.losses(best, band.lower(best))[0] - other[0]), 0.0)
     if certify:
-        least = paths_of(estimate, estimate.options.price).lower.values.min()
-        return float(band.upper(best)[0] + charge - least)
-    knots, draws = allowed_draws(estimate)
-    draws, chosen = draws + estimate.charge(knots), estimate.posterior.at(best)[:, 0] + charge
-    regrets = draws.max(axis=1) - chosen if estimate.contrary else chosen - draws.min(axis=1)
+        worst = estimate.losses(best, (band.lower if estimate.contrary else band.upper)(best))
+        paths = paths_of(estimate, estimate.options.price, estimate.contrary)
+        return float(worst[0] - paths.lower.values.min())
+    chosen = estimate.losses(best, estimate.posterior.at(best))[:, 0]
+    regrets = chosen - estimate.losses(*allowed_draws(estimate)).min(axis=1)
     return max(upper_limit(regrets, estimate.options.delta), 0.0)
 
 

@@ -40,6 +40,12 @@ class Paths(NamedTuple):
         )
         return Paths(line, lower, upper, self.knots, self.draws + term(self.knots))
 
+    def negated(self) -> Paths:
+        line, lower, upper = (
+            Line(at, -values) for at, values in (self.line, self.upper, self.lower)
+        )
+        return Paths(line, lower, upper, self.knots, -self.draws)
+
 
 def allowed_draws(estimate: Estimate) -> tuple[Floats, Floats]:
     """Knots and the draws there, as straight between the allowed x."""
@@ -50,8 +56,8 @@ def allowed_draws(estimate: Estimate) -> tuple[Floats, Floats]:
     return at, posterior.at(at)
 
 
-def paths_of(estimate: Estimate, price: float = 0.0) -> Paths:
-    """The convex form of the curve, plus ``price * x``."""
+def paths_of(estimate: Estimate, price: float = 0.0, greatest: bool = False) -> Paths:
+    """The convex form of the curve, negated if its greatest value is sought, plus ``price * x``."""
     band, domain, line = estimate.band, estimate.domain, estimate.line
     more = _FINE if price and domain.log else _ENDS
     if domain.discrete:
@@ -62,6 +68,7 @@ def paths_of(estimate: Estimate, price: float = 0.0) -> Paths:
             edge.on(np.union1d(edge.knots, more)).outline() for edge in (band.lower, band.upper)
         )
     paths = Paths(line, lower, upper, *allowed_draws(estimate))
+    paths = paths.negated() if greatest else paths
     if not price:
         return paths
     if domain.log:
@@ -70,30 +77,39 @@ def paths_of(estimate: Estimate, price: float = 0.0) -> Paths:
             max(price, 0) * domain.upper * (np.log(domain.upper / domain.lower) * _FINE[1]) ** 2 / 8
         )
         at = line.knots if domain.discrete else np.union1d(line.knots, more)
-        paths = paths._replace(line=Line(at, line(at)), lower=Line(lower.knots, lower.values - sag))
+        paths = paths._replace(
+            line=Line(at, paths.line(at)), lower=Line(paths.lower.knots, paths.lower.values - sag)
+        )
     return paths.plus(lambda position: price * domain.from_unit(position))
 
 
-def _lowest(estimate: Estimate, line: Line) -> float:
+def _lowest(line: Line, trend: int) -> float:
     """On a flat stretch, a falling curve takes the far end."""
     first, last = lowest_places(line.knots, line.values[None])
-    return float(last[0] if estimate.options.trend < 0 else first[0])
+    return float(last[0] if trend < 0 else first[0])
 
 
 def best_position(estimate: Estimate) -> float:
-    """Where the estimate is best for the objective: at its lowest, or at its higher end."""
-    if estimate.contrary:
-        return float(np.argmax(estimate.line(_ENDS) + estimate.charge(_ENDS)))
-    return _lowest(estimate, paths_of(estimate, estimate.options.price).line)
+    """Where the estimate is best for the objective."""
+    options, way = estimate.options, -1 if estimate.contrary else 1
+    return _lowest(paths_of(estimate, options.price, estimate.contrary).line, way * options.trend)
 
 
-def optimum_of(estimate: Estimate, price: float | None = None) -> Optimum:
-    """By default, at the study's price."""
-    price = estimate.options.price if price is None else price
-    paths, sign = paths_of(estimate, price), estimate.options.sign
-    best, x, likely_place, place = _least_place(estimate, paths)
-    height = float(paths.lower.values.min()), float(paths.upper.values.min())
-    value = float(estimate.summary.estimate(estimate.domain.to_unit(np.array([x])))[0]) + price * x
+def best_of(estimate: Estimate) -> Optimum:
+    """In the direction of the objective, at the study's price."""
+    return optimum_of(estimate, estimate.options.price, estimate.contrary)
+
+
+def optimum_of(estimate: Estimate, price: float, greatest: bool) -> Optimum:
+    """Where the convex form is least, or greatest."""
+    paths, way = paths_of(estimate, price, greatest), -1 if greatest else 1
+    best, x, likely_place, place = _least_place(estimate, paths, way)
+    height, sign = (
+        (float(paths.lower.values.min()), float(paths.upper.values.min())),
+        way * estimate.options.sign,
+    )
+    at = estimate.domain.to_unit(np.array([x]))
+    value = way * float(estimate.summary.estimate(at)[0]) + price * x
     # On a flat curve every draw dips below the truth, so the top comes from the value at one x.
     at_best = interpolate_rows(np.array([best]), paths.knots, paths.draws)[:, 0]
     likely_height = (
@@ -110,9 +126,9 @@ def optimum_of(estimate: Estimate, price: float | None = None) -> Optimum:
     )
 
 
-def _least_place(estimate: Estimate, paths: Paths) -> tuple[float, float, Span, Span]:
+def _least_place(estimate: Estimate, paths: Paths, way: int = 1) -> tuple[float, float, Span, Span]:
     """Its position, its x, and the credible and the certified interval for that."""
-    domain, best = estimate.domain, _lowest(estimate, paths.line)
+    domain, best = estimate.domain, _lowest(paths.line, way * estimate.options.trend)
     # No minimiser can lie where the lower edge is above the upper edge's minimum.
     first, last = span_at_or_below(paths.lower, float(paths.upper.values.min())) or (0.0, 1.0)
     place = min(first, best), max(last, best)
@@ -121,27 +137,6 @@ def _least_place(estimate: Estimate, paths: Paths) -> tuple[float, float, Span, 
     positions = np.array([best, *reconciled(estimate, by_draws, best, place), *place]).clip(0, 1)
     x, *ends = domain.snap(domain.from_unit(positions)).tolist()
     return best, x, (ends[0], ends[1]), (ends[2], ends[3])
-
-
-def best_end_of(estimate: Estimate) -> Optimum:
-    """The optimum for an objective that seeks the convex form's greatest value."""
-    domain, sign, best = estimate.domain, estimate.options.sign, int(best_position(estimate))
-    x, band = [domain.lower, domain.upper][best], estimate.band
-    lower, upper, line, draws = (
-        path(_ENDS) + estimate.charge(_ENDS)
-        for path in (band.lower, band.upper, estimate.line, estimate.posterior.at)
-    )
-    value, height = float(line.max()), (float(lower.max()), float(upper.max()))
-    likely = np.mean(draws.argmax(axis=1) != best) < estimate.options.delta
-    certain = lower[best] > upper[1 - best]
-    return Optimum(
-        x=x,
-        value=sign * value + 0.0,
-        x_credible=(x, x) if likely else (domain.lower, domain.upper),
-        value_credible=signed(credible_span(estimate, draws.max(axis=1), value, height), sign),
-        x_interval=(x, x) if certain else (domain.lower, domain.upper),
-        value_interval=signed(height, sign),
-    )
 
 
 def knee_of(estimate: Estimate) -> tuple[Optimum, bool]:

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ax_convex.certificate.band import Band
 from ax_convex.data.domain import Domain
-from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats, Indices, Mask
 from ax_convex.data.options import Options
 from ax_convex.data.piecewise import Line, interpolate_rows
-from ax_convex.data.restraints import Restraints
-from ax_convex.posterior.beyond import DISTANCES, Tail, reach_of, straight_tail, tail_of
-from ax_convex.posterior.credible import band_margin, middle
-from ax_convex.posterior.draws import Posterior
+from ax_convex.posterior.credible import band_margins, central_interval
+from ax_convex.posterior.draws import Draws, Posterior
+from ax_convex.posterior.forecast import DISTANCES, median_rise, straight_rise
 
 
 def outward(at: Floats) -> Iterator[tuple[int, Mask, Floats]]:
@@ -42,51 +40,33 @@ class PosteriorSummary:
     certificate: Band | None
     position: Floats
     options: Options
-    restraints: Restraints
 
     @cached_property
-    def reaches(self) -> list[float]:
-        return [reach_of(self.posterior, self.position, end) for end in (0, 1)]
-
-    @cached_property
-    def tails(self) -> list[Tail]:
-        tails = [tail_of(self.posterior, self.restraints, self.position, end) for end in (0, 1)]
-        if not self.options.continues_last_piece:
-            return tails
-        return [replace(tail, rise=straight_tail(self.line, end)) for end, tail in enumerate(tails)]
+    def rises(self) -> list[Floats]:
+        """For each end, the estimate's change from its value there, at the ``DISTANCES``."""
+        if self.options.continues_last_piece:
+            return [straight_rise(self.line, end) for end in (0, 1)]
+        shaped = self.posterior.shaped
+        return [median_rise(shaped.rises[end], end, shaped.knowledge.form) for end in (0, 1)]
 
     def estimate(self, at: Floats) -> Floats:
         values = self.line(at)
         for end, past, distance in outward(at):
-            values[past] += np.interp(distance, DISTANCES, self.tails[end].rise)
+            values[past] += np.interp(distance, DISTANCES, self.rises[end])
         return values.clip(*self.options.limits)
 
     def samples(self, at: Floats) -> Floats:
-        """The draws from which intervals are made, which a lack of fit may have loosened."""
-        return self._continued(at, self.posterior.at(at.clip(0, 1)), slice(None))
-
-    def _continued(self, at: Floats, values: Floats, rows: Indices | slice) -> Floats:
-        for end, past, distance in outward(at):
-            values[:, past] += interpolate_rows(distance, DISTANCES, self.tails[end].rises[rows])
-        return values.clip(*self.options.limits)
+        """The draws from which intervals are made. Some may have left the shape."""
+        return self._continued(self.posterior.free, at, slice(None))
 
     def draws(self, at: Floats, rows: Indices) -> Floats:
-        """Each row has the form over the given positions."""
-        knots, shaped = self.posterior.knots, self.posterior.shaped_draws[rows]
-        values = self._continued(at, interpolate_rows(at.clip(0, 1), knots, shaped), rows)
+        """Each row has the shape."""
+        return self._continued(self.posterior.shaped, at, rows)
+
+    def _continued(self, draws: Draws, at: Floats, rows: Indices | slice) -> Floats:
+        values = interpolate_rows(at.clip(0, 1), draws.knots, draws.values[rows])
         for end, past, distance in outward(at):
-            # A tail knows nothing of a turn within the last reach, so it yields to any that shows.
-            inward = np.abs(end - at.clip(0, 1))
-            step = inward[inward > 0].min(initial=1)
-            last, before = interpolate_rows(np.array([end, abs(end - step)]), knots, shaped).T
-            slope = ((last - before) / step)[:, None]
-            if self.options.form.convex:
-                values[:, past] = np.maximum(values[:, past], last[:, None] + slope * distance)
-            else:
-                risen = (last > shaped.min(axis=1))[:, None]
-                values[:, past] = np.where(
-                    risen, np.maximum(values[:, past], last[:, None]), values[:, past]
-                )
+            values[:, past] += interpolate_rows(distance, DISTANCES, draws.rises[end][rows])
         return values.clip(*self.options.limits)
 
     @cached_property
@@ -102,8 +82,7 @@ class PosteriorSummary:
 
     def tail_errors(self, end: int) -> Floats:
         """The same as ``errors``, at the ``DISTANCES`` past an end."""
-        tail = self.tails[end]
-        return self.errors[:, [-end]] + tail.rises - tail.rise
+        return self.errors[:, [-end]] + self.posterior.free.rises[end] - self.rises[end]
 
     def tail_deviation(self, end: int) -> Floats:
         return np.sqrt(np.mean(self.tail_errors(end) ** 2, axis=0))
@@ -116,15 +95,10 @@ class PosteriorSummary:
 
     @cached_property
     def _edges(self) -> tuple[Line, Line]:
-        """A curve below the upper edge is below that edge's minorant too."""
         knots = self.posterior.knots
-        margin = band_margin(self.posterior.errors, self.options.delta)
         centre = self.posterior.centre(knots)
-        if self.posterior.unloosened is not None:
-            return Line(knots, centre - margin), Line(knots, centre + margin)
-        # A sigmoid of either direction is a valley.
-        form = self.options.form if self.options.form.convex else Form("valley", self.options.trend)
-        return Line(knots, centre - margin), form.minorant(knots, centre + margin)
+        below, above = band_margins(self.posterior.draws - centre, self.options.delta)
+        return Line(knots, centre - below), Line(knots, centre + above)
 
     def band(self, at: Floats) -> tuple[Floats, Floats]:
         inside = at.clip(0, 1)
@@ -143,14 +117,14 @@ class PosteriorSummary:
 
     def _edge_rises(self, end: int) -> tuple[Floats, Floats]:
         """The band's margin at the end fades outward, and the draws' own spread takes over."""
-        tail, start = self.tails[end], float(self.line(np.array(end)))
-        spreads = middle(self.tail_errors(end), self.options.delta)
+        start = float(self.line(np.array(end)))
+        spreads = central_interval(self.tail_errors(end), self.options.delta)
         trend, rises = self.options.trend * (1 if end else -1), []
         for side, edge, spread in zip((-1, 1), self._edges, spreads, strict=True):
             at_end = abs(float(edge(np.array(end))) - start)
             spread = np.maximum.accumulate(side * spread)
             margin = spread + (at_end - spread[0]) / (1 + DISTANCES)
-            rise = tail.rise + side * (margin - at_end)
+            rise = self.rises[end] + side * (margin - at_end)
             rises.append(trend * np.maximum.accumulate(trend * rise) if trend else rise)
         return rises[0], rises[1]
 

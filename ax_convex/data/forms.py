@@ -14,8 +14,8 @@ class Form(NamedTuple):
     """The shape of a curve, once a concave one or a peak has been turned over.
 
     Attributes:
-        family: ``"convex"``; ``"valley"``, which falls and then rises; or ``"sigmoid"``, which
-            is monotone one way or the other.
+        family: ``"convex"``; ``"valley"``, which falls and then rises; ``"sigmoid"``, which
+            is monotone one way or the other; or ``"auto"``, which may be anything.
         trend: 1 if the curve rises, -1 if it falls, 0 if that is unknown.
     """
 
@@ -36,6 +36,8 @@ class Form(NamedTuple):
         falling, rising = np.minimum.accumulate(y), np.minimum.accumulate(y[::-1])[::-1]
         if self.trend:
             return Line(x, rising if self.trend > 0 else falling)
+        if self.family == "auto":
+            return Line(x, y)
         if self.family == "valley":
             return Line(x, np.maximum(falling, rising))
         return Line(x, min(falling, rising, key=lambda below: np.max(y - below)))
@@ -50,6 +52,10 @@ class Form(NamedTuple):
 
     def through(self, curves: Floats, columns: np.ndarray, values: Floats) -> Floats:
         """Valleys or sigmoids, one in each row, made to take given values in given columns."""
+        if self == Form("auto"):
+            curves = curves.copy()
+            curves[:, columns] = values
+            return curves
         width = curves.shape[1]
         index, turn = np.arange(width), self._turns(curves, columns, values)[:, None]
         before = np.searchsorted(columns, index, side="right")

@@ -22,7 +22,7 @@ from ax_convex.data.option_checks import (
 )
 
 _CHOICES: dict[str, tuple[str | None, ...]] = {
-    "shape": (None, "convex", "concave", "valley", "peak", "sigmoid"),
+    "shape": (None, "convex", "concave", "valley", "peak", "sigmoid", "auto"),
     "monotone": (None, "increasing", "decreasing"),
     "policy": ("auto", "paper", "paper_practical"),
     "estimator": ("auto", "least_squares", "projection", "minimax"),
@@ -43,7 +43,7 @@ class Options:
     ``shape`` stays None only under ``goal="optimum"``, where convexity is then a hypothesis.
     """
 
-    shape: Literal["convex", "concave", "valley", "peak", "sigmoid"] | None = None
+    shape: Literal["convex", "concave", "valley", "peak", "sigmoid", "auto"] | None = None
     monotone: Literal["increasing", "decreasing"] | None = None
     noise: float | Literal["binary", "counts", "constant"] | None = None
     delta: float = 0.05
@@ -279,13 +279,14 @@ class Options:
     @property
     def expects_divergence(self) -> bool:
         """Whether the study is a search, in which a result may say only that its x is bad."""
-        return self.goal != "curve" or self.form.family == "valley"
+        return self.goal != "curve" or self.form.family in ("valley", "auto")
 
     @property
     def beyond_the_theorem(self) -> str | None:
         """Why nothing can be certified under these options, if that is so."""
         if not self.form.convex:
-            return f"the theorem is for convex and concave curves, and not for a {self.shape}"
+            what = "shape='auto'" if self.shape == "auto" else f"a {self.shape}"
+            return f"the theorem is for convex and concave curves, and not for {what}"
         return "the theorem does not cover counts" if self.noise == "counts" else None
 
     def takes_log(self, log_scale: bool) -> bool:

@@ -48,7 +48,7 @@ class Snapshot:
             raise UnsupportedExperimentError(
                 "The study has no groups. Call get_curve, or name a choice parameter with `group`."
             )
-        return Curves(Family(self.problem.labels, [estimate_of(self.curve)], settled=True))
+        return Curves(Family(self.problem.labels, [estimate_of(self.curve)]))
 
     @property
     def by_group(self) -> Mapping[Any, Curve]:
@@ -58,8 +58,8 @@ class Snapshot:
     @property
     def either_way(self) -> Snapshot:
         """With the shape left to the data, if none is stated."""
-        family = self.family.either_way if self.family else None
-        return replace(self, estimate=self.estimate.either_way, family=family)
+        family = self.family.without_default_shape if self.family else None
+        return replace(self, estimate=self.estimate.without_default_shape, family=family)
 
     @cached_property
     def curve(self) -> Curve:
@@ -86,11 +86,7 @@ class Snapshot:
     @property
     def quick_decision(self) -> Decision | None:
         """As the sampler sees it."""
-        return (
-            self._decision(self.estimate.alternative or self.estimate, quick=True)
-            if self.criteria
-            else None
-        )
+        return self._decision(self.estimate.free_form, quick=True) if self.criteria else None
 
     def _decision(self, lead: Estimate, quick: bool) -> Decision | None:
         assert self.criteria is not None
@@ -105,9 +101,9 @@ class Snapshot:
         if self.decision and (infeasible := self.decision.finding()):
             found.insert(0, infeasible)
         if chosen := [
-            f"{other.problem.metric!r} as a {other.estimate.options.shape}"
+            f"{other.problem.metric!r} as {other.estimate.likeliest_shape!r}"
             for other in self.others
-            if other.estimate.inferred
+            if other.estimate.inferred and other.estimate.pool
         ]:
             message = f"The data chose {', and '.join(chosen)}. State any known shape in `metrics`."
             found.append(Finding("metric_shapes", "info", message))

@@ -5,34 +5,34 @@ from __future__ import annotations
 import numpy as np
 
 from ax_convex.data.inputs import Floats
+from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.piecewise import Line, extrapolate
 from ax_convex.data.pool import Pool
-from ax_convex.data.restraints import Restraints
 from ax_convex.fitting.least_squares import bounded_least_squares, kinks_of
 from ax_convex.fitting.noise import least_squares_data, with_heavy_points
 
 
-def least_squares_line(pool: Pool, restraints: Restraints) -> Line:
+def least_squares_line(pool: Pool, knowledge: Knowledge) -> Line:
     position, mean, weight = with_heavy_points(
-        pool.position, *least_squares_data(pool), restraints.position, restraints.value
+        pool.position, *least_squares_data(pool), knowledge.position, knowledge.value
     )
-    fit = bounded_least_squares(position, mean, weight, restraints)
-    return completed(position, fit, restraints)
+    fit = bounded_least_squares(position, mean, weight, knowledge)
+    return completed(position, fit, knowledge)
 
 
-def projection_line(position: Floats, mean: Floats, restraints: Restraints) -> Line:
-    return completed(position, restraints.form.projection(position, mean), restraints)
+def projection_line(position: Floats, mean: Floats, knowledge: Knowledge) -> Line:
+    return completed(position, knowledge.form.projection(position, mean), knowledge)
 
 
-def completed(position: Floats, values: Floats, restraints: Restraints) -> Line:
-    """Continue a broken line to both ends, within the restraints. Only a convex one slopes on."""
+def completed(position: Floats, values: Floats, knowledge: Knowledge) -> Line:
+    """Continue a broken line to both ends, within the knowledge. Only a convex one slopes on."""
     knots = np.union1d(position, [0.0, 1.0])
-    if not restraints.form.convex:
-        return restraints.line(knots, np.interp(knots, position, values))
+    if not knowledge.form.convex:
+        return knowledge.line(knots, np.interp(knots, position, values))
     bends = kinks_of(position, values)  # two close points would give a poor slope
     beyond = extrapolate(knots, position[bends], values[bends])
     inside = (knots >= position[0]) & (knots <= position[-1])
-    return restraints.line(knots, np.where(inside, np.interp(knots, position, values), beyond))
+    return knowledge.line(knots, np.where(inside, np.interp(knots, position, values), beyond))
 
 
 def possible_sag(position: Floats, fit: Floats) -> Floats:

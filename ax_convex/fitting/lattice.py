@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.special import chdtr
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
-from ax_convex.data.inputs import Floats
+import numpy as np
+
+from ax_convex.data.inputs import Floats, Indices
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
 from ax_convex.fitting.noise import rough_fit
@@ -15,7 +18,6 @@ _SLACK = 1e-6  # of a step, which covers single precision and Ax's storage on co
 _DISTINCT_FOR_TENS = 4  # with fewer distinct values, round numbers are no sign of a large step
 _LEAST_TALLIES = 8
 _SMALL_COUNT = 10  # above it, counts are near enough to Gaussian
-_UNLIKE_POISSON = 0.01
 
 
 def step_of(values: Floats) -> float:
@@ -67,25 +69,57 @@ def rounding_variance(pool: Pool, step: float) -> Floats:
     return step**2 / 12 * np.where(steady, np.bincount(run)[run], np.exp(-4 * np.pi**2 * noise) / 2)
 
 
-def tally_kind(pool: Pool, options: Options) -> str | None:
-    """``"counts"`` or ``"binary"``, if values of which nothing is stated look like those."""
-    count, mean = pool.plain.weight, options.sign * pool.plain.mean
-    if pool.reported or count.sum() < _LEAST_TALLIES or mean.min() < 0:
+def clipped_sides(values: Floats, options: Options) -> Indices:
+    """1 for a value of the convex form that was clipped at the ceiling, -1 at the floor, else 0.
+
+    Values that equal a limit of ``y_range`` are clipped readings, unless some pass it.
+    """
+    (floor, ceiling), sides = options.limits, np.zeros(len(values), dtype=np.intp)
+    if not (options.tallied or options.noise == 0):
+        sides += (values == ceiling) & (values.max() <= ceiling)
+        sides -= (values == floor) & (values.min() >= floor)
+    return sides
+
+
+def with_tally_kind(pools: Sequence[Pool], options: Options) -> Options:
+    """With the noise set to ``"counts"`` or ``"binary"``, if none is stated and the values say so."""
+    if options.noise is None and (kind := _tally_kind(pools, options)):
+        with suppress(ValueError):  # another option rules that kind out
+            return replace(options, noise=kind)  # type: ignore[arg-type]
+    return options
+
+
+def _could_be_tallies(pool: Pool, sign: int) -> bool:
+    totals = sign * pool.plain.mean * pool.plain.weight
+    if pool.rows:
+        totals = np.append(totals, pool.rows.y * pool.rows.replicates)
+    return not pool.reported and totals.min() >= 0 and _are_whole(totals)
+
+
+def _tally_kind(pools: Sequence[Pool], options: Options) -> str | None:
+    """The kind that has more evidence than rounded Gaussian noise, if either has.
+
+    Each likelihood is scored at a least-squares fit, less BIC's charge for what it must learn.
+    """
+    if not all(_could_be_tallies(pool, options.sign) for pool in pools):
         return None
-    if np.median(mean) > _SMALL_COUNT or not _are_whole(mean * count):
+    columns = [(pool.plain.weight, pool.plain.mean, pool.squares, pool.freedom) for pool in pools]
+    count, mean, squares, repeats = map(np.concatenate, zip(*columns, strict=True))
+    mean = options.sign * mean
+    if count.sum() < _LEAST_TALLIES or np.median(mean) > _SMALL_COUNT:
         return None
-    if pool.rows and (pool.rows.y.min() < 0 or not _are_whole(pool.rows.y * pool.rows.replicates)):
-        return None
-    fit, spare = rough_fit(pool.position, pool.plain.mean, count, options.form)
-    rate = np.maximum(options.sign * fit, 0)
-    only_zeros_and_ones = np.allclose(pool.plain.squares, count * mean * (1 - mean), 1e-6, 1e-9)
-    if (
-        only_zeros_and_ones
-        and np.ptp(mean) > 0
-        and count @ (np.log1p(rate) - rate) < np.log(_UNLIKE_POISSON)
-    ):
+    fits = [rough_fit(p.position, p.plain.mean, p.plain.weight, options.form) for p in pools]
+    rate = np.maximum(options.sign * np.concatenate([values for values, _ in fits]), 0)
+    charge = np.log(count.sum()) / 2
+    only_zeros_and_ones = np.allclose(squares, count * mean * (1 - mean), 1e-6, 1e-9)
+    # That is how much likelier zeros and ones are as answers than as counts.
+    if only_zeros_and_ones and np.ptp(mean) > 0 and count @ (rate - np.log1p(rate)) > 2 * charge:
         return "binary"
+    # Counts have a variance equal to their rate. The rival has it equal to any multiple of that.
     seen = rate > _SLACK
-    pearson = np.sum((pool.squares + count * (mean - rate) ** 2)[seen] / rate[seen])
-    freedom = pool.freedom[seen].sum() + spare - np.sum(~seen)
-    return None if freedom >= 1 and chdtr(freedom, pearson) < _UNLIKE_POISSON else "counts"
+    pearson = np.sum((squares + count * (mean - rate) ** 2)[seen] / rate[seen])
+    freedom = repeats[seen].sum() + sum(spare for _, spare in fits) - np.sum(~seen)
+    if freedom < 1 or pearson >= freedom:
+        return "counts"
+    multiple = max(pearson / freedom, 1e-12)
+    return "counts" if freedom * (multiple - 1 - np.log(multiple)) / 2 < charge else None

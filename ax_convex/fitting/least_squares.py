@@ -16,8 +16,8 @@ from scipy.sparse import diags_array
 
 from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats, Indices, Mask
+from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.piecewise import convex_minorant
-from ax_convex.data.restraints import Restraints
 from ax_convex.fitting.unimodal import unimodal_least_squares
 
 # CVXPY's solvers lose accuracy on more knots than this.
@@ -148,34 +148,34 @@ class _Problem:
             knots = np.delete(knots, wrong[reach.argmin()])
 
 
-def bounded_least_squares(x: Floats, y: Floats, weight: Floats, restraints: Restraints) -> Floats:
+def bounded_least_squares(x: Floats, y: Floats, weight: Floats, knowledge: Knowledge) -> Floats:
     """``least_squares`` with f held within the limits at every x.
 
     Any known points must be among the x, with weights that pin the fit to them. If the limits
     bind on more than 1,000 points, kinks are allowed only at 1,000 of them, at the known
     points, and at those of the free fit.
     """
-    fit = least_squares(x, y, weight, restraints.form)
-    if not restraints.form.convex:
-        return fit.clip(*restraints.limits)
+    fit = least_squares(x, y, weight, knowledge.form)
+    if not knowledge.form.convex:
+        return fit.clip(*knowledge.limits)
     slack = 1e-12 * np.abs(fit).max()
-    if restraints.floor - slack <= fit.min() and fit.max() <= restraints.ceiling + slack:
-        return fit.clip(*restraints.limits)
-    pinned = np.flatnonzero(np.isin(x, restraints.position))
+    if knowledge.floor - slack <= fit.min() and fit.max() <= knowledge.ceiling + slack:
+        return fit.clip(*knowledge.limits)
+    pinned = np.flatnonzero(np.isin(x, knowledge.position))
     spread = np.linspace(0, len(x) - 1, _MOST_BOUNDED_KNOTS).round().astype(int)
     knots = x[np.unique(np.concatenate([spread, kinks_of(x, fit), pinned]))]
-    free = np.where(np.isin(x, restraints.position), 0, weight)
+    free = np.where(np.isin(x, knowledge.position), 0, weight)
     if len(knots) < 2 or not free.any():
-        return fit.clip(*restraints.limits)
-    start, unit = y.min(), np.ptp(np.append(y, fit.clip(*restraints.limits)))
-    scaled = restraints.scaled(start, unit)
+        return fit.clip(*knowledge.limits)
+    start, unit = y.min(), np.ptp(np.append(y, fit.clip(*knowledge.limits)))
+    scaled = knowledge.scaled(start, unit)
     solution = _solve_bounded(x, (y - start) / unit, free / free.mean(), knots, scaled)
-    values = (start + unit * solution).clip(*restraints.limits)
-    return convex_minorant(knots, values, restraints.trend)(x)
+    values = (start + unit * solution).clip(*knowledge.limits)
+    return convex_minorant(knots, values, knowledge.trend)(x)
 
 
 def _solve_bounded(
-    x: Floats, y: Floats, weight: Floats, knots: Floats, restraints: Restraints
+    x: Floats, y: Floats, weight: Floats, knots: Floats, knowledge: Knowledge
 ) -> Floats:
     """The values at the knots, for data of unit scale."""
     import cvxpy  # slow to import, and seldom needed
@@ -186,14 +186,14 @@ def _solve_bounded(
     constraints = [cvxpy.diff(values) == cvxpy.multiply(np.diff(knots), slopes)]
     if len(knots) > 2:
         constraints.append(cvxpy.diff(slopes) >= 0)
-    if restraints.trend:
-        constraints.append(restraints.trend * slopes >= 0)
-    if np.isfinite(restraints.floor):
-        constraints.append(values >= restraints.floor)
-    if np.isfinite(restraints.ceiling):
-        constraints.append(values <= restraints.ceiling)
-    if len(restraints.position):
-        constraints.append(values[np.searchsorted(knots, restraints.position)] == restraints.value)
+    if knowledge.trend:
+        constraints.append(knowledge.trend * slopes >= 0)
+    if np.isfinite(knowledge.floor):
+        constraints.append(values >= knowledge.floor)
+    if np.isfinite(knowledge.ceiling):
+        constraints.append(values <= knowledge.ceiling)
+    if len(knowledge.position):
+        constraints.append(values[np.searchsorted(knots, knowledge.position)] == knowledge.value)
     loss = cvxpy.quad_form(values, gram, assume_PSD=True) - 2 * target @ values
     problem = cvxpy.Problem(cvxpy.Minimize(loss), constraints)
     with warnings.catch_warnings(action="ignore"):  # short of this accuracy is still plenty

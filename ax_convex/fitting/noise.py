@@ -15,7 +15,12 @@ from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool, Reported, reported_means, rounding_slack
-from ax_convex.fitting.least_squares import convex_least_squares, kinks_of, secant_gaps
+from ax_convex.fitting.least_squares import (
+    convex_least_squares,
+    kinks_of,
+    least_squares,
+    secant_gaps,
+)
 from ax_convex.fitting.profiles import noise_profiles
 from ax_convex.fitting.unimodal import unimodal_least_squares
 
@@ -82,6 +87,11 @@ def least_squares_data(pool: Pool) -> tuple[Floats, Floats]:
     typical = pool.reported.variance_sum.sum() / pool.reported.by_count.weight.sum()
     weight = precise.weight + pool.plain.weight / typical
     return pool.plain.mean + (precise.mean - pool.plain.mean) * precise.weight / weight, weight
+
+
+def pilot_fit(data: Measured, form: Form) -> Floats:
+    weight = data.variance.min() / data.variance
+    return least_squares(data.position, data.mean, weight, form)
 
 
 def rough_fit(x: Floats, y: Floats, weight: Floats, form: Form) -> tuple[Floats, float]:

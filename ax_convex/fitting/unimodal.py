@@ -10,7 +10,13 @@ from ax_convex.data.inputs import Floats
 
 
 def unimodal_least_squares(y: Floats, weight: Floats, form: Form) -> Floats:
-    """The exact fit for a valley or a sigmoid, to values in order of x, in O(n) (Stout, 2008)."""
+    """The exact fit for a valley or a sigmoid, to values in order of x, in O(n) (Stout, 2008).
+
+    With no shape, it is the better of a valley and a peak.
+    """
+    if form == Form("auto"):
+        fits = [sign * unimodal_least_squares(sign * y, weight, Form("valley")) for sign in (1, -1)]
+        return min(fits, key=lambda fit: weight @ (y - fit) ** 2)
     turn = 0 if form.trend > 0 else len(y)
     if not form.trend:
         scaled = (y - np.median(y)) / (np.ptp(y) or 1.0)

@@ -138,10 +138,7 @@ def _best_known_point(snapshot: Snapshot, pending: Floats) -> Floats:
     x, y = min(points, key=lambda point: worse * point[1] + price * point[0])
     if x in _settings_in_trials(reading, pending):
         return np.empty(0)
-    bins = estimate.diagnosis.bins
-    losses = worse * estimate.options.sign * bins.pilot + price * estimate.domain.from_unit(
-        bins.position
-    )
+    losses = worse * estimate.options.sign * estimate.prepared.pilot + price * estimate.data.x
     return np.array([x] if worse * y + price * x <= losses.min() else [])
 
 

@@ -48,14 +48,13 @@ class Folds:
             _without(left_out, part.reading, estimate_of(snapshot.curves[label]))
             for label, part in snapshot.groups.items()
         ]
-        return Curves(Family(list(snapshot.groups), fits, settled=True))
+        return Curves(Family(list(snapshot.groups), fits))
 
 
 def _without(left_out: frozenset[Key], reading: Reading, whole: Estimate) -> Estimate:
     reading = reading.finite
     rows = np.array([key not in left_out for key in reading.keys], dtype=bool)
     pool = Pool.of(reading.data[rows], whole.domain, whole.options) if rows.any() else None
-    part = Estimate(
+    return Estimate(
         pool, whole.domain, whole.options, reading.resolution, quick=True, minimize=whole.minimize
     )
-    return part.screened(np.empty(0))

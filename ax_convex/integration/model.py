@@ -18,7 +18,7 @@ from torch import Tensor
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.summary import PosteriorSummary
 from ax_convex.data.inputs import Floats, check_flag
-from ax_convex.posterior.beyond import DISTANCES
+from ax_convex.posterior.forecast import DISTANCES
 
 # The part of the variance that is independent between points. It keeps repeated
 # points from making the covariance singular.
@@ -102,15 +102,13 @@ class ConvexModel(Model):
         # Ax reads a model's precision from its first parameter.
         self._precision = torch.nn.Parameter(torch.zeros(0).double(), requires_grad=False)
         self._noise = Lines.of(knots, summary.posterior.noise(knots))
-        tails = list(enumerate(summary.tails))
         if check_flag(draws, "draws"):
-            rows = summary.posterior.shaped_draws
-            self._draws = Lines.of(
-                knots, rows, [rows[:, [-end]] + tail.rises for end, tail in tails]
-            )
+            shaped = summary.posterior.shaped
+            tails = [shaped.values[:, [-end]] + shaped.rises[end] for end in (0, 1)]
+            self._draws = Lines.of(knots, shaped.values, tails)
         else:
             line = summary.line
-            self._mean = Lines.of(*line, [line.values[-end] + tail.rise for end, tail in tails])
+            self._mean = Lines.of(*line, [line.values[-end] + summary.rises[end] for end in (0, 1)])
             self._deviation = Lines.of(
                 *summary.deviation, [summary.tail_deviation(end) for end in (0, 1)]
             )

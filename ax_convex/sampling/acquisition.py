@@ -18,7 +18,6 @@ from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
-from ax_convex.posterior.draws import Posterior
 from ax_convex.posterior.functionals import falling_places, lowest_places
 from ax_convex.sampling.plan import Plan
 from ax_convex.sampling.policy import Situation, first_best
@@ -61,36 +60,31 @@ class Outlook:
     @classmethod
     def of(cls, estimate: Estimate) -> Outlook:
         pool, domain, options = estimate.pool, estimate.domain, estimate.options
-        posterior, contrary = estimate.priced(estimate.sketch), estimate.contrary
-        answers = _answers(posterior, domain, options, contrary)
+        posterior = estimate.sketch
+        answers = _answers(estimate)
         x = candidates(pool, domain, answers)
         position = domain.to_unit(x)
         draws = posterior.at(position)
+        chance = (options.sign * draws.mean(axis=0)).clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
+        draws = estimate.losses(position, draws)
         mean = draws.mean(axis=0)
-        if options.noise == "binary":
-            chance = (mean - estimate.charge(position) - options.binary_floor).clip(
-                _LEAST_CHANCE, 1 - _LEAST_CHANCE
-            )
-            noise = chance * (1 - chance)
-        else:
-            noise = posterior.noise(position)
+        noise = chance * (1 - chance) if options.noise == "binary" else posterior.noise(position)
         nearest = np.searchsorted((position[1:] + position[:-1]) / 2, answers)
         interest = np.bincount(nearest, minlength=len(x)) / len(answers)
         regret = float(mean.min() - draws.min(axis=1).mean())
         return cls(x, mean, (draws - mean).T @ (draws - mean) / len(draws), noise, interest, regret)
 
 
-def _answers(posterior: Posterior, domain: Domain, options: Options, contrary: bool) -> Floats:
+def _answers(estimate: Estimate) -> Floats:
     """The positions of the draws' optima or crossings; for the curve, spread as its variance is."""
-    knots = domain.around(posterior.knots)
+    posterior, options = estimate.sketch, estimate.options
+    knots = estimate.domain.around(posterior.knots)
     draws = posterior.at(knots)
     if options.goal == "curve":
         doubt = np.cumsum(draws.var(axis=0) * np.gradient(knots) + 1e-300)
         return np.interp(np.linspace(0, doubt[-1], len(draws)), doubt, knots)
     if options.level is None:
-        if contrary:
-            return (draws[:, -1] > draws[:, 0]).astype(float)
-        return lowest_places(knots, draws)[0]
+        return lowest_places(knots, estimate.losses(knots, draws))[0]
     level = options.sign * options.level
     sides = [falling_places(knots, draws, level, side) for side in options.crossing_sides]
     likely = [side for side in sides if side.crosses.mean() >= _LEAST_SIDE]
@@ -193,7 +187,7 @@ class GoalPlan(SteeredPlan):
         return self.covariance / np.sqrt(self._variance() + self.noise)[:, None]
 
     def _untried_best(self, tried: Mask) -> int | None:
-        if self.options.goal != "optimum" or self.situation.contrary:
+        if self.options.goal != "optimum":
             return None
         mean = self.outlook.mean
         allowed = TRIED_GAP * self.evaluations / self.situation.size * self.outlook.regret
@@ -208,8 +202,6 @@ class GoalPlan(SteeredPlan):
         if self.options.goal != "optimum" or not removed.any():
             return removed
         mean = outlook.mean
-        if self.situation.contrary:
-            mean, moves = -mean[[0, -1]], moves[:, [0, -1]]
         after = (mean - mean.min() + _OUTCOMES[:, None, None] * moves).min(axis=2)
         gain = -_OUTCOME_WEIGHTS @ after / _OUTCOME_WEIGHTS.sum()
         return np.maximum(gain, 0) + TIE_BREAK * removed / np.sqrt(removed.max())

@@ -10,6 +10,7 @@ chosen.
 from __future__ import annotations
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
@@ -34,6 +35,7 @@ _END_GROWTH, _USUAL_POINTS = 0.6, 16  # the ends' weight grows as this power of 
 # over the lesser of n to this power, and this multiple of log n.
 _SPLITS_POWER, _SPLITS_FOR_EACH_LOG = 0.36, 1.45
 _DENSE_POINTS, _STANDING_POINTS = 20, 17
+_POINTS_TO_JUDGE_A_JUMP, _STEPS_IN_A_JUMP = 8, 8  # a step is the usual one between neighbours
 # Squared errors are divided by this power of the cost. It is below 1 since the greatest
 # error matters, and not the sum.
 COST_POWER = 0.42
@@ -64,6 +66,16 @@ def _doubtful_sag(position: Floats, fit: Floats, variance: Floats, sag: Floats) 
     return np.clip(broad, sag[1:-1], sag[1:-1] + doubt)
 
 
+def _lone_jumps(pool: Pool, options: Options) -> Floats:
+    """The x whose one result is far from its neighbours', and so worth measuring again."""
+    if options.noise == 0 or options.tallied or len(pool) < _POINTS_TO_JUDGE_A_JUMP:
+        return np.empty(0)
+    mean = pool.measured_mean
+    smooth = median_filter(mean, 3, mode="mirror")
+    far = max(np.ptp(smooth) / 2, _STEPS_IN_A_JUMP * np.median(np.abs(np.diff(mean))))
+    return pool.x[(pool.count == 1) & (np.abs(mean - smooth) > far)]
+
+
 class Plan:
     """The design as it will stand once the pending results are in.
 
@@ -90,8 +102,7 @@ class Plan:
             self._shut(x)
         self.opening = opening_points(domain, self.x, situation.blocked)
         if pool is not None and options.repeats:
-            odd = pool.x[situation.estimate.diagnosis.odd_rows]
-            self.opening += np.setdiff1d(odd, situation.blocked.x).tolist()
+            self.opening += np.setdiff1d(_lone_jumps(pool, options), situation.blocked.x).tolist()
         self._survey()
 
     def _take(self, pool: Pool, resolution: float) -> None:

@@ -41,10 +41,6 @@ class Situation:
     def pool(self) -> Pool | None:
         return self.estimate.pool
 
-    @property
-    def contrary(self) -> bool:
-        return self.estimate.contrary
-
 
 class Policy:
     """Chooses points. Asking never changes it: only observations do.

@@ -11,10 +11,10 @@ from ax_convex.curve.estimate import Estimate, Secant
 from ax_convex.curve.findings.collect import warn_of_findings
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats, warn_once
+from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.observations import MAX_DISTINCT, Observations
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
-from ax_convex.data.restraints import Restraints
 from ax_convex.sampling.costs import Costs
 from ax_convex.sampling.failures import FailureLog
 from ax_convex.sampling.paper.noiseless import NoiselessSecant
@@ -58,7 +58,7 @@ class Study:
         name: str = "x",
         minimize: bool | None = None,
     ) -> None:
-        Restraints.of(options, domain)  # refuses known points outside the bounds
+        Knowledge.of(options, domain)  # refuses known points outside the bounds
         if options.cost == name and domain.lower < 0:
             raise ValueError(
                 f"cost={name!r} takes the setting itself as its cost, but that can be negative: "
@@ -129,11 +129,9 @@ class Study:
         pool, far_worse = estimate.pool, estimate.far_worse
         blocked = self.failures.blocked(pool.x if pool else np.empty(0))
         if len(far_worse.x):
-            blocked = blocked._replace(x=np.union1d(blocked.x, far_worse.lone_settings(pool)))
-        # A valley may have no shoulders, so its posterior serves a convex curve too.
-        return Situation(
-            estimate.alternative or estimate, pending, size, blocked, self.costs or None
-        )
+            only_failed = np.setdiff1d(far_worse.x, pool.x if pool else [])
+            blocked = blocked._replace(x=np.union1d(blocked.x, only_failed))
+        return Situation(estimate.free_form, pending, size, blocked, self.costs or None)
 
     @property
     def exhausted(self) -> bool:
@@ -167,7 +165,8 @@ class Study:
             uncovered=self.uncovered,
             minimize=self.minimize,
             as_asked=self._as_asked,
-        ).screened(self._diverged)
+            diverged=self._diverged,
+        )
 
     def warn_about(self, estimate: Estimate) -> None:
         """One warning for whatever is newly found wrong."""

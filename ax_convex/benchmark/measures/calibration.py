@@ -23,7 +23,7 @@ from ax_convex.curve.curve import estimate_of
 from ax_convex.curve.fit import fit_convex
 from ax_convex.curve.goal_error import meets
 from ax_convex.data.inputs import Floats
-from ax_convex.posterior.credible import band_margin
+from ax_convex.posterior.credible import band_margins
 from ax_convex.sampling.sampler import SecantSampler
 
 TOLERANCE = 0.1
@@ -55,11 +55,11 @@ def _gp_band(case: Case, gp_draws: Callable[..., tuple[Floats, Floats]]) -> dict
     x = case.x[:: 1 + len(case.x) // 200]
     start, length = case.x[0], np.ptp(case.x)
     mean, draws = gp_draws((case.data.x - start) / length, case.data.y, (x - start) / length)
-    margin = band_margin(draws - mean, 0.05)
+    below, above = band_margins(draws - mean, 0.05)
     miss = case.truth(x) - mean
     return {
-        "holds": bool(np.all(np.abs(miss) <= margin)),
-        "width": margin.max(),
+        "holds": bool(np.all((-below <= miss) & (miss <= above))),
+        "width": max(below.max(), above.max()),
         "error": np.abs(miss).max(),
     }
 

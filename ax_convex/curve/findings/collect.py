@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ax_convex.checks.diagnosis import Diagnosis
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.findings.base import Finding
 from ax_convex.curve.findings.noise import noise_alarms, noise_remarks
 from ax_convex.curve.findings.shape import far_worse_alarms, shape_alarms, shape_remarks
-from ax_convex.curve.goal_error import goal_level, never_crosses
+from ax_convex.curve.goal_error import never_crosses
 from ax_convex.curve.locations import allowed_draws
 from ax_convex.data.inputs import warn
 
@@ -28,7 +29,6 @@ def findings_of(estimate: Estimate) -> tuple[Finding, ...]:
     if estimate.pool is None:
         return (Finding("few_data", "info", "There are no results yet."),)
     remarks = [
-        *(estimate.member.findings() if estimate.member else ()),
         *shape_remarks(estimate),
         *noise_remarks(estimate),
         *_end_remarks(estimate),
@@ -53,7 +53,7 @@ def new_alarms(estimate: Estimate, warned: set[str]) -> str:
 
 
 def _alarms(estimate: Estimate) -> list[Finding]:
-    """The findings that deserve a warning. They are quick, and need no posterior as a rule."""
+    """The findings that deserve a warning."""
     return [
         *far_worse_alarms(estimate),
         *shape_alarms(estimate),
@@ -66,7 +66,7 @@ def _alarms(estimate: Estimate) -> list[Finding]:
 def _offset_alarms(estimate: Estimate) -> Iterator[Finding]:
     if estimate.as_asked is None or estimate.band.conflict or np.isfinite(estimate.least_bound):
         return
-    if np.isfinite(replace(estimate, pool=estimate.as_asked).least_bound):
+    if np.isfinite(replace(estimate, results=estimate.as_asked).least_bound):
         yield Finding(
             "x_offset",
             "warning",
@@ -80,10 +80,6 @@ def _offset_alarms(estimate: Estimate) -> Iterator[Finding]:
 def _level_alarms(estimate: Estimate) -> Iterator[Finding]:
     options = estimate.options
     if options.goal != "crossing" or estimate.band.conflict:
-        return
-    level, pilot = goal_level(estimate), estimate.diagnosis.bins.pilot
-    starts = [pilot[0 if side > 0 else -1] for side in options.crossing_sides]
-    if pilot.min() <= level <= max(starts):  # a rough fit crosses, so no posterior is needed
         return
     if never_crosses(estimate, certify=False):
         values = options.sign * estimate.line.values
@@ -99,10 +95,12 @@ def _level_alarms(estimate: Estimate) -> Iterator[Finding]:
 
 
 def _end_remarks(estimate: Estimate) -> Iterator[Finding]:
-    if estimate.options.goal != "optimum" or estimate.contrary or estimate.band.conflict:
+    if estimate.options.goal != "optimum" or estimate.band.conflict:
+        return
+    if estimate.contrary and estimate.options.shape not in (None, "auto"):  # it is an end anyway
         return
     knots, draws = allowed_draws(estimate)
-    lowest, last = (draws + estimate.charge(knots)).argmin(axis=1), len(knots) - 1
+    lowest, last = estimate.losses(knots, draws).argmin(axis=1), len(knots) - 1
     ends = [
         ("lower", estimate.domain.lower, np.mean(lowest == 0)),
         ("upper", estimate.domain.upper, np.mean(lowest == last)),
@@ -145,10 +143,12 @@ def _bound_remarks(estimate: Estimate) -> Iterator[Finding]:
 def _quickest_remedy(estimate: Estimate) -> str:
     options, pool = estimate.options, estimate.data
     if options.noise is None:
-        constant = Estimate(pool, estimate.domain, replace(options, noise="constant"))
-        if constant.least_bound < np.ptp(estimate.measured.mean) / 2 and constant.certified:
+        options_then = replace(options, noise="constant")
+        useful = np.ptp(estimate.measured.mean) / 2
+        even = not Diagnosis(estimate.fit, options_then).uneven
+        if even and Estimate(pool, estimate.domain, options_then).least_bound < useful:
             return "If the noise has one SD at every x, noise='constant' gives a useful bound now."
-    position = np.union1d(pool.position, estimate.restraints.position)
+    position = np.union1d(pool.position, estimate.knowledge.position)
     if len(position) < 3 or position[0] > 0 or position[-1] < 1:
         return "A bound needs results at both ends and between."
     if options.noise == "constant" and not pool.scatter_known.all():

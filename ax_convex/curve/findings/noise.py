@@ -50,7 +50,7 @@ def noise_alarms(estimate: Estimate) -> Iterator[Finding]:
         yield Finding(
             "rounded_values",
             "warning",
-            f"The values are not exact, although noise=0: they are rounded to {found.step:g}, and "
+            f"The values are not exact, although noise=0: they are rounded to {found.prepared.step:g}, and "
             "have the shape only within that. Both bands allow for it.",
         )
     if found.uneven:
@@ -65,14 +65,14 @@ def noise_alarms(estimate: Estimate) -> Iterator[Finding]:
 
 def _ties(estimate: Estimate) -> Finding | None:
     options, found = estimate.options, estimate.diagnosis
-    if options.noise is None and found.options.noise == "binary":
+    if options.noise is None and found.prepared.options.noise == "binary":
         return Finding(
             "binary_values",
             "warning",
             "Every value is 0 or 1, so the noise is not Gaussian and `band` is not certified. "
             "If they are answers of yes or no, pass noise='binary'.",
         )
-    if found.copies:
+    if found.prepared.copies:
         return Finding(
             "copied_repeats",
             "warning",
@@ -81,7 +81,7 @@ def _ties(estimate: Estimate) -> Finding | None:
             "of one-off results, pass repeats=False. If evaluate holds a random generator that "
             "each worker gets a copy of, make it inside evaluate.",
         )
-    if not found.coarse and len(tied := found.tied_points):
+    if not found.prepared.coarse and len(tied := found.tied_points):
         return Finding(
             "tied_repeats",
             "warning",
@@ -94,13 +94,13 @@ def _ties(estimate: Estimate) -> Finding | None:
 
 def noise_remarks(estimate: Estimate) -> Iterator[Finding]:
     found = estimate.diagnosis
-    if estimate.options.noise is None and found.options.noise == "counts":
+    if estimate.options.noise is None and found.prepared.options.noise == "counts":
         message = "The values are whole numbers that scatter as counts do, and are fitted as such."
         yield Finding("counted_values", "info", message)
-    elif found.coarse and not estimate.rounded:
-        message = f"The values are rounded to {found.step:g}, which the credible band allows for."
+    elif found.prepared.coarse and not estimate.rounded:
+        message = f"The values are rounded to {found.prepared.step:g}, which the credible band allows for."
         yield Finding("rounded_values", "info", message)
-    if not (estimate.options.stated_sd or estimate.data.reported) or found.copies:
+    if not (estimate.options.stated_sd or estimate.data.reported) or found.prepared.copies:
         return
     if found.repeats is None:
         message = f"There are no repeats against which to check {_claim(estimate)}."

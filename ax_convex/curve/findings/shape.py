@@ -9,18 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.checks.misfit import Misfit
+from ax_convex.checks.diagnosis import Departure
+from ax_convex.curve.answers import Optimum
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.findings.base import Finding
+from ax_convex.curve.locations import best_of
+from ax_convex.posterior.shapes import has_family, negated
 
-_FITS = 0.002  # other options fit if the evidence against them has at least this chance
 _MOST_REMEDIES, _MOST_NAMED = 2, 5
 _OPPOSITE = {"convex": "concave", "concave": "convex", "valley": "peak", "peak": "valley"}
 
 
 def shape_alarms(estimate: Estimate) -> Iterator[Finding]:
     options, found = estimate.options, estimate.diagnosis
-    stated = " ".join(filter(None, [options.monotone, options.shape_name]))
+    stated = " ".join(filter(None, [options.monotone, options.shape_name.removeprefix("auto")]))
     if conflict := estimate.band.conflict:
         first, last = estimate.domain.from_unit(np.array(conflict[:2]))
         where = (
@@ -36,7 +38,7 @@ def shape_alarms(estimate: Estimate) -> Iterator[Finding]:
         yield Finding(
             "lack_of_fit",
             "warning",
-            f"The data do not look {'' if options.form.convex else 'like a '}{stated}: "
+            f"The data do not look {'like a ' if options.form.family in ('valley', 'sigmoid') else ''}{stated}: "
             f"{_departure(estimate, found.misfit)}. "
             f"{_advice(estimate)}",
         )
@@ -48,16 +50,27 @@ def shape_alarms(estimate: Estimate) -> Iterator[Finding]:
             f"The data contradict {' or '.join(names)}: "
             f"{_departure(estimate, found.contradiction)}. Correct the option, or leave it out.",
         )
-    if rows := found.odd_rows:
-        x = " and ".join(f"{at:.6g}" for at in estimate.data.x[rows])
-        y = " and ".join(f"{value:.6g}" for value in options.sign * estimate.measured.mean[rows])
-        values = "one odd value" if len(rows) == 1 else "odd values"
+    if (rows := found.odd_rows).any():
+        pool = found.prepared.pool
+        x = " and ".join(f"{at:.6g}" for at in pool.x[rows][:_MOST_NAMED])
+        y = " and ".join(
+            f"{options.sign * at:.6g}" for at in pool.measured_mean[rows][:_MOST_NAMED]
+        )
+        values = "one odd value" if rows.sum() == 1 else "odd values"
         yield Finding(
             "odd_value",
             "warning",
             f"What is known near x = {x} rests on {values}, {y}, far from what the others suggest. "
-            "The fit leaves such a value out, unless a curve of the shape could reach it at an "
-            "end. Check it, or measure that x again.",
+            "The fit gives such a value little weight. Check it, or measure that x again.",
+        )
+    if r_hat := found.not_converged:
+        yield Finding(
+            "not_converged",
+            "warning",
+            f"The Markov chains disagree (their split R-hat is {r_hat:.2g}), so the estimate and "
+            "the credible intervals cannot be trusted in detail. That happens when the data are "
+            "very precise, or can be read in two ways. If the values are exact, pass noise=0. "
+            "Otherwise state what you know of the noise and the shape, or measure more.",
         )
 
 
@@ -79,22 +92,56 @@ def far_worse_alarms(estimate: Estimate) -> Iterator[Finding]:
 
 def shape_remarks(estimate: Estimate) -> Iterator[Finding]:
     if estimate.inferred:
-        shape, axis = estimate.options.shape, "log x" if estimate.domain.log else "x"
+        shape, axis = estimate.likeliest_shape, "log x" if estimate.domain.log else "x"
+        likeliest = "None of the five shapes is likely"
+        if shape != "other":
+            likeliest = f"Its likeliest shape in {axis} is {shape!r}: pass that if you know it"
         yield Finding(
             "shape_inferred",
             "info",
-            f"No shape was stated, and the data favour a {shape} in {axis}, so the estimate and "
-            f"the credible answers follow that. Pass shape={shape!r} if you know it.",
+            "No shape was stated, and the curve is unlikely to be convex in x, so nothing is "
+            f"certified. {likeliest}.",
         )
     if len(estimate.data) < 3:
         yield Finding("few_data", "info", "There are too few distinct x to test the shape.")
+
+
+def optimum_caveat(estimate: Estimate, best: Optimum, directed: bool) -> str | None:
+    """Why an optimum may not be what the user is after.
+
+    Args:
+        directed: Whether the user said to seek the maximum or the minimum.
+    """
+    options, free = estimate.options, estimate.options.shape in (None, "auto")
+    if estimate.contrary and not (free or directed):
+        sought, given = ("maximises", "minimum") if options.sign > 0 else ("minimises", "maximum")
+        return (
+            f"The experiment {sought} a {options.shape_name} response, so its best x is the end "
+            f"{best_of(estimate).x:g}. optimum() gives the {given}, which is the worst."
+        )
+    if estimate.pool is None:
+        return None
+    if estimate.diagnosis.misfit or estimate.band.conflict:
+        return (
+            f"The data refute shape={options.shape_name!r}, so this optimum may mean nothing. "
+            "Fit them with shape='auto'."
+        )
+    at_a_bound = best.x in (estimate.domain.lower, estimate.domain.upper)
+    if options.shape == "auto" and at_a_bound and not directed and estimate.minimize is None:
+        flags = negated(estimate.fit.flags(estimate.domain))
+        if np.mean(has_family(flags, "valley") & ~has_family(flags, "sigmoid")) > 0.5:
+            return (
+                "The curve is likely a peak, and this is its minimum, at a bound. For its top, "
+                "call optimum(maximize=True)."
+            )
+    return None
 
 
 def _way(estimate: Estimate, higher: bool) -> str:
     return "high" if higher == (estimate.options.sign > 0) else "low"
 
 
-def _departure(estimate: Estimate, misfit: Misfit) -> str:
+def _departure(estimate: Estimate, misfit: Departure) -> str:
     x = float(estimate.domain.from_unit(np.array(misfit.position)))
     way = _way(estimate, misfit.size > 0)
     return f"near x = {x:.4g} they are too {way} for the fit, by about {abs(misfit.size):.2g}"
@@ -102,54 +149,45 @@ def _departure(estimate: Estimate, misfit: Misfit) -> str:
 
 def _advice(estimate: Estimate) -> str:
     """The changes of options under which the data would fit."""
-    remedies = [text for changes, text in _changes(estimate) if _would_fit(estimate, changes)]
     fallback = "Narrow the bounds to where it holds"
     if not estimate.options.learns_noise:
         fallback += ", or check that the noise is not larger"
-    return " ".join(remedies[:_MOST_REMEDIES]) or " ".join(
-        [*islice(_looser_shapes(estimate), 1), f"{fallback}."]
-    )
+    remedies = " ".join(islice(_remedies(estimate), _MOST_REMEDIES))
+    return remedies or f"{_looser_shape(estimate)} {fallback}."
 
 
-def _changes(estimate: Estimate) -> Iterator[tuple[dict[str, Any], str]]:
+def _remedies(estimate: Estimate) -> Iterator[str]:
     options, shape = estimate.options, estimate.options.shape_name
-    for name in ("y_range", "known_points"):
-        if getattr(options, name):
-            yield {name: None}, f"A {shape} curve would fit without {name}."
-    if options.monotone:
-        yield (
-            {"monotone": None},
-            f"A {shape} curve would fit without monotone={options.monotone!r}.",
-        )
-    if other := _OPPOSITE.get(shape):
-        yield {"shape": other}, f"A {other} curve fits far better: try shape={other!r}."
-    if options.form.convex:
-        axis, words = ("x", "x itself") if estimate.domain.log else ("log_x", "log x")
-        yield (
-            {"convex_in": axis},
-            f"A curve that is {shape} in {words} would fit: try convex_in={axis!r}.",
-        )
-    if other and options.monotone and not _would_fit(estimate, {"shape": other}):
-        text = f"A {other} curve would fit: try shape={other!r} and monotone=None."
-        yield {"shape": other, "monotone": None}, text
+    other = _OPPOSITE.get(shape)
+    for name in ("y_range", "known_points", "monotone"):
+        if getattr(options, name) and _would_fit(estimate, shape, **{name: None}):
+            stated = f"monotone={options.monotone!r}" if name == "monotone" else name
+            yield f"A {shape} curve would fit without {stated}."
+    if other and _would_fit(estimate, other):
+        yield f"A {other} curve fits far better: try shape={other!r}."
+    elif other and options.monotone and _would_fit(estimate, other, monotone=None):
+        yield f"A {other} curve would fit: try shape={other!r} and monotone=None."
+    axis, words = ("x", "x itself") if estimate.domain.log else ("log_x", "log x")
+    if options.form.convex and _would_fit(estimate, shape, convex_in=axis):
+        yield f"A curve that is {shape} in {words} would fit: try convex_in={axis!r}."
 
 
-def _looser_shapes(estimate: Estimate) -> Iterator[str]:
+def _looser_shape(estimate: Estimate) -> str:
     for shape in ("sigmoid", "valley", "peak"):
-        if shape != estimate.options.shape and _would_fit(estimate, {"shape": shape}):
-            yield f"A {shape} would fit: try shape={shape!r}."
+        if shape != estimate.options.shape and _would_fit(estimate, shape):
+            return f"A {shape} would fit: try shape={shape!r}."
+    return "Try shape='auto'."
 
 
-def _would_fit(estimate: Estimate, changes: dict[str, Any]) -> bool:
+def _would_fit(estimate: Estimate, shape: str, **changes: Any) -> bool:
+    """Whether a quick fit under other options mostly keeps to them."""
     try:
-        options = replace(estimate.options, **changes)
-        domain = replace(estimate.domain, log=options.takes_log(estimate.domain.log_scale))
+        changed = replace(estimate.reshaped(shape, **changes), quick=True)
     except ValueError:  # the known points, or the bounds, rule this change out
         return False
-    pool = estimate.data.seen_as(options.sign * estimate.options.sign, domain)
-    if (np.diff(pool.position) <= 0).any():
+    if changed.results is None or (np.diff(changed.results.position) <= 0).any():
         return False
-    changed = Estimate(pool, domain, options, estimate.resolution)
-    evidence = changed.diagnosis.shape_evidence
-    rejected = evidence is not None and evidence.chance < _FITS
-    return not (rejected or changed.band.conflict or changed.diagnosis.contradiction)
+    if changed.options.noise == 0:
+        return not (changed.band.conflict or changed.diagnosis.misfit)
+    free = changed.fit.free
+    return np.mean(free.keeps_shape & free.keeps_knowledge) > 0.5 and not changed.band.conflict

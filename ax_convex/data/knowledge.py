@@ -14,7 +14,7 @@ from ax_convex.data.piecewise import Line
 
 
 @dataclass(frozen=True)
-class Restraints:
+class Knowledge:
     """The form, ``y_range`` and ``known_points`` on [0, 1], and what the bounds suggest.
 
     Attributes:
@@ -30,7 +30,7 @@ class Restraints:
     span: float
 
     @classmethod
-    def of(cls, options: Options, domain: Domain) -> Restraints:
+    def of(cls, options: Options, domain: Domain) -> Knowledge:
         x, y = np.array(options.known_points or (), dtype=float).reshape(-1, 2).T
         if (outside := (x < domain.lower) | (x > domain.upper)).any():
             raise ValueError(
@@ -47,13 +47,13 @@ class Restraints:
     def limits(self) -> tuple[float, float]:
         return self.floor, self.ceiling
 
-    def scaled(self, start: float, unit: float) -> Restraints:
+    def scaled(self, start: float, unit: float) -> Knowledge:
         """For the curve less ``start``, in multiples of ``unit``."""
         floor, ceiling = (self.floor - start) / unit, (self.ceiling - start) / unit
         return replace(self, floor=floor, ceiling=ceiling, value=(self.value - start) / unit)
 
     def imposed(self, knots: Floats, curves: Floats) -> Floats:
-        """Curves, one in each row, moved to meet the restraints and still of the form.
+        """Curves, one in each row, moved to meet the knowledge and still of the form.
 
         A convex one is cut down to the ceiling and the known points, and then raised to the floor
         and to a line that supports it at each known point. The knots must include those

@@ -1,28 +1,45 @@
-"""Draws for data that are exact, or too precise for a short sum of atoms to match.
+"""Draws for exact data, whose doubt is geometry alone.
 
-Each draw refits least squares to the data with fresh noise added, and then sags between the
-points by a random part of what convexity allows.
+Each passes through the points, and sags between them by a random part of what convexity allows.
 """
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from ax_convex.data.domain import Domain
 from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
-from ax_convex.data.piecewise import interpolate_rows
-from ax_convex.fitting.least_squares import least_squares, secant_gaps
-from ax_convex.fitting.noise import Measured
+from ax_convex.data.knowledge import Knowledge
+from ax_convex.data.piecewise import Line, interpolate_rows
+from ax_convex.fitting.estimators import completed
+from ax_convex.fitting.least_squares import secant_gaps
+from ax_convex.fitting.noise import pilot_fit
+from ax_convex.fitting.prepared import Prepared
+from ax_convex.posterior.draws import Draws, Posterior
+from ax_convex.posterior.fit import Fit
 
 _MOST_DRAWS, _LEAST_DRAWS, _MOST_VALUES = 400, 20, 4_000_000
-_MOST_REFITS, _LEAST_REFITS, _MOST_REFITTED_POINTS = 60, 4, 200_000
 _INNER_KNOTS = 1000  # shared among the gaps between points
 _SPLINE_POINTS = 5
 _LEAN = 0.5  # both parameters of a beta distribution, which favours kinks and straight pieces
 
 
-def precise_knots(position: Floats) -> Floats:
+def exact_posterior(fit: Fit, prepared: Prepared, view: Domain) -> Posterior:
+    """Only its forecasts come from the chains."""
+    knowledge = Knowledge.of(prepared.options, view)
+    data = prepared.measured.with_exact(knowledge.position, knowledge.value)
+    pilot, knots = pilot_fit(data, knowledge.form), _knots(data.position)
+    values = knowledge.imposed(knots, _draws(data.position, pilot, knowledge.form, knots))
+    draws = Draws(knots, values, partial(fit.some_curves, view, len(values)), knowledge)
+    centre = completed(*_with_turning_point(data.position, pilot), knowledge)
+    return Posterior(draws, draws, centre, Line(data.position, data.unit_variance))
+
+
+def _knots(position: Floats) -> Floats:
     """The points and both ends, with an odd number of further knots in each gap."""
     points = np.union1d(position, [0.0, 1.0])
     parts = 2 * max(_INNER_KNOTS // (2 * len(points)), 1)
@@ -30,7 +47,7 @@ def precise_knots(position: Floats) -> Floats:
     return np.unique(np.interp(ranks, np.arange(len(points)), points))
 
 
-def with_turning_point(position: Floats, fit: Floats) -> tuple[Floats, Floats]:
+def _with_turning_point(position: Floats, fit: Floats) -> tuple[Floats, Floats]:
     """The points, and the bottom of a spline through the lowest five, if that keeps them convex."""
     lowest = int(fit.argmin())
     if len(fit) < _SPLINE_POINTS or lowest in (0, len(fit) - 1):
@@ -49,33 +66,21 @@ def with_turning_point(position: Floats, fit: Floats) -> tuple[Floats, Floats]:
     return position, fit
 
 
-def precise_draws(data: Measured, fit: Floats, form: Form, exact: bool, knots: Floats) -> Floats:
+def _draws(position: Floats, fit: Floats, form: Form, knots: Floats) -> Floats:
     """Curves of the form at the knots, one in each row."""
     random = np.random.default_rng(0)
     count = int(np.clip(_MOST_VALUES // len(knots), _LEAST_DRAWS, _MOST_DRAWS))
-    fits = fit[None] if exact else _refits(data, form, random)
-    values = fits[np.arange(count) % len(fits)]
-    doubt = float(np.ptp(fit) or abs(fit[0]) or 1.0)
-    tangents = _tangents(data.position, values, form.trend, doubt, random)
-    draws = _through(data.position, values, tangents, knots, random)
+    values, doubt = np.tile(fit, (count, 1)), float(np.ptp(fit) or abs(fit[0]) or 1.0)
+    tangents = _tangents(position, values, form.trend, doubt, random)
+    draws = _through(position, values, tangents, knots, random)
     if form.convex:
         return draws
     # Where the points bend the other way, a draw bulges above its secant instead.
-    bulged = -_through(data.position, -values, -tangents, knots, random)
-    draws += bulged - np.array([np.interp(knots, data.position, row) for row in values])
-    outside = (knots < data.position[0]) | (knots > data.position[-1])
+    bulged = -_through(position, -values, -tangents, knots, random)
+    draws += bulged - np.interp(knots, position, fit)
+    outside = (knots < position[0]) | (knots > position[-1])
     draws[:, outside] = bulged[:, outside]
-    columns = np.searchsorted(knots, data.position)
-    for first, refit in enumerate(fits):
-        draws[first :: len(fits)] = form.through(draws[first :: len(fits)], columns, refit)
-    return draws
-
-
-def _refits(data: Measured, form: Form, random: np.random.Generator) -> Floats:
-    count = int(np.clip(_MOST_REFITTED_POINTS // len(data.mean), _LEAST_REFITS, _MOST_REFITS))
-    weight, deviation = data.variance.min() / data.variance, np.sqrt(data.variance)
-    noisy = (random.normal(data.mean, deviation) for _ in range(count))
-    return np.array([least_squares(data.position, y, weight, form) for y in noisy])
+    return form.through(draws, np.searchsorted(knots, position), fit)
 
 
 def _tangents(

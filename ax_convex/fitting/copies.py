@@ -1,0 +1,42 @@
+"""Repeats that are copies of one result, and so no further evidence."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ax_convex.data.options import Options
+from ax_convex.data.pool import Pool
+from ax_convex.fitting.lattice import step_of
+
+# Equal repeats count as copies from this many degrees of freedom. Gaussian noise gives no
+# ties, but a stated noise may have two values, and tie half the time.
+_TIES_IF_GAUSSIAN, _TIES_IF_STATED = 3, 12
+_MOSTLY = 0.8
+_DUPLICATES = 2
+
+
+def has_copies(pool: Pool, options: Options) -> bool:
+    """Whether nearly all repeats are equal, though the evaluations are said to be noisy."""
+    if options.noise == 0 or options.tallied:
+        return False
+    tied, freedom = pool.freedom[pool.squares == 0].sum(), pool.freedom.sum()
+    if pool.reported is not None:
+        repeats = np.maximum(pool.reported.by_count.weight - 1, 0)
+        tied += repeats[pool.reported.by_count.squares == 0].sum()
+        freedom += repeats.sum()
+    gaussian = options.learns_noise and pool.reported is None
+    return bool(tied >= max(_TIES_IF_GAUSSIAN if gaussian else _TIES_IF_STATED, _MOSTLY * freedom))
+
+
+def has_duplicates(pool: Pool) -> bool:
+    """Whether some repeats are equal, though the rest show that the noise is continuous."""
+    if pool.rows is None:
+        return False
+    order = np.lexsort((pool.rows.y, pool.rows.x))
+    gaps = np.diff(pool.rows.y[order])[np.diff(pool.rows.x[order]) == 0]
+    differing = np.unique(gaps[gaps > 0])
+    if np.sum(gaps == 0) < _DUPLICATES or len(differing) < _TIES_IF_GAUSSIAN:
+        return False
+    # Noise with few values, such as a sign or a count of errors, repeats its gaps as well.
+    fresh = np.all(np.diff(differing) > 1e-9 * differing[-1]) and len(differing) == np.sum(gaps > 0)
+    return bool(fresh and step_of(differing) == 0)

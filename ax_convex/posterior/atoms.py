@@ -1,0 +1,195 @@
+"""The simple functions of which a curve is a weighted sum. Each spans about 1 within the bounds.
+
+An atom may lie along x, or along the *design's axis*: the logarithmic one on which the middle of
+the design is half-way. So doses or sizes that grow by factors get atoms at every scale, and an
+even design is unaffected. Every atom goes on past the bounds.
+"""
+
+from __future__ import annotations
+
+from math import exp, expm1, log
+from typing import NamedTuple
+
+import numpy as np
+
+from ax_convex.data.inputs import Floats
+from ax_convex.posterior import priors
+from ax_convex.posterior.compiled import compiled
+from ax_convex.posterior.elementary import vector_exp, vector_log
+from ax_convex.posterior.records import (
+    FLIPPED,
+    KIND,
+    ON_DESIGN_AXIS,
+    OWN_SIZE,
+    PLACE,
+    SHIFT,
+    SIZE,
+    STRETCH,
+    WIDTH,
+    Record,
+)
+
+KINDS = ("line", "parabola", "kink", "bend", "decay", "power", "step", "lopsided step", "well")
+LINE, PARABOLA, KINK, BEND, DECAY, POWER, STEP, LOPSIDED_STEP, WELL, POWER_OF_X = range(10)
+NEAREST_POLE = 1e-12
+_FURTHEST = 100.0  # in the log of the distance from the pole
+
+
+class Atom(NamedTuple):
+    """An atom's coordinates, turned into the numbers of its formula.
+
+    Attributes:
+        flipped: It is a function of ``1 - position``.
+        on_design_axis: It is a function of the position on that axis.
+        centre: Its place; for a power, its exponent.
+        width: For a power, the distance to its pole.
+    """
+
+    kind: int
+    flipped: bool
+    on_design_axis: bool
+    centre: float
+    width: float
+
+
+@compiled
+def heavy_tailed(mean: float, sd: float, z: float) -> float:
+    return mean + sd * (z + priors.HEAVY_TAIL * z * z * z)
+
+
+@compiled
+def weight_sd(row: Floats, prior: Record, draw: Record) -> float:
+    return exp(heavy_tailed(prior.weight[0], prior.weight[1], row[SIZE]) + draw.traits[OWN_SIZE])
+
+
+@compiled
+def draw_atom(row: Floats, prior: Record, random: np.random.Generator) -> None:
+    """Fill a row from the prior."""
+    kind, chance = 0, random.random()
+    while kind < POWER_OF_X and chance > prior.cumulative_kinds[kind]:
+        kind += 1
+    row[KIND], row[PLACE] = kind, random.random()
+    row[FLIPPED] = random.random() < 0.5
+    row[ON_DESIGN_AXIS] = random.random() < priors.DESIGN_AXIS_CHANCE
+    row[WIDTH], row[SIZE] = random.standard_normal(), random.standard_normal()
+
+
+@compiled
+def decode(row: Floats, prior: Record, axis: Record) -> Atom:
+    kind, flipped, place = int(row[KIND]), row[FLIPPED] > 0, row[PLACE]
+    along_design = row[ON_DESIGN_AXIS] > 0
+    if STEP <= kind <= WELL:
+        width = exp(prior.step_width[0] + prior.step_width[1] * row[WIDTH])
+        return Atom(kind, flipped, along_design, 1.2 * place - 0.1, width)
+
+    # The other kinds are convex in x, so the design's axis sets only their place and their width.
+    length = axis.length
+    width = exp(prior.bend_width[0] + prior.bend_width[1] * row[WIDTH])
+    if kind in (KINK, BEND) and along_design:
+        distance = axis.pole * expm1(place * length)
+        width *= (distance + axis.pole) * length
+        place = distance if flipped == axis.pole_is_upper else 1 - distance
+    if kind in (POWER, POWER_OF_X):
+        width = exp(heavy_tailed(priors.POLE[0], priors.POLE[1], row[WIDTH]))
+        place = priors.EXPONENTS[0] + place * (priors.EXPONENTS[1] - priors.EXPONENTS[0])
+    if kind == POWER_OF_X:
+        return Atom(POWER, False, False, place, axis.zero * (1 + width))
+    if kind in (DECAY, POWER) and along_design and flipped == axis.pole_is_upper and width < 1:
+        width = axis.pole * expm1(width * length)
+    return Atom(kind, flipped, False, place, max(width, NEAREST_POLE))
+
+
+@compiled
+def _apply_formula(atom: Atom, position: Floats, out: Floats) -> None:
+    """Each kind has its own loop, so that it is vectorised. ``out`` may be ``position`` itself."""
+    kind, size = atom.kind, len(out)
+    start, way = (1.0, -1.0) if atom.flipped else (0.0, 1.0)
+    centre, rate = 0.0 if kind in (LINE, DECAY, POWER) else atom.centre, 1 / atom.width
+    for i in range(size):
+        out[i] = (start + way * position[i] - centre) * rate
+    if kind == PARABOLA:
+        for i in range(size):
+            out[i] *= out[i]
+    elif kind == KINK:
+        for i in range(size):
+            out[i] = max(out[i], 0.0)
+    elif kind == BEND:  # the softplus
+        for i in range(size):
+            out[i] = max(2 * out[i], 0.0) + vector_log(1 + vector_exp(-2 * abs(out[i])))
+    elif kind == DECAY:  # it goes on as a parabola past its steep end
+        for i in range(size):
+            past = min(out[i], 0.0)
+            out[i] = vector_exp(past - out[i]) + past * (past / 2 - 1)
+    elif kind == POWER:  # it goes on straight from half-way to its pole
+        for i in range(size):
+            base = max(1 + out[i], 0.5)
+            power = vector_exp(atom.centre * vector_log(base))
+            out[i] = (1 - power) * (1 / atom.centre) - 2 * power * min(out[i] + 0.5, 0.0)
+    elif kind == STEP:  # the logistic
+        for i in range(size):
+            out[i] = 1 / (1 + vector_exp(-2 * out[i]))
+    elif kind == LOPSIDED_STEP:  # the Gompertz curve
+        for i in range(size):
+            out[i] = vector_exp(-log(2.0) * vector_exp(-1.5 * out[i]))
+    elif kind == WELL:
+        for i in range(size):
+            out[i] = vector_exp(-out[i] * out[i] / 2)
+
+
+@compiled
+def evaluate(
+    atom: Atom, axis: Record, position: Floats, design_position: Floats, out: Floats, probes: Floats
+) -> None:
+    """The atom at each position, less its value at the anchor.
+
+    Args:
+        probes: Work space for four numbers.
+    """
+    probes[0] = axis.design_anchor if atom.on_design_axis else axis.anchor
+    probes[1], probes[2], probes[3] = 0.0, 1.0, 0.5
+    _apply_formula(atom, probes, probes)
+    span = 1.0
+    if atom.kind < STEP:
+        span = max(probes[1], probes[2]) if atom.kind == PARABOLA else abs(probes[2] - probes[1])
+    offset, factor = probes[0], 1 / max(span, NEAREST_POLE)
+    _apply_formula(atom, design_position if atom.on_design_axis else position, out)
+    for i in range(len(out)):
+        out[i] = (out[i] - offset) * factor
+
+
+@compiled
+def add_atoms(
+    model: Record,
+    draw: Record,
+    first: int,
+    position: Floats,
+    design_position: Floats,
+    out: Floats,
+    column: Floats,
+    probes: Floats,
+) -> None:
+    """Add the level, and the atoms from the first on, to ``out``. ``column`` is work space."""
+    for i in range(len(out)):
+        out[i] += draw.weights[0]
+    for term in range(first, draw.terms):
+        atom = decode(draw.atoms[term], model.prior, model.axis)
+        evaluate(atom, model.axis, position, design_position, column, probes)
+        for i in range(len(out)):
+            out[i] += draw.weights[term] * column[i]
+
+
+@compiled
+def warp(axis: Record, draw: Record, along: Floats, position: Floats, warped: Floats) -> None:
+    """Where a group reads the shared curve: it shifts and stretches the design's axis.
+
+    Args:
+        along: Positions on that axis.
+        position, warped: Filled with the places to read, along x and on that axis.
+    """
+    shift, growth = draw.traits[SHIFT], expm1(draw.traits[STRETCH])
+    for i in range(len(warped)):
+        warped[i] = along[i] + shift + growth * (along[i] - 0.5)
+        logged = axis.length * (1 - warped[i] if axis.pole_is_upper else warped[i])
+        straight = min(logged + log(2.0), 0.0)  # as in ``design_positions``
+        distance = axis.pole * (expm1(min(logged - straight, _FURTHEST)) + straight / 2)
+        position[i] = 1 - distance if axis.pole_is_upper else distance

@@ -1,0 +1,76 @@
+"""Compilation by Numba, on first use, with the result kept on disk.
+
+Numba stores it beside the package, or in the user's cache folder if that is read-only.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# A division by zero gives infinity or NaN, as in NumPy, and a proposal with either is rejected.
+_SETTINGS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+# Without wrappers for Python they compile sooner, and without reference counts they run faster.
+_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+# Numba notices a change only in a function's own file, and not in those of its callees.
+_COMPILED_MODULES = "atoms chain compiled elementary likelihoods priors records regression shapes"
+_SOURCES = b"".join(
+    Path(__file__).with_name(f"{name}.py").read_bytes() for name in _COMPILED_MODULES.split()
+)
+_VERSION = hashlib.sha256(_SOURCES).hexdigest()[:12]
+
+
+class _Notice(event.Listener):
+    """Says once why the first call is slow. Loading stored code does not trigger it."""
+
+    given = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.given:
+            self.given = True
+            print("ax_convex is compiling its sampler, which is needed once.", file=sys.stderr)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+_NOTICE = _Notice()
+
+
+def compiled(function: Function) -> Function:
+    """For a function that only other compiled functions call. It may not allocate."""
+    return cast(Function, numba.njit(**_SETTINGS, **_INNER)(function))
+
+
+def inlined(function: Function) -> Function:
+    """The same for a small function in an inner loop. Its arithmetic is not rearranged."""
+    settings = {**_SETTINGS, **_INNER, "fastmath": {"contract"}, "forceinline": True}
+    return cast(Function, numba.njit(**settings)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """For a function that Python calls. Its machine code, with its callees', is stored."""
+    name = function.__qualname__
+    function.__qualname__ = f"{name}_{_VERSION}"
+    try:
+        dispatcher = numba.njit(cache=True, **_SETTINGS)(function)
+    except RuntimeError:  # no folder can be written to, so each process compiles for itself
+        dispatcher = numba.njit(**_SETTINGS)(function)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        if dispatcher.signatures:
+            return dispatcher(*arguments)
+        with event.install_listener("numba:compile", _NOTICE):
+            return dispatcher(*arguments)
+
+    return cast(Function, call)

@@ -1,0 +1,178 @@
+"""One table's fit: its chains, and what is read from them. Each part is made when first needed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ax_convex.data.domain import Domain
+from ax_convex.data.forms import Form
+from ax_convex.data.inputs import Floats, Indices, Mask
+from ax_convex.data.knowledge import Knowledge
+from ax_convex.data.piecewise import Line
+from ax_convex.fitting.least_squares import secant_gaps
+from ax_convex.posterior import sampling
+from ax_convex.posterior.draws import Draws, Posterior, spaced
+from ax_convex.posterior.evaluation import flags_of_rows
+from ax_convex.posterior.model import Frame, Model, along_the_design
+from ax_convex.posterior.points import Table
+from ax_convex.posterior.prediction import noise_variance
+from ax_convex.posterior.records import MEASURED
+from ax_convex.posterior.sampling import Chains, Sample, sample
+
+_TOWARD_END = 2.0 ** -np.append(np.arange(6, 12, 0.5), np.arange(12, 31, 1.5))
+_KNOTS = np.concatenate([np.linspace(0, 1, 257), _TOWARD_END, 1 - _TOWARD_END])
+_SKETCH_KNOTS = np.linspace(0, 1, 65)
+_MOST_SKETCHED = 120  # points
+_MOST_SAG, _MOST_KNOTS = 0.05, 6000  # the sag between knots is a share of the posterior's SD
+_ENOUGH_SHAPED = 0.5  # with a smaller share of such draws, strict chains are run for more
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The same table always has the same fit.
+
+    Attributes:
+        quick: Run shorter chains, as for a fold of cross-validation or for choosing a trial.
+        joint: For one of several groups, gives its sample, given ``quick`` and ``strict``.
+    """
+
+    table: Table
+    quick: bool = False
+    joint: Callable[[bool, bool], Sample] | None = None
+
+    @cached_property
+    def free(self) -> Sample:
+        """From chains that may leave what was stated, at the prior's price."""
+        return self._sample(strict=False)
+
+    @cached_property
+    def strict(self) -> Sample:
+        """Conditioned on what was stated, though a few of its draws may not have got there."""
+        free = self.free
+        enough = np.mean(free.keeps_shape & free.keeps_knowledge) >= _ENOUGH_SHAPED
+        return free if enough else self._sample(strict=True)
+
+    def _sample(self, strict: bool) -> Sample:
+        if self.joint:
+            return self.joint(self.quick, strict)
+        effort = sampling.QUICK if self.quick else sampling.FULL
+        model = Model.of(self.table, Frame.of([self.table]))
+        return sample(Chains([model], effort.chains), effort, strict)[0]
+
+    @cached_property
+    def knowledge(self) -> Knowledge:
+        return Knowledge.of(self.table.options, self.table.domain)
+
+    @cached_property
+    def failed(self) -> Mask:
+        """Which of the table's results are out of scale, and more likely than not no part of f."""
+        chance = self.table.out_of_scale
+        if not chance.any() or self.table.stated.noise == 0:
+            return np.abs(chance) > 0.5
+        points, position = (
+            self.strict.model.points,
+            self.table.domain.to_unit(self.table.results[0]),
+        )
+        failed, doubt = np.zeros(len(chance), dtype=bool), self.strict.doubted.mean(axis=0)
+        for side in (1, -1):
+            own = (side * points.out_of_scale > 0) & (points.role == MEASURED)
+            if own.any():
+                doubted = np.interp(position, points.position[own], doubt[own]) > 0.5
+                failed |= doubted & (side * chance > 0)
+        return failed
+
+    def flags(self, view: Domain) -> Indices:
+        """The shapes that each free draw has on an axis."""
+        if view.log == self.table.domain.log:
+            return np.asarray(self.free.draws["flags"])
+        position = np.unique(self.free.model.record.position)
+        knots = spaced(view.to_unit(self.table.domain.from_unit(position)), self.knowledge)
+        values = self._curves_in(view, self.free, slice(None), knots) - self.free.model.centre
+        return flags_of_rows(knots, values / self.free.model.unit)
+
+    def sketch(self, view: Domain) -> Posterior:
+        """The free draws alone, on few knots."""
+        tried = np.union1d(self.free.model.points.position, [0.0, 1.0])
+        tried = tried[:: 1 + len(tried) // _MOST_SKETCHED]
+        between = np.interp(np.arange(4 * len(tried) - 3) / 4, range(len(tried)), tried)
+        knots = self._knots(view, np.append(_SKETCH_KNOTS, between))
+        free = self._free_draws(view, knots)
+        return Posterior.of(free, free, self._noise(view, free))
+
+    def posterior(self, view: Domain) -> Posterior:
+        """On the axis of ``view``, which need not be the one on which the model lies."""
+        model = self.free.model
+        design = along_the_design(model.record, np.linspace(0, 1, 65))
+        knots = self._knots(view, np.concatenate([_KNOTS, design, model.points.position]))
+        free = self._free_draws(view, self._refined(view, knots))
+        return Posterior.of(free, self._shaped_draws(view, free), self._noise(view, free))
+
+    def some_curves(self, view: Domain, count: int, position: Floats) -> Floats:
+        """So many draws, at any positions."""
+        rows = np.arange(count) * len(self.strict.draws) // count
+        return self._curves_in(view, self.strict, rows, position)
+
+    def model_position(self, view: Domain, knots: Floats) -> Floats:
+        """On the model's axis."""
+        domain = self.table.domain
+        if view.log == domain.log:
+            return knots
+        return domain.to_unit(np.maximum(view.past_the_bounds(knots), 1e-9 * domain.lower))
+
+    def _knots(self, view: Domain, position: Floats) -> Floats:
+        if view.log != self.table.domain.log:
+            position = view.to_unit(self.table.domain.from_unit(position))
+        return spaced(position, Knowledge.of(self.table.stated, view))
+
+    def _refined(self, view: Domain, knots: Floats) -> Floats:
+        """Split each piece until a chord is as good as the curve, given the posterior's doubt."""
+        values = self._curves_in(view, self.free, np.s_[:: 1 + len(self.free.draws) // 40], knots)
+        doubt = _MOST_SAG * values.std(axis=0)[1:-1] + 1e-12 * np.ptp(values) + 1e-300
+        # The sag within a piece is a quarter of that across two, and falls as its length squared.
+        parts = np.sqrt(np.abs(secant_gaps(knots, values.mean(axis=0))) / 4 / doubt)
+        parts = np.maximum(np.append(parts, 0), np.append(0, parts)).clip(1, 256)
+        parts = np.ceil(parts * min(1, _MOST_KNOTS / parts.sum())).astype(int)
+        ranks = np.append(0, np.cumsum(parts))
+        fine = np.interp(np.arange(ranks[-1] + 1), ranks, knots)
+        return spaced(fine, Knowledge.of(self.table.stated, view))
+
+    def _curves_in(self, view: Domain, of: Sample, rows: Any, knots: Floats) -> Floats:
+        return of.curves(self.model_position(view, knots), rows)
+
+    def _free_draws(self, view: Domain, knots: Floats) -> Draws:
+        """Past the bounds, they keep to what was stated unless most have left it already."""
+        atoms = partial(self._curves_in, view, self.free, slice(None))
+        draws = Draws(knots, atoms(knots), atoms, Knowledge.of(self.table.options, view))
+        if self.free.keeps_shape.mean() > 0.5:
+            return draws
+        return replace(draws, knowledge=replace(draws.knowledge, form=Form("auto")))
+
+    def _shaped_draws(self, view: Domain, free: Draws) -> Draws:
+        """The chains check the shape on a grid, so it is checked again on all the knots."""
+        strict, knots = self.strict, free.knots
+        model, knowledge = strict.model, Knowledge.of(strict.model.options, view)
+        values = (
+            free.values if strict is self.free else strict.curves(self.model_position(view, knots))
+        )
+        flags = flags_of_rows(knots, (values - model.centre) / model.unit)
+        kept = strict.keeps_knowledge & (model.record.obeys[flags] > 0)
+        if not kept.any():  # as when known points leave the shape no room
+            kept = ~kept
+            values = np.array([knowledge.form.minorant(knots, row)(knots) for row in values])
+            values = knowledge.imposed(knots, values)
+        # What is left to mend here is rounding, and a dip past a limit between two nodes.
+        values = values[kept].clip(*knowledge.limits)
+        values[:, np.searchsorted(knots, knowledge.position)] = knowledge.value
+        atoms = partial(self._curves_in, view, strict, kept)
+        return Draws(knots, values, atoms, knowledge)
+
+    def _noise(self, view: Domain, free: Draws) -> Line:
+        step = 1 + len(free.knots) // 64
+        at = np.union1d(free.knots[::step], [1.0])
+        mean = np.interp(at, free.knots, free.values.mean(axis=0))
+        return Line(at, noise_variance(self.free, self.model_position(view, at), mean))

@@ -1,0 +1,63 @@
+"""How each draw goes on past an end of the bounds.
+
+Its atoms go on. But no law holds for ever, so its slope drifts from theirs by a random power of the
+distance. No data lie there, so it is simply held to its shape and its limits as it goes.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ax_convex.data.forms import Form
+from ax_convex.data.inputs import Floats
+from ax_convex.data.piecewise import Line
+from ax_convex.posterior import priors
+
+DISTANCES = np.append(0, 2.0 ** np.concatenate([np.arange(-8, 6, 0.125), np.arange(6, 31, 0.5)]))
+"""Outward from an end, in lengths of the range. A tail is straight between them, and then flat."""
+
+
+def positions_past(end: int) -> Floats:
+    """At the ``DISTANCES`` from an end, which is 0 or 1."""
+    return 1 + DISTANCES if end else -DISTANCES
+
+
+def continued(
+    knots: Floats, draws: Floats, atoms: Floats, end: int, form: Form, limits: tuple[float, float]
+) -> Floats:
+    """Each draw's change from its value at the end, at the ``DISTANCES``.
+
+    Args:
+        atoms: Each draw's sum of atoms there.
+    """
+    outward = 1 if end else -1
+    knots, draws = outward * knots[::outward], draws[:, ::outward]
+    drift = priors.DRIFT * np.random.default_rng(end).standard_normal((len(draws), 1))
+    slopes = np.diff(atoms) / np.diff(DISTANCES) * (1 + DISTANCES[1:]) ** drift
+    start, lowest = draws[:, -1:], draws.min(axis=1, keepdims=True)
+
+    if form.convex:
+        slopes[:, 0] = np.maximum(slopes[:, 0], np.diff(draws[:, -2:])[:, 0] / np.diff(knots)[-1])
+        slopes = np.maximum.accumulate(slopes, axis=1)
+    elif form.family == "valley":
+        risen = (start > lowest) | (np.maximum.accumulate(slopes, axis=1) > 0)
+        slopes = np.where(risen, np.maximum(slopes, 0), slopes)
+    trend = outward * form.trend + 0 * start
+    if form == Form("sigmoid"):
+        trend = np.where(start > draws[:, :1], 1, -1)
+    slopes = np.where(trend * slopes < 0, 0, slopes)
+
+    rises = np.cumsum(np.hstack([0 * start, slopes * np.diff(DISTANCES)]), axis=1)
+    return (start + rises).clip(np.minimum(limits[0], start), np.maximum(limits[1], start)) - start
+
+
+def median_rise(rises: Floats, end: int, form: Form) -> Floats:
+    """The estimate's. It is the median, since a few draws run away."""
+    outward = form._replace(trend=form.trend if end else -form.trend)
+    return outward.minorant(DISTANCES, np.median(rises, axis=0))(DISTANCES)
+
+
+def straight_rise(line: Line, end: int) -> Floats:
+    """That of a broken line that goes on as its last piece does."""
+    last = [-1, -2] if end else [0, 1]
+    return DISTANCES * -np.diff(line.values[last]) / np.abs(np.diff(line.knots[last]))

@@ -1,1 +1,0 @@
-"""The joint posterior of several curves that may be alike."""

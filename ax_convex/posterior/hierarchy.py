@@ -1,0 +1,178 @@
+"""Chains for several groups: f_g(x) = level_g + height_g * f(warp_g(x)) + atoms of its own.
+
+A sweep takes three Gibbs steps. Each group's curve is updated as a single curve is, with the shared
+curve f as one more term. Then f is updated as a single curve too, from what all the groups' results
+say of it. Last come the means and the scales of the groups' traits.
+
+The step for f is approximate. It sees f's own shape in place of each group's, and the Gaussian part
+of each likelihood. Every draw that is kept is taken after the group's own step, which is exact.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ax_convex.data.inputs import Floats
+from ax_convex.posterior import priors, records
+from ax_convex.posterior.evaluation import design_positions
+from ax_convex.posterior.model import Frame, Model, record_without_data
+from ax_convex.posterior.records import HEIGHT, KNOWN, LEVEL, NOT_FINITE, SHIFT, STRETCH, Record
+from ax_convex.posterior.sampling import Chains, Trace, new_states, run_states
+
+_MOST_POOLED = 120  # more points than this are merged into runs of neighbours
+_LEAST_PRECISION = 1e-12
+
+
+class Population:
+    """For each chain, the law of the groups' traits: Student's t, as a mixture of Gaussians."""
+
+    def __init__(self, chains: int, random: np.random.Generator) -> None:
+        self.random = random
+        # Each is the mean and the SD of a prior, by trait.
+        self.mean_prior, self.scale_prior = np.transpose([*priors.GROUP_TRAITS.values()], (1, 2, 0))
+        self.mean = np.tile(self.mean_prior[0], (chains, 1))
+        self.log_scale = np.tile(self.scale_prior.sum(axis=0), (chains, 1))  # loose at first
+        self.slopes = {LEVEL: np.zeros(chains), SHIFT: np.zeros(chains)}
+
+    def update(self, states: Record, informed: Sequence[int]) -> None:
+        """Given the groups' traits. Only those that have results inform the law."""
+        draws, freedom = states["draw"], priors.GROUP_FREEDOM
+        traits = np.concatenate([draws["traits"], draws["weights"][..., :2]], axis=-1)
+        causes = {LEVEL: traits[..., HEIGHT] - 1, SHIFT: np.expm1(traits[..., STRETCH])}
+        gaps = traits - self.mean[:, None]
+        for trait, cause in causes.items():
+            gaps[..., trait] -= self.slopes[trait][:, None] * cause
+        # 1. Each group's weight in the mixture. A small one lets it lie far from the rest.
+        squares = gaps**2 * np.exp(-2 * self.log_scale)[:, None]
+        weight = 2 * self.random.standard_gamma((freedom + 1) / 2, gaps.shape) / (freedom + squares)
+        gaps, precision = gaps[:, informed], (weight / np.exp(2 * self.log_scale)[:, None])
+        precision = precision[:, informed]
+        # 2. The slopes and the means are Gaussian.
+        for trait, cause in causes.items():
+            own = gaps[..., trait], precision[..., trait], cause[:, informed]
+            step = self._step(*own, -self.slopes[trait], priors.PIVOT_SD)
+            self.slopes[trait] += step
+            gaps[..., trait] -= step[:, None] * cause[:, informed]
+        step = self._step(gaps, precision, 1, self.mean_prior[0] - self.mean, self.mean_prior[1])
+        self.mean += step
+        # 3. The scales take Metropolis steps.
+        squares = np.sum(weight[:, informed] * (gaps - step[:, None]) ** 2, axis=1)
+        for _ in range(2):
+            self._update_scales(squares, len(informed))
+        self.impose(states, weight)
+
+    def _step(
+        self, gaps: Floats, precision: Floats, cause: Floats | int, mean: Floats, sd: Floats | float
+    ) -> Floats:
+        """A draw of the coefficient of ``cause`` in the groups' gaps, given its Gaussian prior."""
+        total = np.sum(precision * cause**2, axis=1) + sd**-2
+        pull = np.sum(precision * cause * gaps, axis=1) + mean / sd**2
+        return np.asarray((pull + np.sqrt(total) * self.random.standard_normal(pull.shape)) / total)
+
+    def _update_scales(self, squares: Floats, count: int) -> None:
+        def log_density(log_scale: Floats) -> Floats:
+            prior = ((log_scale - self.scale_prior[0]) / self.scale_prior[1]) ** 2
+            return -count * log_scale - (squares * np.exp(-2 * log_scale) + prior) / 2
+
+        proposed = self.log_scale + self.random.normal(0, 1.5 / np.sqrt(count + 1), squares.shape)
+        gain = log_density(proposed) - log_density(self.log_scale)
+        accepted = -self.random.standard_exponential(squares.shape) < gain
+        self.log_scale = np.where(accepted, proposed, self.log_scale)
+
+    def impose(self, states: Record, weight: Floats | float = 1.0) -> None:
+        """Make it the prior of each group's next step."""
+        states["trait_mean"] = self.mean[:, None]
+        states["trait_mean"][..., LEVEL] -= self.slopes[LEVEL][:, None]
+        states["trait_sd"] = np.exp(self.log_scale)[:, None] / np.sqrt(weight)
+        states["level_slope"] = self.slopes[LEVEL][:, None]
+        states["shift_slope"] = self.slopes[SHIFT][:, None]
+
+
+class SharedCurve:
+    """For each chain, a single curve whose data are all the groups' results, mapped onto it."""
+
+    def __init__(self, models: Sequence[Model], frame: Frame, span: float, chains: int) -> None:
+        noisy = [~np.isin(model.points.role, (KNOWN, NOT_FINITE)) for model in models]
+        self.group = np.repeat(np.arange(len(models)), [mask.sum() for mask in noisy])
+        self.point = np.concatenate([np.flatnonzero(mask) for mask in noisy])
+        size = min(len(self.point), _MOST_POOLED)
+        self.starts = np.arange(size) * len(self.point) // size
+        self.record = record_without_data(models[0].options.form, frame, span, np.zeros(size))
+        self.record.precisions_given = self.record.limits_may_fail = True
+        self.records, self.states = np.zeros(chains, records.MODEL), new_states(1, chains)
+        self.records[:] = self.record
+        order = self.record.check_order[: self.record.checked]
+        self.checked = np.append(np.arange(size), order[order >= size])
+        self.records["checked"] = len(self.checked)
+
+    @property
+    def draws(self) -> Record:
+        return np.ascontiguousarray(self.states["draw"][0])
+
+    def update(self, groups: Record, random: np.random.Generator) -> None:
+        """Given the groups' states."""
+        at, size = np.s_[:, self.group, self.point], len(self.starts)
+        height = groups["draw"]["weights"][:, self.group, 1]
+        precision = groups["precision"][at] * (groups["outlier"][at] == 0) * height**2
+        target = (
+            groups["columns"][..., 1, :][at] + (groups["target"][at] - groups["curve"][at]) / height
+        )
+        position, precision = groups["warped"][at], precision + _LEAST_PRECISION
+        sums = np.array([precision, precision * position, precision * target])
+        order = np.argsort(position, axis=1)[None]
+        sums = np.add.reduceat(np.take_along_axis(sums, order, axis=2), self.starts, axis=2)
+        position, states = sums[1] / sums[0], self.states[0]
+
+        states["precision"][:, :size], states["target"][:, :size] = sums[0], sums[2] / sums[0]
+        self.records["position"][:, :size] = position
+        self.records["design_position"][:, :size] = design_positions(self.record, position)
+        order = np.argsort(self.records["position"][:, self.checked], axis=1)
+        self.records["check_order"][:, : len(self.checked)] = self.checked[order]
+        run_states(self.records, self.states, self.draws, random, 1, 1)
+
+
+class GroupChains(Chains):
+    def __init__(self, models: Sequence[Model], count: int, frame: Frame, span: float) -> None:
+        for model in models:
+            prior, model.record.fixed_terms = model.record.prior, 2
+            prior.first_atom, prior.more_atoms = priors.OWN_ATOM_ODDS
+        super().__init__(models, count)
+        self.shared = SharedCurve(models, frame, span, count)
+        self.population, self.learning = Population(count, self.random), False
+        self.population.impose(self.states)
+        self.informed = np.unique(self.shared.group).tolist()
+        draws = self.states["draw"]
+        draws["terms"], draws["weights"][..., 1] = 2, 1
+        draws["traits"][..., SHIFT:] = self.population.mean[:, None, SHIFT:LEVEL]
+
+    def aim(self, robust: bool, strict: bool) -> None:
+        """At first the groups have no atoms of their own, so that the shared curve takes all it can."""
+        super().aim(robust, strict)
+        self.shared.records["strict"], self.learning = strict, robust
+        self.records["prior"]["first_atom"] *= self.learning
+
+    def run(self, draws: int, thinning: int = 1) -> Trace:
+        kept: list[Record] = []
+        for index in range(draws):
+            for _ in range(thinning):
+                trace = self._sweep()
+            kept = kept or [_room_for(part, draws) for part in trace]
+            for whole, part in zip(kept[:3], trace, strict=False):
+                whole[:, :, index] = part[:, :, 0]
+            kept[3][:, index] = trace.shared[:, 0]
+        return Trace(*kept)
+
+    def _sweep(self) -> Trace:
+        trace = run_states(self.records, self.states, self.shared.draws, self.random, 1, 1)
+        self.shared.update(self.states, self.random)
+        if self.learning:
+            self.population.update(self.states, self.informed)
+        return trace
+
+
+def _room_for(part: Record, draws: int) -> Record:
+    """Like one of a trace's arrays, but for so many draws."""
+    axis = min(part.ndim - 1, 2)
+    return np.zeros((*part.shape[:axis], draws, *part.shape[axis + 1 :]), part.dtype)

@@ -1,0 +1,184 @@
+"""Every prior of the model. ``docs/method.md`` says how they fit together.
+
+x is on [0, 1], and y is in units of the curve's rough range. Each continuous parameter is a
+function of a standard normal *coordinate* z, which is what the sampler moves:
+
+- ``Normal(mean, sd)`` is ``mean + sd * z``;
+- a *heavy-tailed* one is ``mean + sd * (z + HEAVY_TAIL * z**3)``;
+- a *peaked* one is ``mean + sd * z * |z|``, which is mostly near its mean and at times far off.
+
+``FITTED`` is written by ``python -m ax_convex.benchmark priors``. The rest is set by judgement.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Normal(NamedTuple):
+    mean: float
+    sd: float
+
+
+class Prior(NamedTuple):
+    """The part that depends on the family of shapes.
+
+    Attributes:
+        kinds: The chance of each kind of atom, in the order of ``atoms.KINDS``.
+        more_atoms: The odds of k + 1 atoms against k.
+        bend_width, step_width: The log width of a bend or a decay, and of a step or a well.
+        weight: The log SD of an atom's weight. It is heavy-tailed.
+        noise: The log SD of one evaluation. It is heavy-tailed.
+        noise_by_x, noise_by_height: The log of the factor by which that SD grows from the lower
+            bound to the upper, and from the curve's bottom to its top. Both are peaked.
+        tails: The log of the degrees of freedom of the noise, above ``LEAST_FREEDOM``.
+    """
+
+    kinds: tuple[float, ...]
+    more_atoms: float
+    bend_width: Normal
+    step_width: Normal
+    weight: Normal
+    noise: Normal
+    noise_by_x: Normal
+    noise_by_height: Normal
+    tails: Normal
+
+
+FITTED = {
+    "convex": Prior(
+        kinds=(0.12, 0.1, 0.2, 0.2, 0.15, 0.15, 0.02, 0.02, 0.01),
+        more_atoms=0.7,
+        bend_width=Normal(-2.0, 1.0),
+        step_width=Normal(-2.0, 0.9),
+        weight=Normal(-0.8, 0.7),
+        noise=Normal(-3.5, 1.1),
+        noise_by_x=Normal(0.0, 0.3),
+        noise_by_height=Normal(0.0, 0.5),
+        tails=Normal(3.0, 1.3),
+    ),
+    "valley": Prior(
+        kinds=(0.1, 0.1, 0.03, 0.17, 0.15, 0.1, 0.17, 0.08, 0.1),
+        more_atoms=0.7,
+        bend_width=Normal(-2.0, 0.9),
+        step_width=Normal(-2.0, 0.9),
+        weight=Normal(-0.8, 0.7),
+        noise=Normal(-3.5, 1.1),
+        noise_by_x=Normal(0.0, 0.4),
+        noise_by_height=Normal(0.0, 0.7),
+        tails=Normal(2.5, 1.3),
+    ),
+    "sigmoid": Prior(
+        kinds=(0.05, 0.03, 0.01, 0.06, 0.1, 0.1, 0.4, 0.2, 0.05),
+        more_atoms=0.7,
+        bend_width=Normal(-2.0, 0.9),
+        step_width=Normal(-2.0, 0.9),
+        weight=Normal(-0.8, 0.7),
+        noise=Normal(-3.5, 1.1),
+        noise_by_x=Normal(0.0, 0.4),
+        noise_by_height=Normal(0.0, 0.7),
+        tails=Normal(2.5, 1.3),
+    ),
+    "auto": Prior(
+        kinds=(0.1, 0.1, 0.04, 0.16, 0.1, 0.1, 0.15, 0.08, 0.17),
+        more_atoms=0.7,
+        bend_width=Normal(-2.0, 0.9),
+        step_width=Normal(-2.0, 0.9),
+        weight=Normal(-0.8, 0.7),
+        noise=Normal(-3.5, 1.1),
+        noise_by_x=Normal(0.0, 0.4),
+        noise_by_height=Normal(0.0, 0.7),
+        tails=Normal(2.5, 1.3),
+    ),
+}
+
+HEAVY_TAIL = 0.1
+
+# The curve.
+LEVEL_SD = 1.0
+"""Of the curve's value where the results have their median."""
+FIRST_ATOM_ODDS = 10.0
+"""Of one atom against none."""
+DESIGN_AXIS_CHANCE = 0.6
+"""That an atom lies along the axis on which the design is even, and not along x."""
+POLE = Normal(-3.5, 2.5)
+"""The log distance from an end to the pole of a power. It is heavy-tailed."""
+EXPONENTS = (-1.5, 0.9)
+"""A power's exponent is uniform between these."""
+POWER_OF_X_ODDS = 0.5
+"""Of a power of x itself against all other atoms, if the design fills a decade of x or more."""
+LOGIT_RANGE = 8.0
+"""The rough range of a chance on the logit scale."""
+
+# The factor by which the prior is multiplied for a curve of each shape, by the family stated. A
+# peak is turned over to be a valley first, and a concave curve to be a convex one.
+SHAPE_FACTORS = {
+    "convex": {"concave": 0.05, "sigmoid": 0.003, "valley": 0.003, "peak": 0.02, "other": 0.001},
+    "valley": {"concave": 0.05, "peak": 0.05, "other": 0.02},
+    "sigmoid": {"convex": 0.05, "concave": 0.05, "valley": 0.05, "peak": 0.05, "other": 0.02},
+    "auto": {"sigmoid": 0.7, "valley": 0.5, "peak": 0.5, "other": 0.05},
+}
+WRONG_KNOWLEDGE_FACTOR = 0.002
+"""The same for a curve that breaks ``monotone`` or ``y_range``, or misses a known point."""
+
+# The noise.
+LEAST_FREEDOM = 0.5
+UNDERSTATED_ODDS = 0.002
+"""That there is more noise than was stated."""
+SEM_FREEDOM = Normal(1.5, 1.3)
+"""The log of the degrees of freedom behind a SEM, above ``LEAST_FREEDOM``."""
+SEM_BIAS = 0.15
+"""All squared SEMs may be off by one factor, whose log is this times the cube of a coordinate."""
+DISPERSION = Normal(-4.0, 2.5)
+"""The log of one over the size of the negative binomial law of a count."""
+
+# Outliers and failures.
+OUTLIER_SHARE = (0.05, 20.0)
+"""The beta law of the share of results that say nothing of the curve."""
+SPORADIC_FAILURE = 0.02
+"""The chance of a failure where the curve is good, over that where it is worse than any result."""
+FAILURE_SOFTNESS = 0.1
+"""The rise in the curve over which that chance grows by a factor of e."""
+FAILURE_GAP = {"convex": 1e6, "valley": 100.0, "sigmoid": 1e6, "auto": 100.0}
+"""A gap of this many times the spread of the better results gives even odds of a failure."""
+EXTREME_GAP = 1e6
+"""The same on the good side."""
+PLATEAU_GAP = 10.0
+"""The same for one constant at several x, as a timeout gives and a convex curve cannot."""
+
+# Groups. Each trait is Student's t across the groups, about a mean and with a scale that are learnt.
+
+
+class Trait(NamedTuple):
+    """The priors of a trait's mean, and of the log of its scale."""
+
+    mean: Normal
+    log_scale: Normal
+
+
+GROUP_TRAITS = {
+    # The coordinates of the noise.
+    "noise": Trait(Normal(0.0, 1.0), Normal(-1.6, 0.6)),
+    "noise_by_x": Trait(Normal(0.0, 1.0), Normal(-1.2, 0.3)),
+    "noise_by_height": Trait(Normal(0.0, 1.0), Normal(-1.2, 0.3)),
+    "tails": Trait(Normal(0.0, 1.0), Normal(-1.0, 0.2)),
+    "sem_freedom": Trait(Normal(0.0, 1.0), Normal(-1.0, 0.2)),
+    "sem_bias": Trait(Normal(0.0, 1.0), Normal(-1.0, 0.2)),
+    # Along the design's axis: the shift, and the log of the stretch.
+    "shift": Trait(Normal(0.0, 0.03), Normal(-3.5, 1.2)),
+    "stretch": Trait(Normal(0.0, 0.05), Normal(-2.8, 1.0)),
+    # The log size of a group's own atoms, against those of a single curve.
+    "own_size": Trait(Normal(-2.5, 1.2), Normal(-0.7, 0.4)),
+    "level": Trait(Normal(0.0, 0.5), Normal(-2.8, 1.5)),
+    "height": Trait(Normal(1.0, 0.2), Normal(-2.0, 1.0)),
+}
+"""In the order of ``records.py``."""
+GROUP_FREEDOM = 4.0
+PIVOT_SD = 0.5
+"""Of the place about which groups are stretched, and of the value about which they are scaled."""
+OWN_ATOM_ODDS = (1.5, 0.7)
+"""Of one atom of a group's own against none, and of k + 1 against k."""
+
+# Past the bounds.
+DRIFT = 0.3
+"""The SD of the power of the distance by which a curve's slope leaves that of its atoms."""
