@@ -7,6 +7,8 @@ import os
 from pathlib import Path
 
 _BENCHMARKS = {
+    "corpus": "the fit on real curves from many fields, against a GP; needs --corpus",
+    "priors": "fit the priors, and check them by leaving fields out; needs --corpus",
     "paper": "the paper's experiment on the hinge, and on each --data file",
     "suite": "sup error against every rival",
     "client": "Ax's own strategies and ours, through the Client",
@@ -29,6 +31,8 @@ _BENCHMARKS = {
     "speed": "time and memory",
 }
 _NEEDS = {
+    "corpus": ["corpus"],
+    "priors": ["corpus"],
     "learning": ["learning_curves"],
     "diverging": ["learning_rates"],
     "forecasts": ["learning_curves", "scaling_laws"],
@@ -62,6 +66,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--data", type=Path, nargs="+", default=[], metavar="CSV", help="files with columns x and y"
     )
+    add("--corpus", type=Path, metavar="FOLDER", help="with index.csv and a file for each field")
     add("--learning-curves", type=Path, metavar="CSV", help="with columns curve, x and y")
     add("--learning-rates", type=Path, metavar="CSV", help="with columns curve, x and y")
     add("--scaling-laws", type=Path, metavar="CSV", help="with columns domain, curve, x, y, train")

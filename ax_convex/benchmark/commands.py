@@ -10,6 +10,7 @@ from functools import partial
 from operator import itemgetter
 from pathlib import Path
 
+from ax_convex.benchmark.cases.corpus import read_corpus
 from ax_convex.benchmark.cases import lcdb
 from ax_convex.benchmark.cases.groups import real_table
 from ax_convex.benchmark.cases.sweeps import sweeps as read_sweeps
@@ -20,12 +21,14 @@ from ax_convex.benchmark.measures import (
     calibration,
     clients,
     constraints,
+    corpus,
     coverage,
     crossing,
     forecasts,
     groups,
     learning,
     paper,
+    priors,
     scattered,
     speed,
     suite,
@@ -41,6 +44,7 @@ def unusable_file(given: Namespace) -> str | None:
     """Read every file before any work is done, and say what is wrong with the first that fails."""
     readers: list[tuple[Path, Callable[[str], object]]] = [
         *((path, partial(paper.source_curve, shape=given.shape)) for path in given.data),
+        (given.corpus, read_corpus),
         (given.learning_curves, learning.replays),
         (given.learning_rates, sweeps.read_rates),
         (given.sweeps, read_sweeps),
@@ -71,6 +75,8 @@ def run(chosen: list[str], given: Namespace) -> None:
             paper.run_rates(harness, str(source), given.shape, seeds)
 
     benchmarks: dict[str, Callable[[], None]] = {
+        "corpus": partial(corpus.run_corpus, harness, str(given.corpus), seeds),
+        "priors": partial(priors.run_priors, harness, str(given.corpus)),
         "paper": rates,
         "suite": partial(suite.run_suite, harness, named, seeds),
         "client": partial(clients.run_clients, harness, seeds),

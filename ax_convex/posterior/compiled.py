@@ -15,6 +15,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from ax_convex.posterior import priors
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A division by zero gives infinity or NaN, as in NumPy, and a proposal with either is rejected.
@@ -22,11 +24,12 @@ _SETTINGS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 # Without wrappers for Python they compile sooner, and without reference counts they run faster.
 _INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 # Numba notices a change only in a function's own file, and not in those of its callees.
-_COMPILED_MODULES = "atoms chain compiled elementary likelihoods priors records regression shapes"
+_COMPILED_MODULES = "atoms chain compiled elementary likelihoods records regression shapes"
 _SOURCES = b"".join(
     Path(__file__).with_name(f"{name}.py").read_bytes() for name in _COMPILED_MODULES.split()
 )
-_VERSION = hashlib.sha256(_SOURCES).hexdigest()[:12]
+_CONSTANTS = [value for value in vars(priors).values() if isinstance(value, float | tuple)]
+_VERSION = hashlib.sha256(_SOURCES + repr(_CONSTANTS).encode()).hexdigest()[:12]
 
 
 class _Notice(event.Listener):

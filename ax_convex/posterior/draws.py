@@ -17,6 +17,7 @@ from ax_convex.data.piecewise import Line, interpolate_rows
 from ax_convex.posterior.forecast import continued, positions_past
 
 _CLOSEST_KNOTS = 1e-10
+_MEDIAN_STEPS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ class Posterior:
     Attributes:
         free: With those that leave what was stated. Intervals and trials are judged by these.
         shaped: Conditioned on all that was stated. A user sees these.
-        centre: The default estimate, which is the mean of the shaped draws.
+        centre: The default estimate, which is the geometric median of the shaped draws.
         noise: The variance of one evaluation.
     """
 
@@ -68,10 +69,10 @@ class Posterior:
 
     @classmethod
     def of(cls, free: Draws, shaped: Draws, noise: Line) -> Posterior:
-        knots, mean = shaped.knots, shaped.values.mean(axis=0)
+        knots, centre = shaped.knots, geometric_median(shaped.knots, shaped.values)
         if not shaped.knowledge.form.convex:  # a mean of valleys need not be one
-            mean = shaped.knowledge.imposed(knots, mean[None])[0]
-        return cls(free, shaped, Line(knots, mean), noise)
+            centre = shaped.knowledge.imposed(knots, centre[None])[0]
+        return cls(free, shaped, Line(knots, centre), noise)
 
     @property
     def knots(self) -> Floats:
@@ -83,6 +84,24 @@ class Posterior:
 
     def at(self, position: Floats) -> Floats:
         return self.free.at(position)
+
+
+def geometric_median(knots: Floats, draws: Floats) -> Floats:
+    """The curve with the least expected distance to the draws, by Weiszfeld's iteration.
+
+    It is a weighted mean of them, so it is convex if they are. Unlike the plain mean, it is not
+    pulled by a few draws that lie far off.
+    """
+    start = draws.mean(axis=0)
+    gaps = (draws - start) / (np.abs(draws - start).max() or 1.0)
+    lengths = np.gradient(knots) + 1 / len(knots)  # knots are dense where the curve may be steep
+    squares, weights = gaps**2 @ lengths, np.zeros(len(draws))
+    for _ in range(_MEDIAN_STEPS):
+        centre = weights @ gaps
+        distances = squares - 2 * gaps @ (lengths * centre) + lengths @ centre**2
+        weights = 1 / np.sqrt(np.maximum(distances, 1e-12))
+        weights /= weights.sum()
+    return np.asarray(start + weights @ (draws - start))
 
 
 def spaced(knots: Floats, knowledge: Knowledge) -> Floats:

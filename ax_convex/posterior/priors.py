@@ -97,7 +97,7 @@ HEAVY_TAIL = 0.1
 # The curve.
 LEVEL_SD = 1.0
 """Of the curve's value where the results have their median."""
-FIRST_ATOM_ODDS = 10.0
+FIRST_ATOM_ODDS = 30.0
 """Of one atom against none."""
 DESIGN_AXIS_CHANCE = 0.6
 """That an atom lies along the axis on which the design is even, and not along x."""

@@ -43,7 +43,7 @@ def read_table(
             cells += [""] * (len(header) - len(cells))
             rows[line] = [cells[column].strip() for column in columns]
     table = pandas.DataFrame.from_dict(rows, orient="index", columns=names)
-    if len(table) and not any(map(_starts_as_number, table.iloc[0][list(numbers)])):
+    if len(table) and numbers and not any(map(_starts_as_number, table.iloc[0][list(numbers)])):
         table = table.iloc[1:]  # the units
     if table.empty:
         raise ValueError("It has no rows of data below its header.")
