@@ -9,9 +9,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 # Importing the package sets up Ax's loggers, before they are quietened.
-from ax_convex.posterior import draws
-from ax_convex.posterior.groups import joint
-from ax_convex.posterior.groups.model import Effort
+from ax_convex.posterior import joint, sampling
+from ax_convex.posterior.sampling import Effort
 
 settings.register_profile(
     "seeded",
@@ -33,12 +32,6 @@ def random():
 @pytest.fixture
 def short_chains(monkeypatch):
     """For tests that need a posterior but are not about its accuracy."""
-    monkeypatch.setattr(draws, "FULL", Effort(chains=2, steps=80, warm_up=25))
-    monkeypatch.setattr(joint, "FULL", Effort(chains=1, steps=50, warm_up=15))
-    monkeypatch.setattr(joint, "QUICK", Effort(chains=1, steps=30, warm_up=10))
-
-
-@pytest.fixture
-def three_short_chains(monkeypatch):
-    """For tests of coverage, since each of the three chains has a model of its own."""
-    monkeypatch.setattr(draws, "FULL", Effort(chains=3, steps=100, warm_up=30))
+    monkeypatch.setattr(sampling, "FULL", Effort(chains=2, draws=100, warm_up=20, doublings=1))
+    monkeypatch.setattr(joint, "FULL", Effort(chains=2, draws=100, warm_up=25, doublings=0))
+    monkeypatch.setattr(joint, "QUICK", Effort(chains=1, draws=50, warm_up=15, doublings=0))

@@ -26,6 +26,14 @@ def decay(x):
     return np.exp(-5 * np.asarray(x, dtype=float))
 
 
+def even(size):
+    return np.linspace(0, 1, size)
+
+
+def standard_noise(size, seed=0):
+    return np.random.default_rng(seed).standard_normal(size)
+
+
 def noisy(truth, sd, seed=0):
     random = np.random.default_rng(seed)
     return lambda x: random.normal(truth(x), sd)

@@ -9,11 +9,13 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from ax_convex.analysis.control import place_control
 from ax_convex.analysis.groups_figure import groups_figure
 from ax_convex.analysis.layers import (
     CROWDED,
     add_band,
     band_name,
+    even_points,
     ordinary_results,
     uses_log_axis,
     view_of,
@@ -102,8 +104,10 @@ def plot_curve(
         yaxis={"title_text": as_text(y_label), "range": view, "exponentformat": "power"}
     )
     if "samples" in extras and estimate.pool:
-        _add_counts(figure, estimate.pool.x, estimate.pool.count, log_x)
-    if log_x:
+        _add_counts(figure, estimate.pool.x, estimate.pool.count, log_x and estimate.pool.x[0] > 0)
+    if log_x and estimate.domain.offset:
+        place_control(figure, estimate.domain)
+    elif log_x:
         figure.update_xaxes(log_axis(x[0], x[-1]))
     figure.update_xaxes(title_text=as_text(x_label), row=2 if "samples" in extras else None)
     return figure
@@ -195,7 +199,7 @@ def _add_estimate(figure: go.Figure, curve: Curve, x: Floats) -> Floats:
 
 def _drawing_points(estimate: Estimate, log_x: bool) -> Floats:
     domain = estimate.domain
-    even = (np.geomspace if log_x else np.linspace)(domain.lower, domain.upper, 401)
+    even = even_points(domain, log_x, 401)
     corners = np.union1d(estimate.band.lower.knots, estimate.band.upper.knots)
     corners = corners[:: 1 + len(corners) // 600]
     # An edge may jump at a corner, so both sides of each are drawn too.

@@ -10,7 +10,15 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from ax_convex.analysis.layers import add_band, band_name, ordinary_results, uses_log_axis, view_of
+from ax_convex.analysis.control import place_control
+from ax_convex.analysis.layers import (
+    add_band,
+    band_name,
+    even_points,
+    ordinary_results,
+    uses_log_axis,
+    view_of,
+)
 from ax_convex.analysis.marks import mark_far_worse, mark_level, mark_optimum
 from ax_convex.analysis.style import BLUE, GREY, LAYOUT, ORANGE, title
 from ax_convex.curve.curve import Curve, estimate_of
@@ -30,9 +38,7 @@ def groups_figure(
     fits = {label: estimate_of(curve) for label, curve in shown.items()}
     first = max(fits.values(), key=lambda fit: len(fit.pool or ()))
     log_x, domain = uses_log_axis(first, log_x), first.domain
-    x = np.unique(
-        domain.snap((np.geomspace if log_x else np.linspace)(domain.lower, domain.upper, 201))
-    )
+    x = np.unique(domain.snap(even_points(domain, log_x, 201)))
     level = first.options.level if level is None else level
     panels = {
         label: _panel(curve, x, level) for label, curve in shown.items() if fits[label].has_fit
@@ -62,7 +68,9 @@ def groups_figure(
     figure.update_xaxes(
         type="log" if log_x else "linear", nticks=4, tickangle=0, exponentformat="power"
     )
-    if log_x and domain.span >= 10:
+    if log_x and domain.offset:
+        place_control(figure, domain, most_ticks=2 + 12 // columns)
+    elif log_x and domain.span >= 10:
         figure.update_xaxes(dtick=math.ceil(math.log10(domain.span) * columns / 14))
     figure.update_yaxes(range=view, nticks=5, exponentformat="power")
     return figure

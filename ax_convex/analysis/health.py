@@ -26,6 +26,7 @@ _CHECK = {
             "lack_of_fit",
             "knowledge_contradicted",
             "odd_value",
+            "not_converged",
             "few_data",
             "shape_inferred",
             "metric_shapes",

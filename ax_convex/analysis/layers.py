@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 from ax_convex.analysis.style import PALE_BLUE
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.estimate import Estimate
+from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior.model import fills_a_decade
 
@@ -18,11 +19,18 @@ CROWDED = 150  # markers
 
 def uses_log_axis(estimate: Estimate, asked: bool | None) -> bool:
     domain, pool = estimate.domain, estimate.pool
-    if asked and domain.lower <= 0:
+    if asked and domain.lower + domain.offset <= 0:
         raise ValueError("A log axis needs positive bounds. Pass log_x=False.")
     if asked is not None:
         return asked
     return domain.on_its_own_scale.log or bool(pool and fills_a_decade(pool.position, domain.span))
+
+
+def even_points(domain: Domain, log_x: bool, count: int) -> Floats:
+    """As the figure's axis spaces them."""
+    if log_x and domain.offset:
+        return domain.from_unit(np.linspace(0, 1, count))
+    return (np.geomspace if log_x else np.linspace)(domain.lower, domain.upper, count)
 
 
 def band_name(curve: Curve) -> str:

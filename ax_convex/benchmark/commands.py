@@ -10,8 +10,8 @@ from functools import partial
 from operator import itemgetter
 from pathlib import Path
 
-from ax_convex.benchmark.cases.corpus import read_corpus
 from ax_convex.benchmark.cases import lcdb
+from ax_convex.benchmark.cases.corpus import read_corpus
 from ax_convex.benchmark.cases.groups import real_table
 from ax_convex.benchmark.cases.sweeps import sweeps as read_sweeps
 from ax_convex.benchmark.harness.jobs import Harness

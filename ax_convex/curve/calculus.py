@@ -51,8 +51,8 @@ def _piece_weights(knots: Floats, domain: Domain) -> tuple[Floats, Floats]:
     length = np.diff(x)
     if not domain.log:
         return length / 2, length / 2
-    growth = np.diff(knots) * np.log(domain.upper / domain.lower)
-    at_start = x[:-1] * (np.expm1(growth) / growth - 1)
+    growth = np.diff(knots) * domain.log_length
+    at_start = (x[:-1] + domain.offset) * (np.expm1(growth) / growth - 1)
     return at_start, length - at_start
 
 
@@ -65,7 +65,7 @@ def slope_of(estimate: Estimate, x: float) -> Quantity:
     certified = _certified_slope(estimate, position)
     credible = credible_span(estimate, samples, value, certified)
     # The length of x for each unit of position, at x.
-    unit = x * np.log(domain.upper / domain.lower) if domain.log else domain.upper - domain.lower
+    unit = (x + domain.offset) * domain.log_length if domain.log else domain.upper - domain.lower
     return Quantity(
         value=sign * value / unit + 0.0,
         credible=signed((credible[0] / unit, credible[1] / unit), sign),

@@ -1,68 +1,95 @@
-"""Where the curve meets a level, or a share of its whole change, within the bounds or past them."""
+"""Where the curve meets a level, within the bounds or past them."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ax_convex.curve.answers import Crossing, credible_span, signed
+from ax_convex.curve.answers import Crossing, Span, credible_span, signed
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.locations import allowed_draws
 from ax_convex.data.inputs import Floats
-from ax_convex.data.piecewise import Line, span_at_or_below
+from ax_convex.data.piecewise import Line, interpolate_rows, span_at_or_below
 from ax_convex.posterior.forecast import DISTANCES
-from ax_convex.posterior.functionals import falling_places
+from ax_convex.posterior.functionals import falling_places, nearest_falls
 
-_ENDS = np.array([0.0, 1.0])
-_CLEAR_CHANGE = 2  # the least difference between the ends, in its own SDs, that has shares
+WHOLE_RANGE = (0.0, 1.0)
+NEVER = DISTANCES[-1]
+"""A position this far from the bounds stands for infinity."""
+
+
+class Level(NamedTuple):
+    """A level of the convex form, which may itself be uncertain.
+
+    Attributes:
+        drawn: In each free draw, or one for all. It is NaN for a draw that has none.
+        limits: Its certified interval.
+    """
+
+    value: float
+    drawn: Floats
+    limits: Span
+
+    @classmethod
+    def exactly(cls, estimate: Estimate, y: float) -> Level:
+        level = estimate.options.sign * y
+        return cls(level, np.array([level]), (level, level))
 
 
 def crossings_of(estimate: Estimate, level: float) -> tuple[Crossing, ...]:
-    options = estimate.options
-    level, sides = options.sign * level, [side for side in (1, -1) if side != options.trend]
-    found = [_crossing(estimate, side, level, np.array([level]), (level, level)) for side in sides]
-    crossings = [crossing for crossing in found if crossing]
-    touches = len(crossings) == 2 and crossings[0].x == crossings[1].x
-    return tuple(crossings[:1] if touches else crossings)
+    return crossings_at(estimate, Level.exactly(estimate, level))
 
 
-def relative_crossing(estimate: Estimate, share: float) -> tuple[Crossing, ...]:
-    """Each draw has its own level. There is none if the two ends may be level."""
-    weights, ends = np.array([1 - share, share]), estimate.line(_ENDS)
-    drawn = estimate.posterior.at(_ENDS)
-    if abs(ends[1] - ends[0]) <= _CLEAR_CHANGE * np.diff(drawn).std():
-        return ()
-    used, band = weights > 0, estimate.band
-    low, high = (float(weights[used] @ edge(_ENDS)[used]) for edge in (band.lower, band.upper))
-    level = float(np.clip(weights @ ends, ends.min(), ends.max()))
-    side = 1 if ends[0] > ends[1] else -1
-    found = _crossing(estimate, side, level, drawn @ weights, (low, high))
-    return (found,) if found else ()
+def crossings_at(estimate: Estimate, level: Level) -> tuple[Crossing, ...]:
+    """Within the bounds, from left to right."""
+    parts = [(side, WHOLE_RANGE) for side in (1, -1) if side != estimate.options.trend]
+    if estimate.options.form.family == "auto":
+        parts = _stretches(estimate, level.value)
+    found = [crossing_within(estimate, level, side, stretch) for side, stretch in parts]
+    return tuple({crossing.x: crossing for crossing in found[::-1] if crossing}.values())[::-1]
 
 
-def falling_position(estimate: Estimate, level: float, side: int) -> float | None:
+def _stretches(estimate: Estimate, level: float) -> list[tuple[int, Span]]:
+    """For each time that the estimate passes the level: 1 if it falls, and the stretch around it."""
+    knots, gaps = estimate.line.knots, estimate.line.values - level
+    runs = np.split(np.arange(len(knots)), np.flatnonzero(np.diff(gaps > 0)) + 1)
+    turns = [run[np.abs(gaps[run]).argmax()] for run in runs]
+    borders = [0.0, *knots[turns[1:-1]].tolist(), 1.0]
+    return [
+        (1 if gaps[turn] > 0 else -1, (borders[index], borders[index + 1]))
+        for index, turn in enumerate(turns[:-1])
+    ]
+
+
+def falling_position(
+    estimate: Estimate, level: float, side: int, stretch: Span = WHOLE_RANGE
+) -> float | None:
     """Where the estimate first falls to the level, seen from the left (or right, side -1)."""
-    knots = estimate.domain.around(estimate.line.knots)
+    knots = estimate.domain.around(np.unique(estimate.line.knots.clip(*stretch)))
     line = _seen(Line(knots, estimate.line(knots)), side)
     reached = span_at_or_below(line, level)
     return None if reached is None or line.values[0] < level else side * reached[0]
 
 
-def _crossing(
-    estimate: Estimate, side: int, level: float, levels: Floats, limits: tuple[float, float]
-) -> Crossing | None:
-    """Given the level for the estimate, that for each draw, and its certified limits."""
-    if (position := falling_position(estimate, level, side)) is None:
+def crossing_within(estimate: Estimate, level: Level, side: int, stretch: Span) -> Crossing | None:
+    """That at ``falling_position``."""
+    if (position := falling_position(estimate, level.value, side, stretch)) is None:
         return None
     band, domain, reached = estimate.band, estimate.domain, side * position
     lower, upper = _seen(band.lower.outline(), side), _seen(band.upper.outline(), side)
-    first, last = span_at_or_below(lower, limits[1]) or (reached, reached)
-    if surely := span_at_or_below(upper, np.nextafter(limits[0], -np.inf)):
+    least, most = level.limits
+    first, last = span_at_or_below(lower, most) or (reached, reached)
+    if surely := span_at_or_below(upper, np.nextafter(least, -np.inf)):
         last = surely[0]
-    above_before = lower.values[lower.knots <= first].max(initial=-np.inf) > limits[1]
+    above_before = lower.values[lower.knots <= first].max(initial=-np.inf) > most
     span = signed((min(first, reached), max(last, reached)), side)
 
     knots, draws = allowed_draws(estimate)
-    meetings = falling_places(knots, draws - levels[:, None], 0.0, side)
+    if stretch != WHOLE_RANGE:
+        inner = np.unique(knots.clip(*stretch))
+        knots, draws = inner, interpolate_rows(inner, knots, draws)
+    meetings = falling_places(knots, draws - level.drawn[:, None], 0.0, side)
     x, low, high = domain.from_unit(np.array([position, *span]))
     low, high = domain.bracket(low)[0], domain.bracket(high)[1]
     certified = float(domain.to_unit(low)), float(domain.to_unit(high))
@@ -73,42 +100,68 @@ def _crossing(
         x=float(x),
         x_credible=(float(likely[0]), float(likely[1])),
         x_interval=(float(low), float(high)),
-        direction="decreasing" if side == estimate.options.sign else "increasing",
+        direction=direction_of(estimate, side),
         certain=bool(surely and above_before),
     )
+
+
+def direction_of(estimate: Estimate, side: int) -> str:
+    """Of the user's curve, where its convex form falls (1) or rises (-1)."""
+    return "decreasing" if side == estimate.options.sign else "increasing"
 
 
 def _seen(path: Line, side: int) -> Line:
     return Line(side * path.knots[::side], path.values[::side])
 
 
-def forecast_crossing(estimate: Estimate, level: float) -> tuple[Crossing, ...]:
-    """Where the curve first gets to a level from the side that it is on at the upper bound.
+def x_at(estimate: Estimate, position: Floats | float) -> Floats:
+    """Also for a position that stands for infinity."""
+    position = np.where(np.abs(position) < NEVER / 2, position, np.copysign(np.inf, position))
+    return estimate.domain.past_the_bounds(position)
 
-    Its x, or the far end of its interval, is infinite if that may never happen. There is none if
-    even the band does not get there.
+
+def every_position(estimate: Estimate) -> Floats:
+    """The posterior's knots, and those of both forecasts."""
+    below = [] if estimate.domain.offset else -DISTANCES[:0:-1]
+    return np.concatenate([below, estimate.posterior.knots, 1 + DISTANCES[1:]])
+
+
+def drawn_positions(estimate: Estimate, level: Level, side: int, near: float) -> Floats:
+    """For each free draw, its crossing that is nearest to a position, within the bounds or not."""
+    at = every_position(estimate)
+    gaps = side * (estimate.summary.samples(at) - level.drawn[:, None])
+    return nearest_falls(at, gaps, float(np.clip(near, at[0], at[-1]))).clip(-NEVER, NEVER)
+
+
+def forecast_crossing(estimate: Estimate, level: Level, end: int) -> Crossing | None:
+    """Where the curve first gets to a level, going outward from the lower (0) or upper (1) bound.
+
+    Its x, or the far end of its interval, is infinite if that may never happen; on a log axis, it
+    is 0 toward the lower bound. There is none if even the band does not get there.
     """
-    summary, domain, level = estimate.summary, estimate.domain, estimate.options.sign * level
-    at = np.append(estimate.posterior.knots, 1 + DISTANCES[1:])
-    values, past = summary.estimate(at), at >= 1
-    way = 1 if values[past][0] > level else -1
+    if estimate.domain.offset and not end:
+        return None
+    summary, outward, bound = estimate.summary, 1 if end else -1, float(end)
+    at = every_position(estimate)[::outward]
+    at = at[outward * at >= outward * (1 - bound)]
+    way = 1 if estimate.line(np.array(bound)) > level.value else -1
 
     def reached(path: Floats) -> float:
         """It may be there already, and then this is where it last got there."""
-        gap = way * (path - level)
-        start = np.flatnonzero((gap > 0) & (at <= 1)).max(initial=0)
-        span = span_at_or_below(Line(at[start:], gap[start:]), 0.0)
-        return np.inf if span is None else float(domain.past_the_bounds(np.array(span[0])))
+        gap = way * (path - level.value)
+        start = np.flatnonzero((gap > 0) & (outward * at <= outward * bound)).max(initial=0)
+        span = span_at_or_below(Line(outward * at[start:], gap[start:]), 0.0)
+        return outward * (NEVER if span is None else span[0])
 
-    x, edges = reached(values), [reached(edge) for edge in summary.band(at)]
-    if np.isinf(min(edges)):
-        return ()
-    return (
-        Crossing(
-            x=x,
-            x_credible=(min(*edges, x), max(*edges, x)),
-            x_interval=(domain.lower, np.inf),
-            direction="decreasing" if way == estimate.options.sign else "increasing",
-            certain=False,
-        ),
+    places = np.array([reached(path) for path in (summary.estimate(at), *summary.band(at))])
+    if (np.abs(places) >= NEVER).all():
+        return None
+    x, domain = x_at(estimate, places), estimate.domain
+    anywhere = (domain.lower, np.inf) if end else (float(x_at(estimate, -NEVER)), domain.upper)
+    return Crossing(
+        x=float(x[0]),
+        x_credible=(float(x.min()), float(x.max())),
+        x_interval=anywhere,
+        direction=direction_of(estimate, way * outward),
+        certain=False,
     )

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ax_convex.curve.answers import Crossing, Optimum, Quantity
+from ax_convex.curve.answers import Crossing, Optimum, Quantity, signed
 from ax_convex.curve.calculus import area_of, slope_of
-from ax_convex.curve.crossings import crossings_of, forecast_crossing, relative_crossing
+from ax_convex.curve.inverse import read_off
+from ax_convex.curve.levels import Found, find_crossings
+from ax_convex.curve.plateaus import not_levelled, plateau_at
 from ax_convex.curve.display import curve_html
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.findings.base import Finding
@@ -56,111 +58,34 @@ class Curve:
         """The estimate. Past the bounds it is a forecast."""
         estimate = self._estimate
 
-        def value(at: Floats) -> Floats:
-            if estimate.options.continues_last_piece or (at == at.clip(0, 1)).all():
-                return extrapolate(at, *estimate.line).clip(*estimate.options.limits)
-            return estimate.summary.estimate(at)
+        def value(self, x: Any) -> Quantity:
+        """The curve at x. Its credible interval is for that x alone, so narrower than the band.
 
-        return estimate.options.sign * self._evaluate(x, value) + 0.0
+        At ``np.inf``, or at ``-np.inf`` on a linear axis, it is the plateau, given that there is one.
 
-    def sem(self, x: Any) -> Any:
-        """An approximate standard error: the root mean square distance to the draws."""
-        return self._evaluate(x, self._estimate.summary.sem)
-
-    def credible_band(self, x: Any) -> tuple[Any, Any]:
-        """The lower and the upper edge of the credible band.
-
-        About ``1 - delta`` of the time, the true curve lies between them at every x within
-        the bounds at once. Past the bounds they are a forecast, and widen with the distance.
+        Warns:
+            ConvexWarning: If the data show no such levelling off. The interval is then open-ended.
         """
-        return self._edges(x, self._estimate.summary.band)
-
-    @property
-    def credible_error(self) -> float:
-        """The greatest distance from this curve to the credible band, over the allowed x."""
-        estimate = self._estimate
-        return estimate.summary.error(estimate.domain) if estimate.has_fit else np.inf
-
-    def draws(self, x: Any, n: int = 1000, seed: int = 0) -> Floats:
-        """Curves from the posterior, with the shape ``(n, len(x))``.
-
-        Each obeys ``shape``, ``monotone``, ``y_range`` and ``known_points``. With the same
-        ``n`` and ``seed``, a row is the same curve at any x within the bounds. The posterior
-        holds some hundreds of curves, so more than that include repeats.
-        """
-        at, count = self._positions(x).ravel(), check_count(n, "n")
-        if count * len(at) > _MOST_DRAWN_VALUES:
-            raise ValueError(
-                f"{count:,} draws at {len(at):,} x are past the limit of {_MOST_DRAWN_VALUES:,} "
-                "values. Ask for fewer draws, or for some of the x at a time."
-            )
-        summary, random = (
-            self._estimate.summary,
-            np.random.default_rng(check_count(seed, "seed", 0)),
-        )
-        order = random.permutation(len(summary.posterior.shaped))[:count]
-        values = summary.draws(at, order)[np.arange(count) % len(order)]
-        return self._estimate.options.sign * values + 0.0
-
-    def band(self, x: Any) -> tuple[Any, Any]:
-        """The edges of the certified band. They are infinite where the data say nothing.
-
-        If ``certified``, the true curve stays between them at every x, however often
-        you look, except with chance ``delta``.
-        """
-        band, (floor, ceiling) = self._estimate.band, self._estimate.options.limits
-
-        def edges(at: Floats) -> tuple[Floats, Floats]:
-            inside = at.clip(0, 1)
-            lower = np.where(at == inside, band.lower(inside), floor)
-            return lower, np.where(at == inside, band.upper(inside), ceiling)
-
-        return self._edges(x, edges)
-
-    @property
-    def error_bound(self) -> float:
-        """A certified bound on this curve's greatest error over the allowed x, or ``inf``."""
-        return self._estimate.error_bound
-
-    @property
-    def certified(self) -> bool:
-        """Whether a theorem covers ``band`` and ``error_bound``. If not, a finding says why."""
-        return self._estimate.certified
-
-    @property
-    def shape_violated(self) -> bool:
-        """Whether the data rule out every curve of the stated shape."""
-        return self._estimate.band.conflict is not None
-
-    @property
-    def shape_chances(self) -> dict[str, float]:
-        """The posterior chance of each shape, on the axis of ``convex_in``. They sum to 1.
-
-        The keys are ``convex``, ``concave``, ``sigmoid``, ``valley``, ``peak`` and ``other``. A
-        draw counts under the first that it has, and a line is split between the first two. A stated
-        shape is favoured beforehand, so use ``shape="auto"`` for an even-handed comparison.
-        """
-        return self._estimate.shape_chances
-
-    @property
-    def findings(self) -> tuple[Finding, ...]:
-        """What is wrong or worth knowing, each with a ``name``, ``severity`` and ``message``."""
-        return self._in_context(findings_of(self._estimate))
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        """The range of x that the bands cover."""
-        return self._estimate.domain.lower, self._estimate.domain.upper
-
-    @property
-    def stop_reason(self) -> str | None:
-        """Why ``learn_curve`` stopped, or None. ``docs/experiments.md`` lists the reasons."""
-        return self._stop_reason
-
-    def value(self, x: Any) -> Quantity:
-        """The curve at x. Its credible interval is for that x alone, so narrower than the band."""
+        settings = as_floats(x, "x")
+        if np.isinf(settings).any():
+            return _stacked([self._value_or_plateau(at) for at in settings.flat], settings)
         credible = self._edges(x, partial(credible_values, self._estimate))
         return Quantity(value=self(x), credible=credible, interval=self.band(x))
+
+    def _value_or_plateau(self, x: float) -> Quantity:
+        estimate, sign, end = self._estimate, self._estimate.options.sign, int(x > 0)
+        if not np.isinf(x):
+            return self.value(x)
+        if estimate.domain.log and not end:
+            raise ValueError("x cannot be negative, since convex_in='log_x'; got -inf.")
+        plateau = plateau_at(estimate, end)
+        if plateau.open_sides:
+            warn(not_levelled(estimate, end))
+        return Quantity(
+            value=sign * plateau.value + 0.0,
+            credible=signed(plateau.interval(estimate), sign),
+            interval=signed(estimate.options.limits, sign),
+        )
 
     def prediction_interval(self, x: Any, *, replicates: int | None = None) -> tuple[Any, Any]:
         """Where one new result at x falls, about ``1 - delta`` of the time.
@@ -218,53 +143,42 @@ class Curve:
         return knee
 
     def crossing(
-        self, level: float, *, relative: bool = False, beyond: bool = False
+        self, level: float, *, relative: bool | str = False, beyond: bool | str = False
     ) -> tuple[Crossing, ...]:
-        """Where the estimate meets ``level``, from left to right: nowhere, once or twice.
+        """Where the estimate meets ``level``, from left to right.
 
         If x is discrete, the curve is taken as straight between the allowed values.
 
         Args:
-            relative: The level is a share of the way from the curve's value at the lower bound
-                to that at the upper, as 0.9 is for the dose with 90% of the effect.
-            beyond: Add the forecast of where the level is reached past the upper bound. Its
-                interval ends at infinity if that may never happen, and so may its x.
+            relative: The level is a share. With ``"plateaus"``, it is of the way from the curve's
+                plateau at low x, or its value at dose 0, to its plateau at high x: 0.5 gives the
+                ED50. With ``"peak"``, it is of the curve's maximum. With True, it is of the way
+                from the curve's value at the lower bound to that at the upper.
+            beyond: Add the forecast of where the level is reached past the upper bound (True), the
+                lower (``"below"``) or ``"both"``. Its interval is open-ended if that may never
+                happen, and then its x may be infinite too, or 0 on a log axis.
 
         Warns:
-            ConvexWarning: If there is none, but the forecast has one; or if a share is asked of
-                a curve whose ends may be level.
+            ConvexWarning: If there is none within the bounds, to say on which side it would lie; if
+                the curve has not levelled off; or if a share is asked of two levels that may be
+                equal.
         """
-        estimate, level = self._estimate, check_number(level, "level")
-        beyond = check_flag(beyond, "beyond")
-        if check_flag(relative, "relative"):
-            return self._share_of_the_way(level, beyond)
-        within = crossings_of(estimate, level)
-        if beyond:
-            return within + tuple(
-                each
-                for each in forecast_crossing(estimate, level)
-                if not within or np.isfinite(each.x)
-            )
-        for ahead in () if within else forecast_crossing(estimate, level):
-            if np.isfinite(ahead.x):
-                warn(
-                    f"The curve does not meet {level:g} within the bounds, but is forecast to at "
-                    f"x = {ahead.x:.3g}. For that and its interval, pass beyond=True."
-                )
-        return within
+        return _with_warning(find_crossings(self._estimate, level, relative, beyond))
 
-    def _share_of_the_way(self, share: float, beyond: bool) -> tuple[Crossing, ...]:
-        if beyond or not 0 <= share <= 1:
-            raise ValueError(
-                "With relative=True the level is a share between 0 and 1, such as 0.9, and is met "
-                f"within the bounds; got level={share:g} and beyond={beyond}."
-            )
-        if not (found := relative_crossing(self._estimate, share)):
-            warn(
-                "The curve may be the same at both bounds, so a share of the way between them "
-                "means nothing. Give a level in the units of y, or narrow the bounds."
-            )
-        return found
+    def inverse(self, y: float, *, replicates: int = 1) -> tuple[Crossing, ...]:
+        """The x of a new sample that read ``y``, as from a standard curve.
+
+        It is ``crossing(y)``, with the reading's noise in each ``x_credible``.
+
+        Args:
+            replicates: How many evaluations the reading is the mean of.
+
+        Warns:
+            ConvexWarning: If the reading is off the curve, or so near its end that the interval is
+                open-ended.
+        """
+        y, size = check_number(y, "y"), check_count(replicates, "replicates")
+        return _with_warning(read_off(self._estimate, y, size))
 
     def area(self, low: float | None = None, high: float | None = None) -> Quantity:
         """The integral of the curve over x, by default between the bounds."""
@@ -278,11 +192,7 @@ class Curve:
         """The derivative in x. At a kink, the certified interval holds both one-sided slopes."""
         settings = as_floats(x, "x")
         found = [slope_of(self._estimate, self._within_bounds(at, "x")) for at in settings.flat]
-        if settings.ndim == 0:
-            return found[0]
-        table = np.array([[each.value, *each.credible, *each.interval] for each in found])
-        value, *ends = table.T.reshape(5, *settings.shape)
-        return Quantity(value=value, credible=(ends[0], ends[1]), interval=(ends[2], ends[3]))
+        return _stacked(found, settings)
 
     def to_frame(self, x: Any = None, *, points: int = 101) -> pandas.DataFrame:
         """A table at ``x``, or at evenly spread points.
@@ -327,9 +237,11 @@ class Curve:
     def _positions(self, x: Any) -> Floats:
         settings, domain = as_floats(x, "x"), self._estimate.domain
         if not np.isfinite(settings).all():
-            raise ValueError(f"x must be finite; got {x!r}.")
-        if domain.log and (settings <= 0).any():
-            raise ValueError(f"x must be positive, since convex_in='log_x'; got {x!r}.")
+            hint = " For the plateau, call value(np.inf)." if np.isinf(settings).any() else ""
+            raise ValueError(f"x must be finite; got {x!r}.{hint}")
+        if domain.log and (settings < 0 if domain.offset else settings <= 0).any():
+            allowed = "0 or positive" if domain.offset else "positive"
+            raise ValueError(f"x must be {allowed}, since convex_in='log_x'; got {x!r}.")
         return np.asarray(domain.to_unit(settings))
 
     def _evaluate(self, x: Any, function: Callable[[Floats], Floats]) -> Any:
@@ -340,6 +252,21 @@ class Curve:
         at = self._positions(x)
         lower, upper = (_in_kind(edge, at) for edge in edges(at.ravel()))
         return (lower, upper) if self._estimate.options.sign > 0 else (0.0 - upper, 0.0 - lower)
+
+
+def _stacked(found: list[Quantity], settings: Floats) -> Quantity:
+    """One for each setting, as one in the settings' shape."""
+    if settings.ndim == 0:
+        return found[0]
+    table = np.array([[each.value, *each.credible, *each.interval] for each in found])
+    value, *ends = table.T.reshape(5, *settings.shape)
+    return Quantity(value=value, credible=(ends[0], ends[1]), interval=(ends[2], ends[3]))
+
+
+def _with_warning(found: Found) -> tuple[Crossing, ...]:
+    if found.caveats:
+        warn(" ".join(found.caveats))
+    return found.crossings
 
 
 def _in_kind(values: Floats, given: Floats) -> Any:

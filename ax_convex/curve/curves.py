@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ax_convex.curve.answers import Quantity
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.difference import Difference, JointDraws
 from ax_convex.curve.family import Family
 from ax_convex.curve.findings.base import Finding
 from ax_convex.curve.findings.collect import new_alarms
 from ax_convex.curve.locations import allowed_draws, best_of
+from ax_convex.curve.ratio import ratio_of
 from ax_convex.data.inputs import Floats, as_floats, warn
 
 if TYPE_CHECKING:
@@ -87,6 +89,19 @@ class Curves(Mapping[Any, Curve]):
     def difference(self, first: Any, second: Any) -> Difference:
         """The first group's curve less the second's."""
         return Difference(self._draws(first), self._draws(second))
+
+    def ratio(
+        self, a: Any, b: Any, *, level: float = 0.5, relative: bool | str = "plateaus"
+    ) -> Quantity:
+        """Group a's crossing over group b's: by default their ED50s, so b's potency relative to a.
+
+        The arguments are those of ``Curve.crossing``. The credible interval is from joint draws,
+        and nothing is certified.
+
+        Raises:
+            ValueError: Unless each group has exactly one crossing, at a positive x.
+        """
+        return ratio_of([(group, self._draws(group)) for group in (a, b)], level, relative)
 
     def chance_best(self, x: Any) -> dict[Any, Any]:
         """For each group, the chance that it is the best at x.

@@ -65,6 +65,7 @@ class Estimate:
         diverged: The x at which y was not finite.
         inferred: Whether it is "auto" because no shape was stated.
         rounded: Whether values under ``noise=0`` have the shape only within their rounding.
+        bounds_given: False for a group whose bounds are only the range of all the groups' x.
         member: Its place among groups that learn from each other. It then has a fit with no pool.
     """
 
@@ -80,6 +81,7 @@ class Estimate:
     diverged: Floats = field(default_factory=lambda: np.empty(0))
     inferred: bool = False
     rounded: bool = False
+    bounds_given: bool = True
     member: Member | None = None
 
     @property

@@ -77,13 +77,15 @@ def fit_curves(
     rows = rows_by_label(group, len(data))
     check_group_count(len(rows))
     data, domain = _checked(data, bounds, parsed)
-    family = Family(list(rows), [_estimate(data[own], domain, parsed) for own in rows.values()])
+    fits = [_estimate(data[own], domain, parsed) for own in rows.values()]
+    family = Family(list(rows), [replace(fit, bounds_given=bounds is not None) for fit in fits])
     warn_of_groups(family, set())
     return Curves(family)
 
 
 def _checked(data: Observations, bounds: Any, options: Options) -> tuple[Observations, Domain]:
-    domain = Domain.parse(_range_of(data, options) if bounds is None else bounds, options.convex_in)
+    bounds = _range_of(data, options) if bounds is None else bounds
+    domain = Domain.parse(bounds, options.convex_in, np.append(data.x, options.known_x))
     data = replace(data, x=np.where(domain.allows(data.x), data.x, domain.settle(data.x)))
     data.check(domain, options)
     if data.diverged.all():
@@ -93,7 +95,8 @@ def _checked(data: Observations, bounds: Any, options: Options) -> tuple[Observa
 
 def _estimate(data: Observations, domain: Domain, options: Options) -> Estimate:
     pool = None if data.diverged.all() else Pool.of(data[~data.diverged], domain, options)
-    return Estimate(pool, domain, options, diverged=data.x[data.diverged])
+    uncovered = "the theorem has no place for x = 0 on a log axis" if domain.offset else None
+    return Estimate(pool, domain, options, uncovered=uncovered, diverged=data.x[data.diverged])
 
 
 def _range_of(data: Observations, options: Options) -> tuple[float, float]:

@@ -74,7 +74,7 @@ def paths_of(estimate: Estimate, price: float = 0.0, greatest: bool = False) -> 
     if domain.log:
         # The price sags below its chords by at most this much.
         sag = (
-            max(price, 0) * domain.upper * (np.log(domain.upper / domain.lower) * _FINE[1]) ** 2 / 8
+            max(price, 0) * (domain.upper + domain.offset) * (domain.log_length * _FINE[1]) ** 2 / 8
         )
         at = line.knots if domain.discrete else np.union1d(line.knots, more)
         paths = paths._replace(

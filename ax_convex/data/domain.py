@@ -15,6 +15,17 @@ _NARROWEST = 2.0**-50
 # Rounding moves x by this share of its size in single precision, and by this share of the
 # range in arithmetic. A move beyond the last share of the range is never taken for rounding.
 _SINGLE_ROUNDING, _DOUBLE_ROUNDING, _MOST_ROUNDING = 2.0**-23, 1e-12, 1e-5
+_CONTROL_FACTORS = (10, 100)  # the least dose over the offset is between these
+
+
+def _control_offset(x: Floats, upper: float) -> float:
+    """About two of the usual steps below the least dose."""
+    doses = np.unique(np.append(x, upper))
+    doses = doses[(doses > 0) & np.isfinite(doses)]
+    if not len(doses):
+        return 0.0
+    step = np.median(doses[1:] / doses[:-1]) if len(doses) > 1 else 1.0
+    return float(doses[0] / np.clip(min(step, 1e9) ** 2, *_CONTROL_FACTORS))
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,7 @@ class Domain:
         digits: Only numbers with this many decimals are allowed; 0 for integers.
         values: Only these sorted values are allowed.
         log_scale: The user thinks of x on a log scale, whatever the shape is in.
+        offset: The log is that of x plus this, which gives a control at x = 0 a place.
     """
 
     lower: float
@@ -34,24 +46,30 @@ class Domain:
     digits: int | None = None
     values: tuple[float, ...] | None = None
     log_scale: bool = False
+    offset: float = 0.0
 
     def __post_init__(self) -> None:
         if not (self.lower < self.upper and np.isfinite(self.upper - self.lower)):
             raise ValueError(
                 f"bounds must be finite, with lower < upper; got ({self.lower}, {self.upper})."
             )
-        if self.log and self.lower <= 0:
+        if self.log and self.lower + self.offset <= 0:
             raise ValueError(
                 f"convex_in='log_x' needs positive bounds, but the lower is {self.lower}. "
                 "Raise it, or use convex_in='x'."
             )
 
     @classmethod
-    def parse(cls, bounds: Any, convex_in: str | None) -> Domain:
+    def parse(cls, bounds: Any, convex_in: str | None, doses: Floats | None = None) -> Domain:
+        """Given a table's ``doses``, a log axis may start at 0."""
         pair = as_floats(bounds, "bounds")
         if pair.shape != (2,):
             raise ValueError(f"bounds must be a pair (lower, upper); got {bounds!r}.")
-        return cls(float(pair[0]), float(pair[1]), log=convex_in == "log_x")
+        log = convex_in == "log_x"
+        offset = (
+            _control_offset(doses, pair[1]) if log and pair[0] == 0 and doses is not None else 0
+        )
+        return cls(float(pair[0]), float(pair[1]), log, offset=float(offset))
 
     @classmethod
     def listing(cls, values: Any, convex_in: str | None) -> Domain:
@@ -65,6 +83,11 @@ class Domain:
     def span(self) -> float:
         """The upper bound over the lower, if x is positive and [0, 1] is even in x; else 1."""
         return self.upper / self.lower if self.lower > 0 and not self.log else 1.0
+
+    @property
+    def log_length(self) -> float:
+        """Of a log axis."""
+        return float(np.log((np.float64(self.upper) + self.offset) / (self.lower + self.offset)))
 
     @property
     def on_its_own_scale(self) -> Domain:
@@ -110,7 +133,7 @@ class Domain:
 
     def to_unit(self, x: Floats) -> Floats:
         if self.log:
-            return np.log(x / self.lower) / np.log(np.float64(self.upper) / self.lower)
+            return np.log((x + self.offset) / (self.lower + self.offset)) / self.log_length
         return (x - self.lower) / (self.upper - self.lower)
 
     def past_the_bounds(self, position: Floats) -> Floats:
@@ -118,7 +141,8 @@ class Domain:
         if not self.log:
             return self.lower + position * (self.upper - self.lower)
         with np.errstate(over="ignore"):
-            return self.lower * (self.upper / self.lower) ** position
+            start, end = self.lower + self.offset, self.upper + self.offset
+            return np.maximum(start * (end / start) ** position - self.offset, 0)
 
     def from_unit(self, position: Floats) -> Floats:
         x = self.past_the_bounds(position)

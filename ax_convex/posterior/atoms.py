@@ -31,6 +31,11 @@ from ax_convex.posterior.records import (
 
 KINDS = ("line", "parabola", "kink", "bend", "decay", "power", "step", "lopsided step", "well")
 LINE, PARABOLA, KINK, BEND, DECAY, POWER, STEP, LOPSIDED_STEP, WELL, POWER_OF_X = range(10)
+GROWING = {
+    False: [LINE, PARABOLA, KINK, BEND],
+    True: [LINE, PARABOLA, DECAY, POWER],
+}
+"""By whether they are flipped, the kinds that grow at least as fast as x does."""
 NEAREST_POLE = 1e-12
 _FURTHEST = 100.0  # in the log of the distance from the pole
 
@@ -65,11 +70,10 @@ def weight_sd(row: Floats, prior: Record, draw: Record) -> float:
 @compiled
 def draw_atom(row: Floats, prior: Record, random: np.random.Generator) -> None:
     """Fill a row from the prior."""
-    kind, chance = 0, random.random()
-    while kind < POWER_OF_X and chance > prior.cumulative_kinds[kind]:
-        kind += 1
-    row[KIND], row[PLACE] = kind, random.random()
-    row[FLIPPED] = random.random() < 0.5
+    index, chance = 0, random.random()
+    while index < 2 * POWER_OF_X + 1 and chance > prior.cumulative_kinds[index]:
+        index += 1
+    row[KIND], row[FLIPPED], row[PLACE] = index // 2, index % 2, random.random()
     row[ON_DESIGN_AXIS] = random.random() < priors.DESIGN_AXIS_CHANCE
     row[WIDTH], row[SIZE] = random.standard_normal(), random.standard_normal()
 

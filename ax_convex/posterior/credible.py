@@ -36,15 +36,15 @@ def upper_limit(sizes: Floats, delta: float) -> float:
 def band_margins(errors: Floats, delta: float) -> tuple[Floats, Floats]:
     """How far below and above the centre a band must reach to hold all but ``delta`` of the draws.
 
-    It is studentised: one multiple of the draws' spread at each place, on each side.
+    It is studentised: one multiple of the draws' spread at each place. That spread is the half-width
+    of their central 95%, leant toward the side with the longer tail.
 
     Args:
         errors: Each draw less the centre, in rows.
     """
     unit = np.abs(errors).max() or 1.0
-    sides = np.maximum(-errors / unit, 0), np.maximum(errors / unit, 0)
-    squares = [np.mean(side**2, axis=0) for side in sides]
-    below, above = (np.sqrt(own + (squares[0] + squares[1]) / 2) + 1e-14 for own in squares)
-    worst = np.maximum((sides[0] / below).max(axis=1), (sides[1] / above).max(axis=1))
-    multiple = unit * upper_limit(worst, delta)
+    errors = errors / unit
+    reaches = np.abs(np.quantile(errors, [0.025, 0.975], axis=0))
+    below, above = reaches + reaches.mean(axis=0) + 1e-14
+    multiple = unit * upper_limit(np.maximum(-errors / below, errors / above).max(axis=1), delta)
     return multiple * below, multiple * above

@@ -1,4 +1,4 @@
-"""Where each of many convex broken lines is least, or meets a level."""
+"""Where each of many broken lines is least, or meets a level."""
 
 from __future__ import annotations
 
@@ -44,3 +44,18 @@ def falling_places(knots: Floats, rows: Floats, level: float, side: int) -> Meet
     share = (rows[each, before] - level) / drop
     position = knots[before] + share * (knots[after] - knots[before])
     return Meetings(np.where(reached.any(axis=1), position, knots[rows.argmin(axis=1)]), crosses)
+
+
+def nearest_falls(knots: Floats, rows: Floats, near: float) -> Floats:
+    """Where each row falls through 0, nearest to a place.
+
+    For a row that never does, it is infinity if the row is above 0 at that place, and otherwise
+    minus infinity. For a row of NaN it is NaN.
+    """
+    before, after = rows[:, :-1], rows[:, 1:]
+    falls = (before > 0) & (after <= 0)
+    places = knots[:-1] + np.diff(knots) * before / np.where(falls, before - after, np.inf)
+    nearest = np.where(falls, np.abs(places - near), np.inf).argmin(axis=1)
+    there = rows[:, np.abs(knots - near).argmin()]
+    never = np.where(np.isnan(there), np.nan, np.copysign(np.inf, there))
+    return np.where(falls.any(axis=1), places[np.arange(len(rows)), nearest], never)

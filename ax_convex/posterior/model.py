@@ -14,7 +14,7 @@ from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.posterior import priors, records
-from ax_convex.posterior.atoms import NEAREST_POLE
+from ax_convex.posterior.atoms import GROWING, NEAREST_POLE
 from ax_convex.posterior.evaluation import design_positions
 from ax_convex.posterior.points import Points, Table
 from ax_convex.posterior.records import KNOWN, MEASURED, NOT_FINITE, Record, new_record
@@ -143,7 +143,10 @@ def _set_prior(record: Record, form: Form, decade: float) -> None:
     record.prior.first_atom = priors.FIRST_ATOM_ODDS
     prior = priors.FITTED[form.family]
     kinds = np.append(prior.kinds, decade * priors.POWER_OF_X_ODDS * sum(prior.kinds))
-    record.prior.cumulative_kinds[:] = np.cumsum(kinds) / kinds.sum()
+    chances = np.column_stack([kinds, kinds])
+    for flipped, growing in GROWING.items():
+        chances[growing, int(flipped)] *= priors.GROWTH_OVER_DECADES**decade
+    record.prior.cumulative_kinds[:] = np.cumsum(chances) / chances.sum()
     for name in prior._fields[1:]:
         record.prior[name] = getattr(prior, name)
     record.log_factors[:], record.obeys[:] = shape_prior(form)

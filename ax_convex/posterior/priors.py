@@ -107,6 +107,8 @@ EXPONENTS = (-1.5, 0.9)
 """A power's exponent is uniform between these."""
 POWER_OF_X_ODDS = 0.5
 """Of a power of x itself against all other atoms, if the design fills a decade of x or more."""
+GROWTH_OVER_DECADES = 0.05
+"""The factor then on the atoms that grow as fast as x. Such a curve more often flattens."""
 LOGIT_RANGE = 8.0
 """The rough range of a chance on the logit scale."""
 

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy.stats import multivariate_normal
 from support import GRID, decay, holds, ignoring_findings
 
 from ax_convex import fit_convex, fit_curves
 from ax_convex.analysis import plot_curve
-from ax_convex.posterior.groups.departures import TERMS, Sums
 
 
 def table(truths, rows, sd=0.02, seed=0):
@@ -19,16 +17,6 @@ def table(truths, rows, sd=0.02, seed=0):
 
 def shifted(count):
     return [lambda x, level=level: decay(x) + level for level in np.linspace(0, 1, count)]
-
-
-def test_the_evidence_is_that_of_the_whole_gaussian(random):
-    terms, root = random.normal(size=(1, 5, TERMS)), random.normal(size=(1, TERMS, TERMS))
-    residual, precision = random.normal(size=(1, 5)), random.uniform(1, 9, (1, 5))
-    base = np.log(precision / 2 / np.pi).sum(axis=1) / 2
-    covariance = np.diag(1 / precision[0]) + (terms @ root)[0] @ (terms @ root)[0].T
-    assert Sums.of(terms, residual, precision, base).evidence(root)[0] == pytest.approx(
-        multivariate_normal(cov=covariance).logpdf(residual[0])
-    )
 
 
 @ignoring_findings

@@ -11,7 +11,6 @@ from ax_convex import ConvexWarning, SecantSampler, fit_convex, theory
 from ax_convex.data.forms import Form
 from ax_convex.fitting.unimodal import unimodal_least_squares
 
-pytestmark = pytest.mark.usefixtures("three_short_chains")
 X = np.linspace(0, 1, 30)
 
 

@@ -1,86 +1,138 @@
-"""The Markov chain against an exact posterior, and calibrated under its own prior."""
+"""Simulation-based calibration (Talts et al., 2018) of the shipped prior and sampler.
 
-import itertools
+A curve and its data are drawn from the prior, in the model's standard units. If the chain samples
+the posterior, the truth's rank among its draws is uniform.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
-from ax_convex.posterior.groups import chain
-from ax_convex.posterior.groups.chain import Chain, SumPrior
-from ax_convex.posterior.groups.likelihoods import BinaryLikelihood, Likelihood
-from ax_convex.posterior.groups.unknown_noise import NoisePrior, Scatter, UnknownNoise
+from ax_convex import fit_convex
+from ax_convex.curve.curve import estimate_of
+from ax_convex.posterior import priors, records
+from ax_convex.posterior.evaluation import curves_at, flags_of_rows, noise_shapes, variances_at
+from ax_convex.posterior.model import Frame, Model
+from ax_convex.posterior.sampling import Chains
 
-X = np.linspace(0, 1, 6)
-ATOMS = np.array([(X - 0.5) ** 2, np.abs(X - 0.3), np.exp(-4 * X)])
-BASIS = np.vstack([ATOMS, np.ones(6)])
-PRIOR = SumPrior(np.array([0.5, 0.3, 0.2]), faint=0.2, decline=0.5, expected=1.5, dispersion=3)
-WEIGHTS = (np.arange(120) + 0.5) / 30
-DENSITY = np.exp(-(WEIGHTS**2) / 2) * (WEIGHTS + PRIOR.faint) ** -PRIOR.decline
-DENSITY /= DENSITY.sum()
-COUNTS = stats.nbinom(PRIOR.dispersion, PRIOR.dispersion / (PRIOR.dispersion + PRIOR.expected))
+X = np.linspace(0, 1, 8)
+AT = np.array([0.0, 0.35, 0.9])
+RUNS, REPEATS, TRIALS = 300, 4, 10
 
 
-def curves(likelihood, steps, seed=0):
-    states = itertools.islice(
-        Chain(BASIS, PRIOR, likelihood, np.random.default_rng(seed)).run(), 30, steps
-    )
-    return np.array([state.coefficients @ BASIS[state.rows] for state in states])
+def model_for(kind, shape):
+    """The placeholder results only set up the record."""
+    y, options = 0.5 + 0.1 * np.sin(7 * X), {}
+    if kind == "stated":
+        options = {"noise": 0.1}
+    elif kind == "sems":
+        options = {"sem": 0.1}
+    elif kind in ("binary", "counts"):
+        y, options = y.round(1), {"noise": kind, "replicates": TRIALS}
+    table = estimate_of(fit_convex(X, y, shape=shape, **options)).table
+    centre = {"binary": 0.5, "counts": 1.0}.get(kind, 0.0)
+    model = Model.of(replace(table), Frame(centre, 0.5 if kind == "binary" else 1.0, 0.5, X))
+    model.record.height[: len(X)] = X[::-1] ** 2
+    if kind == "repeats":
+        model.record.count[: len(X)], model.record.freedom[: len(X)] = REPEATS, REPEATS - 1
+        model.record.suspicion[:] = 0
+    return model
 
 
-def exact_moments(log_likelihood):
-    """By quadrature over every sum of at most two atoms, and the intercept."""
-    coarse, mass = WEIGHTS.reshape(-1, 3).mean(axis=1), DENSITY.reshape(-1, 3).sum(axis=1)
-    intercepts, values, priors = np.linspace(-2, 2, 81), [], []
-    for count in range(3):
-        for atoms in map(list, itertools.product(range(3), repeat=count)):
-            grid = np.array(list(itertools.product(range(len(coarse)), repeat=count)), dtype=int)
-            values.append((coarse[grid] @ ATOMS[atoms])[:, None] + intercepts[:, None])
-            chance = COUNTS.pmf(count) * PRIOR.chances[atoms].prod() * mass[grid].prod(axis=1)
-            priors.append(np.outer(chance, stats.norm.pdf(intercepts)))
-    values = np.concatenate(values).reshape(-1, 6)
-    weight = np.concatenate(priors).ravel() * np.exp(log_likelihood(values))
-    mean = np.average(values, axis=0, weights=weight)
-    return mean, np.sqrt(np.average((values - mean) ** 2, axis=0, weights=weight))
+def draws_from_the_prior(record, random, size=60_000):
+    """By rejection, with none of the chain's moves."""
+    prior, draws = record.prior, np.zeros(size, records.DRAW)
+    odds = np.append(1, prior.first_atom * prior.more_atoms ** np.arange(records.MOST_TERMS - 1))
+    draws["terms"] = 1 + random.choice(len(odds), size, p=odds / odds.sum())
+    atoms, slots = draws["atoms"], (size, records.MOST_TERMS)
+    index = np.searchsorted(prior.cumulative_kinds, random.random(slots))
+    atoms[..., records.KIND], atoms[..., records.FLIPPED] = divmod(index, 2)
+    atoms[..., records.ON_DESIGN_AXIS] = random.random(slots) < priors.DESIGN_AXIS_CHANCE
+    atoms[..., records.PLACE] = random.random(slots)
+    atoms[..., records.WIDTH :] = random.standard_normal((*slots, 2))
+    z = atoms[..., records.SIZE]
+    sd = np.exp(prior.weight[0] + prior.weight[1] * (z + priors.HEAVY_TAIL * z**3))
+    sd[:, 0] = priors.LEVEL_SD
+    draws["weights"] = random.normal(0, sd)
+    draws["traits"][:, : records.SHIFT] = random.standard_normal((size, records.SHIFT))
+    understated = random.random(size) < special.expit(np.log(priors.UNDERSTATED_ODDS))
+    draws["learns_noise"] = understated | (record.stated_variance == 0)
+
+    nodes = record.position[record.check_order[: record.checked]]
+    curves = curves_at(record, draws, draws, nodes)
+    within = (curves.min(axis=1) >= record.floor) & (curves.max(axis=1) <= record.ceiling)
+    factors = np.exp(record.log_factors[flags_of_rows(nodes, curves)])
+    return draws[within & (random.random(size) < factors)][:RUNS]
 
 
-@pytest.mark.parametrize("kind", ["gaussian", "binary"])
-def test_the_chain_matches_an_exact_posterior(kind, monkeypatch):
-    monkeypatch.setattr(chain, "MOST_ATOMS", 2)  # few enough to enumerate
-    y, count = np.array([0.75, 0.5, 0.0, 0.25, 0.25, 0.5]), np.full(6, 4.0)
+def set_results(model, kind, draw, random):
+    record, size = model.record, len(X)
+    curve, observed = curves_at(record, draw, draw, X)[0], record.observed[:size]
+    freedom, dispersion = noise_shapes(record, draw)[:, 0]
+    if kind in ("binary", "counts"):
+        rate = model.centre + model.unit * curve
+        if kind == "binary":
+            observed[:] = random.binomial(TRIALS, rate) / TRIALS
+        else:
+            total = random.gamma(TRIALS / dispersion, dispersion * rate)
+            observed[:] = random.poisson(total) / TRIALS
+        record.freedom[:] = record.squares[:] = 0
+        model.set_pilot(None)
+        return
+    variance = variances_at(record, draw, X, record.height[:size])[0]
+    variance *= freedom / random.chisquare(freedom, size)
+    observed[:] = random.normal(curve, np.sqrt(variance / record.count[:size]))
+    if kind == "repeats":
+        record.squares[:size] = variance * random.chisquare(REPEATS - 1, size)
+        return
+    if kind == "sems":
+        z, (mean, sd) = draw["traits"][0], priors.SEM_FREEDOM
+        behind = priors.LEAST_FREEDOM + np.exp(mean + sd * z[records.SEM_FREEDOM])
+        bias = np.exp(priors.SEM_BIAS * z[records.SEM_BIAS] ** 3)
+        record.sem_squares[:size] = bias * variance * random.chisquare(behind, size) / behind
+    wild = random.random(size) < random.beta(*priors.OUTLIER_SHARE)
+    sizes = np.expm1(np.minimum(random.pareto(1, size), 20)) * random.choice([-1, 1], size)
+    observed[wild] = sizes[wild]
 
-    def log_likelihood(values):
-        if kind == "gaussian":
-            return -8 * np.sum((values - y) ** 2, axis=1)
-        chance = values.clip(1e-9, 1 - 1e-9)
-        overshoot = np.abs(values - chance).max(axis=1) / 0.05
-        return stats.binom.logpmf(count * y, 4, chance).sum(axis=1) - overshoot**2 / 2
 
-    gaussian = y, np.full(6, 16.0)
-    model = (
-        Likelihood(*gaussian) if kind == "gaussian" else BinaryLikelihood(*gaussian, count, 0, 1)
-    )
-    found, (mean, deviation) = curves(model, 6000), exact_moments(log_likelihood)
-    np.testing.assert_allclose(found.mean(axis=0), mean, atol=0.015)
-    np.testing.assert_allclose(found.std(axis=0), deviation, rtol=0.08)
+def summaries(record, draws):
+    """The curve at a few places, its number of atoms, and the size of its noise."""
+    values = curves_at(record, draws, draws, AT)
+    return np.column_stack([values, draws["terms"], draws["traits"][:, records.NOISE_SD]])
 
 
-@pytest.mark.slow
-def test_ranks_are_uniform_under_the_chains_own_prior_with_unknown_noise(random):
-    """Simulation-based calibration (Talts et al., 2018)."""
-    profiles = np.array([np.ones(6), np.geomspace(0.3, 3, 6)])
-    noise, ranks = NoisePrior(profiles, np.array([0.6, 0.4]), 0.15, 0.4), []
-    for seed in range(150):
-        count = COUNTS.rvs(random_state=random)
-        atoms = ATOMS[random.choice(3, count, p=PRIOR.chances)]
-        truth = random.normal() + random.choice(WEIGHTS, count, p=DENSITY) @ atoms
-        tails = random.choice([1000, 10, 3], p=[0.7, 0.2, 0.1])
-        variance = profiles[random.choice(2, p=noise.chances)] * tails / random.chisquare(tails, 6)
-        y = random.normal(truth, 0.15 * np.exp(0.4 * random.standard_t(4)) * variance**0.5, (2, 6))
-        model = UnknownNoise(
-            y.mean(0), np.full(6, 50.0), Scatter(np.full(6, 2), 2 * y.var(0), np.ones(6)), noise
-        )
-        ranks.append(np.mean(curves(model, 150, seed) < truth, axis=0))
-    for column in np.transpose(ranks)[[0, 2, 5]]:
-        assert stats.kstest(column, "uniform").pvalue > 0.01
-    assert 0.85 < np.mean(np.abs(np.array(ranks) - 0.5) < 0.45) < 0.95
+def least_p_value(kind, shape, birth_ratio=1.0):
+    random, model, ranks = np.random.default_rng(0), model_for(kind, shape), []
+    truths = draws_from_the_prior(model.record, random)
+    assert len(truths) == RUNS
+    model.record.prior.more_atoms *= birth_ratio
+    for truth in truths[:, None]:
+        set_results(model, kind, truth, random)
+        chains = Chains([model], 1)
+        chains.random = random
+        for robust, strict in ((False, True), (True, True), (True, False)):
+            chains.aim(robust, strict)
+            chains.run(1, 60)
+        gaps = summaries(model.record, chains.run(39, 15).draws.ravel())
+        gaps -= summaries(model.record, truth)
+        ties = random.random(gaps.shape[1]) * (1 + np.sum(gaps == 0, axis=0))
+        ranks.append((np.sum(gaps < 0, axis=0) + ties) / 40)
+    return min(stats.kstest(column, "uniform").pvalue for column in np.transpose(ranks))
+
+
+@pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")
+class TestCalibration:
+    def test_the_default_model(self):
+        assert least_p_value("single", "convex") > 0.001
+
+    @pytest.mark.slow
+    @pytest.mark.parametrize("kind", ["single", "stated", "repeats", "sems", "binary", "counts"])
+    @pytest.mark.parametrize("shape", ["convex", "valley", "sigmoid", "auto"])
+    def test_each_likelihood_and_family(self, kind, shape):
+        assert least_p_value(kind, shape) > 0.0002  # there are 120 such p-values
+
+    @pytest.mark.slow
+    def test_it_fails_if_the_ratio_of_births_and_deaths_is_wrong(self):
+        assert least_p_value("single", "auto", birth_ratio=0.6) < 1e-6

@@ -55,7 +55,6 @@ def gap(random):
     return fit_convex(x, random.normal(abs(x - 0.37), 0.03)), lambda x: abs(x - 0.37), 0.5
 
 
-@pytest.mark.usefixtures("three_short_chains")
 @ignoring_findings
 @pytest.mark.parametrize("table", [means, rounded, counts, scattered_counts, decades, gap])
 def test_the_band_holds_and_is_not_wide(random, table):
@@ -107,7 +106,6 @@ def test_counts_serve_a_goal_and_are_checked(random):
         sampler.tell(0.5, 1.1)
 
 
-@pytest.mark.usefixtures("three_short_chains")
 @ignoring_findings
 def test_a_dilution_series_and_a_flat_curve(random):
     x, held = np.repeat(np.append(0, np.geomspace(1e-10, 1e-4, 7)), 3), np.zeros(2)

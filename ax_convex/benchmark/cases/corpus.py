@@ -30,7 +30,9 @@ class Rows(NamedTuple):
     trials: Floats | None = None
 
     def only(self, which: Any) -> Rows:
-        return Rows(self.x[which], self.y[which], None if self.trials is None else self.trials[which])
+        return Rows(
+            self.x[which], self.y[which], None if self.trials is None else self.trials[which]
+        )
 
     def fit(self, shape: str) -> Curve:
         if self.trials is None:
@@ -79,7 +81,9 @@ def _on_axis(x: Floats, scale: str) -> Floats:
 @cache
 def read_corpus(folder: str) -> dict[str, RealCurve]:
     """By name. Rows whose y is not finite are left out."""
-    index = read_table(Path(folder) / "index.csv", [], ["field", "curve", "shape", "scale", "noise"])
+    index = read_table(
+        Path(folder) / "index.csv", [], ["field", "curve", "shape", "scale", "noise"]
+    )
     curves = {}
     for field, listed in index.groupby("field", sort=False):
         numbers = ["x", "y", "n"] if (listed.noise == "binomial").any() else ["x", "y"]

@@ -152,7 +152,9 @@ def run_priors(harness: Harness, folder: str) -> None:
     print(f"Wrote {written}. It replaces FITTED in ax_convex/posterior/priors.py.")
 
     curves = read_corpus(folder).values()
-    by_family = sorted(curves, key=lambda curve: (_FAMILY.get(curve.shape, curve.shape), curve.field))
+    by_family = sorted(
+        curves, key=lambda curve: (_FAMILY.get(curve.shape, curve.shape), curve.field)
+    )
     fields, without = list(dict.fromkeys(curve.field for curve in by_family)), {}
     for fold in (fields[first::_FOLDS] for first in range(_FOLDS)):
         without |= dict.fromkeys(fold, json.dumps(fitted_priors(harness, folder, fold)))

@@ -1,0 +1,92 @@
+"""The level at which the curve settles, far past an end of the bounds.
+
+A plateau is the limit of a draw's forecast, among the draws that have one. That is a guess unless
+the data show the curve levelling off, so its interval is open on any side to which the curve may
+still be moving at the bound.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ax_convex.curve.answers import Span
+from ax_convex.curve.estimate import Estimate
+from ax_convex.data.inputs import Floats
+from ax_convex.posterior.credible import central_interval
+from ax_convex.posterior.forecast import DISTANCES
+from ax_convex.posterior.model import along_the_design
+
+_STEPS, _WINDOW = 32, 4  # along the design's axis, and in a secant
+_SLOWED = 0.6  # a draw has levelled off if its last secant is below this share of its steepest
+_FAR = np.searchsorted(DISTANCES, 2.0**24)
+_SETTLED = 0.02  # a draw has a limit if it moves by less than this share of its range from there on
+_LEAST_SHARE = 0.03  # of the draws that must have one
+_NEAR_ZERO = 0.1  # a range that starts within this share of its length above 0 is one of doses
+
+
+class Plateau(NamedTuple):
+    """Of the convex form.
+
+    Attributes:
+        drawn: In each free draw; NaN for one that has none.
+        open_sides: -1 if it may lie any distance lower, and 1 if higher.
+    """
+
+    drawn: Floats
+    open_sides: tuple[int, ...]
+
+    @property
+    def value(self) -> float:
+        return float(np.nanmedian(self.drawn))
+
+    def interval(self, estimate: Estimate) -> Span:
+        low, high = central_interval(self.drawn[~np.isnan(self.drawn)], estimate.options.delta)
+        low, high = (
+            (-np.inf if -1 in self.open_sides else low),
+            (np.inf if 1 in self.open_sides else high),
+        )
+        floor, ceiling = estimate.options.limits
+        return max(float(low), floor), min(float(high), ceiling)
+
+
+def still_moving(estimate: Estimate, end: int) -> tuple[int, ...]:
+    """The sides, -1 or 1, to which the curve may be going at an end without having slowed."""
+    estimate = estimate.free_form  # whose axis is the model's
+    along = np.sort(along_the_design(estimate.fit.free.model.record, np.linspace(0, 1, _STEPS + 1)))
+    values = estimate.posterior.at(along if end else along[::-1])
+    secants = values[:, _WINDOW:] - values[:, :-_WINDOW]
+    fast = np.abs(secants[:, -1]) > _SLOWED * np.abs(secants).max(axis=1)
+    chances = {side: np.mean(fast & (side * secants[:, -1] > 0)) for side in (-1, 1)}
+    return tuple(side for side, chance in chances.items() if chance > estimate.options.delta / 2)
+
+
+def plateau_at(estimate: Estimate, end: int) -> Plateau:
+    """Past the lower (0) or the upper (1) bound."""
+    draws = estimate.free_form.posterior.free
+    rises, start = draws.rises[end], draws.values[:, -end]
+    settled = np.abs(rises[:, -1] - rises[:, _FAR]) <= _SETTLED * np.ptp(draws.values, axis=1)
+    sides = still_moving(estimate, end)
+    if settled.mean() >= _LEAST_SHARE:
+        return Plateau(np.where(settled, start + rises[:, -1], np.nan), sides)
+    heading = 1 if np.median(rises[:, -1]) > 0 else -1
+    return Plateau(start, tuple({*sides, heading}))
+
+
+def baseline(estimate: Estimate) -> Plateau:
+    """The lower plateau. A dose cannot be negative, so for doses it is the value at 0."""
+    domain = estimate.domain
+    if not domain.log or domain.offset:
+        zero = domain.to_unit(np.zeros(1))
+        if -_NEAR_ZERO <= zero[0] <= 0:
+            return Plateau(estimate.summary.samples(zero)[:, 0], ())
+    return plateau_at(estimate, 0)
+
+
+def not_levelled(estimate: Estimate, end: int) -> str:
+    bound, way = (estimate.domain.upper, "larger") if end else (estimate.domain.lower, "smaller")
+    return (
+        f"The data do not show the curve levelling off by x = {bound:g}, so the interval is "
+        f"open-ended, and the estimate is a guess. Measure at {way} x."
+    )
