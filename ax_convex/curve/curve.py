@@ -11,15 +11,15 @@ import numpy as np
 
 from ax_convex.curve.answers import Crossing, Optimum, Quantity, signed
 from ax_convex.curve.calculus import area_of, slope_of
-from ax_convex.curve.inverse import read_off
-from ax_convex.curve.levels import Found, find_crossings
-from ax_convex.curve.plateaus import not_levelled, plateau_at
 from ax_convex.curve.display import curve_html
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.findings.base import Finding
 from ax_convex.curve.findings.collect import findings_of
 from ax_convex.curve.findings.shape import optimum_caveat
+from ax_convex.curve.inverse import read_off
+from ax_convex.curve.levels import Found, find_crossings
 from ax_convex.curve.locations import knee_of, optimum_of
+from ax_convex.curve.plateaus import not_levelled, plateau_at
 from ax_convex.curve.values import credible_values, next_results
 from ax_convex.data.inputs import (
     Floats,
@@ -58,7 +58,108 @@ class Curve:
         """The estimate. Past the bounds it is a forecast."""
         estimate = self._estimate
 
-        def value(self, x: Any) -> Quantity:
+        def value(at: Floats) -> Floats:
+            if estimate.options.continues_last_piece or (at == at.clip(0, 1)).all():
+                return extrapolate(at, *estimate.line).clip(*estimate.options.limits)
+            return estimate.summary.estimate(at)
+
+        return estimate.options.sign * self._evaluate(x, value) + 0.0
+
+    def sem(self, x: Any) -> Any:
+        """An approximate standard error: the root mean square distance to the draws."""
+        return self._evaluate(x, self._estimate.summary.sem)
+
+    def credible_band(self, x: Any) -> tuple[Any, Any]:
+        """The lower and the upper edge of the credible band.
+
+        About ``1 - delta`` of the time, the true curve lies between them at every x within
+        the bounds at once. Past the bounds they are a forecast, and widen with the distance.
+        """
+        return self._edges(x, self._estimate.summary.band)
+
+    @property
+    def credible_error(self) -> float:
+        """The greatest distance from this curve to the credible band, over the allowed x."""
+        estimate = self._estimate
+        return estimate.summary.error(estimate.domain) if estimate.has_fit else np.inf
+
+    def draws(self, x: Any, n: int = 1000, seed: int = 0) -> Floats:
+        """Curves from the posterior, with the shape ``(n, len(x))``.
+
+        Each obeys ``shape``, ``monotone``, ``y_range`` and ``known_points``. With the same
+        ``n`` and ``seed``, a row is the same curve at any x within the bounds. The posterior
+        holds some hundreds of curves, so more than that include repeats.
+        """
+        at, count = self._positions(x).ravel(), check_count(n, "n")
+        if count * len(at) > _MOST_DRAWN_VALUES:
+            raise ValueError(
+                f"{count:,} draws at {len(at):,} x are past the limit of {_MOST_DRAWN_VALUES:,} "
+                "values. Ask for fewer draws, or for some of the x at a time."
+            )
+        summary, random = (
+            self._estimate.summary,
+            np.random.default_rng(check_count(seed, "seed", 0)),
+        )
+        order = random.permutation(len(summary.posterior.shaped))[:count]
+        values = summary.draws(at, order)[np.arange(count) % len(order)]
+        return self._estimate.options.sign * values + 0.0
+
+    def band(self, x: Any) -> tuple[Any, Any]:
+        """The edges of the certified band. They are infinite where the data say nothing.
+
+        If ``certified``, the true curve stays between them at every x, however often
+        you look, except with chance ``delta``.
+        """
+        band, (floor, ceiling) = self._estimate.band, self._estimate.options.limits
+
+        def edges(at: Floats) -> tuple[Floats, Floats]:
+            inside = at.clip(0, 1)
+            lower = np.where(at == inside, band.lower(inside), floor)
+            return lower, np.where(at == inside, band.upper(inside), ceiling)
+
+        return self._edges(x, edges)
+
+    @property
+    def error_bound(self) -> float:
+        """A certified bound on this curve's greatest error over the allowed x, or ``inf``."""
+        return self._estimate.error_bound
+
+    @property
+    def certified(self) -> bool:
+        """Whether a theorem covers ``band`` and ``error_bound``. If not, a finding says why."""
+        return self._estimate.certified
+
+    @property
+    def shape_violated(self) -> bool:
+        """Whether the data rule out every curve of the stated shape."""
+        return self._estimate.band.conflict is not None
+
+    @property
+    def shape_chances(self) -> dict[str, float]:
+        """The posterior chance of each shape, on the axis of ``convex_in``. They sum to 1.
+
+        The keys are ``convex``, ``concave``, ``sigmoid``, ``valley``, ``peak`` and ``other``. A
+        draw counts under the first that it has, and a line is split between the first two. A stated
+        shape is favoured beforehand, so use ``shape="auto"`` for an even-handed comparison.
+        """
+        return self._estimate.shape_chances
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """What is wrong or worth knowing, each with a ``name``, ``severity`` and ``message``."""
+        return self._in_context(findings_of(self._estimate))
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The range of x that the bands cover."""
+        return self._estimate.domain.lower, self._estimate.domain.upper
+
+    @property
+    def stop_reason(self) -> str | None:
+        """Why ``learn_curve`` stopped, or None. ``docs/experiments.md`` lists the reasons."""
+        return self._stop_reason
+
+    def value(self, x: Any) -> Quantity:
         """The curve at x. Its credible interval is for that x alone, so narrower than the band.
 
         At ``np.inf``, or at ``-np.inf`` on a linear axis, it is the plateau, given that there is one.

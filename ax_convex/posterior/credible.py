@@ -36,15 +36,25 @@ def upper_limit(sizes: Floats, delta: float) -> float:
 def band_margins(errors: Floats, delta: float) -> tuple[Floats, Floats]:
     """How far below and above the centre a band must reach to hold all but ``delta`` of the draws.
 
-    It is studentised: one multiple of the draws' spread at each place. That spread is the half-width
-    of their central 95%, leant toward the side with the longer tail.
+    It is studentised: one multiple of the draws' spread at each place. The spread is taken from
+    half of the chains and the multiple from the other half, and then the other way round. A band
+    that was fitted to the very draws that judge it would hold new ones too seldom.
 
     Args:
-        errors: Each draw less the centre, in rows.
+        errors: Each draw less the centre, in rows, one chain after another.
     """
     unit = np.abs(errors).max() or 1.0
-    errors = errors / unit
+    halves = np.array_split(errors / unit, 2)
+    spreads = [_spreads(half) for half in halves]
+    multiples = [
+        np.maximum(-half / below, half / above).max(axis=1)
+        for half, (below, above) in zip(halves, spreads[::-1], strict=True)
+    ]
+    below, above = unit * upper_limit(np.concatenate(multiples), delta) * np.mean(spreads, axis=0)
+    return below, above
+
+
+def _spreads(errors: Floats) -> Floats:
+    """Below and above: the half-width of the central 95%, leant toward the longer tail."""
     reaches = np.abs(np.quantile(errors, [0.025, 0.975], axis=0))
-    below, above = reaches + reaches.mean(axis=0) + 1e-14
-    multiple = unit * upper_limit(np.maximum(-errors / below, errors / above).max(axis=1), delta)
-    return multiple * below, multiple * above
+    return np.asarray(reaches + reaches.mean(axis=0) + 1e-14)

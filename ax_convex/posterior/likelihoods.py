@@ -11,7 +11,7 @@ them, and ``excess`` is the Metropolis correction.
 
 from __future__ import annotations
 
-from math import exp, lgamma, log, log1p, pi, sqrt
+from math import cosh, exp, lgamma, log, log1p, pi, sqrt
 
 import numpy as np
 
@@ -44,6 +44,7 @@ LEAST_SD = 1e-10
 GAUSSIAN_FREEDOM = 1e6
 _LEAST_RATE = 1e-12
 _DOUBTFUL = 5.0  # a result this many SDs from the curve is reported with the outliers
+_STEEPEST_TREND = 25.0  # in the log of the SD; beyond it, rounding would swamp the quiet end
 _MOST_TRIES = 1000
 
 
@@ -59,12 +60,12 @@ def smooth_variances(
     """Of one evaluation at each position, before its stretch."""
     prior, z, by_x, by_height = model.prior, draw.traits, 0.0, 0.0
     if not model.constant_noise:
-        by_x, by_height = (
-            _peaked(prior.noise_by_x, z[BY_X]),
-            _peaked(prior.noise_by_height, z[BY_HEIGHT]),
-        )
+        by_x = _peaked(prior.noise_by_x, z[BY_X])
+        by_height = _peaked(prior.noise_by_height, z[BY_HEIGHT]) * model.height_halvings
+        by_height = min(max(by_height, -_STEEPEST_TREND), _STEEPEST_TREND)
     log_sd = heavy_tailed(prior.noise[0], prior.noise[1], z[NOISE_SD])
-    at_bottom = exp(log_sd - by_height / 2) if draw.learns_noise else 0.0
+    # A trend makes one end quiet, and the other at most twice as noisy.
+    at_bottom = exp(log_sd) * 2 / (1 + exp(by_height)) / cosh(by_x / 2) if draw.learns_noise else 0.0
     growth, stated = exp(by_height) - 1, model.stated_variance + LEAST_SD**2
     for i in range(len(out)):
         sd = at_bottom * (1 + growth * height[i]) * vector_exp(by_x * (position[i] - 0.5))

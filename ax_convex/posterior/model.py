@@ -109,6 +109,7 @@ class Model:
         ordinary = pilot[(self.points.role != NOT_FINITE) & (abs(self.points.out_of_scale) < 0.5)]
         record.bottom, record.top = _span(ordinary) if len(ordinary) > 1 else (-0.5, 0.5)
         record.height[:size] = self.heights(pilot)
+        record.height_halvings = _halvings(ordinary)
 
     def heights(self, values: Floats) -> Floats:
         """Standard values of the curve, from 0 at the pilot's bottom to 1 at its top."""
@@ -141,6 +142,7 @@ def record_without_data(form: Form, frame: Frame, span: float, position: Floats)
 
 def _set_prior(record: Record, form: Form, decade: float) -> None:
     record.prior.first_atom = priors.FIRST_ATOM_ODDS
+    record.prior.more_atoms = priors.MORE_ATOM_ODDS[form.family]
     prior = priors.FITTED[form.family]
     kinds = np.append(prior.kinds, decade * priors.POWER_OF_X_ODDS * sum(prior.kinds))
     chances = np.column_stack([kinds, kinds])
@@ -222,6 +224,14 @@ def _units(points: Points, options: Options) -> tuple[float, float, float]:
 
 def _span(values: Floats) -> tuple[float, float]:
     return values.min(), values.max()
+
+
+def _halvings(values: Floats) -> float:
+    """How often their range must be halved to be that of their middle half; 1 for a line."""
+    if len(values) < 2 or np.ptp(values) == 0:
+        return 1.0
+    middle = np.ptp(np.quantile(values, [0.25, 0.75])) / np.ptp(values)
+    return float(np.clip(-np.log2(middle + 1e-3), 1, None))
 
 
 def _suspicion(points: Points, tallied: bool) -> Floats:

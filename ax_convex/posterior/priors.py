@@ -25,17 +25,16 @@ class Prior(NamedTuple):
 
     Attributes:
         kinds: The chance of each kind of atom, in the order of ``atoms.KINDS``.
-        more_atoms: The odds of k + 1 atoms against k.
         bend_width, step_width: The log width of a bend or a decay, and of a step or a well.
         weight: The log SD of an atom's weight. It is heavy-tailed.
         noise: The log SD of one evaluation. It is heavy-tailed.
         noise_by_x, noise_by_height: The log of the factor by which that SD grows from the lower
-            bound to the upper, and from the curve's bottom to its top. Both are peaked.
+            bound to the upper, and from the curve's bottom to its top. Both are peaked. The second
+            is multiplied by the number of halvings from the curve's range to its interquartile range.
         tails: The log of the degrees of freedom of the noise, above ``LEAST_FREEDOM``.
     """
 
     kinds: tuple[float, ...]
-    more_atoms: float
     bend_width: Normal
     step_width: Normal
     weight: Normal
@@ -48,7 +47,6 @@ class Prior(NamedTuple):
 FITTED = {
     "convex": Prior(
         kinds=(0.12, 0.1, 0.2, 0.2, 0.15, 0.15, 0.02, 0.02, 0.01),
-        more_atoms=0.7,
         bend_width=Normal(-2.0, 1.0),
         step_width=Normal(-2.0, 0.9),
         weight=Normal(-0.8, 0.7),
@@ -59,7 +57,6 @@ FITTED = {
     ),
     "valley": Prior(
         kinds=(0.1, 0.1, 0.03, 0.17, 0.15, 0.1, 0.17, 0.08, 0.1),
-        more_atoms=0.7,
         bend_width=Normal(-2.0, 0.9),
         step_width=Normal(-2.0, 0.9),
         weight=Normal(-0.8, 0.7),
@@ -70,7 +67,6 @@ FITTED = {
     ),
     "sigmoid": Prior(
         kinds=(0.05, 0.03, 0.01, 0.06, 0.1, 0.1, 0.4, 0.2, 0.05),
-        more_atoms=0.7,
         bend_width=Normal(-2.0, 0.9),
         step_width=Normal(-2.0, 0.9),
         weight=Normal(-0.8, 0.7),
@@ -81,7 +77,6 @@ FITTED = {
     ),
     "auto": Prior(
         kinds=(0.1, 0.1, 0.04, 0.16, 0.1, 0.1, 0.15, 0.08, 0.17),
-        more_atoms=0.7,
         bend_width=Normal(-2.0, 0.9),
         step_width=Normal(-2.0, 0.9),
         weight=Normal(-0.8, 0.7),
@@ -99,6 +94,11 @@ LEVEL_SD = 1.0
 """Of the curve's value where the results have their median."""
 FIRST_ATOM_ODDS = 30.0
 """Of one atom against none."""
+MORE_ATOM_ODDS = {"convex": 1.3, "valley": 0.95, "sigmoid": 0.85, "auto": 0.85}
+"""Of k + 1 atoms against k, before the shape's factor, which about halves that for a convex curve.
+
+They are above what the evidence alone would choose, so that the band holds on curves with kinks.
+"""
 DESIGN_AXIS_CHANCE = 0.6
 """That an atom lies along the axis on which the design is even, and not along x."""
 POLE = Normal(-3.5, 2.5)

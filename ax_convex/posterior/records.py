@@ -89,6 +89,7 @@ MODEL = _record(
     stated_variance=np.float64,  # 0 if the noise is not stated
     constant_noise=np.bool_,
     height=_BY_POINT,  # of a pilot fit, from 0 at its bottom to 1 at its top
+    height_halvings=np.float64,  # a curve that spans decades may have noise that does so too
     bottom=np.float64,
     top=np.float64,
     worst=np.float64,  # the worst ordinary result

@@ -29,21 +29,21 @@ from ax_convex.posterior.sampling import Chains
 
 START = Prior(
     kinds=(1 / len(KINDS),) * len(KINDS),
-    more_atoms=0.7,
     bend_width=Normal(-2.0, 0.9),
     step_width=Normal(-2.0, 0.9),
     weight=Normal(-0.3, 0.7),
     noise=Normal(-3.5, 1.0),
-    noise_by_x=Normal(0.0, 0.3),
-    noise_by_height=Normal(0.0, 0.4),
-    tails=Normal(3.0, 1.3),
+    noise_by_x=Normal(0.0, 0.2),
+    noise_by_height=Normal(0.0, 0.3),
+    tails=Normal(3.5, 1.3),
 )
-_STEPS, _FOLDS, _MOST_ROWS, _SIMULATED_CURVES = 8, 3, 20, 48
+_STEPS, _FOLDS, _MOST_ROWS, _SIMULATED_CURVES = 8, 3, 20, 64
+_EVEN_SHARE = 0.02  # of the kinds' chances is spread evenly at each step, so that none dies out
 _SIMULATED = "simulated"
-_SIMULATED_WEIGHT = 4  # as so many fields, since the corpus has few convex curves
+_SIMULATED_WEIGHT = 6  # as so many fields, since the corpus has few convex curves
 _FAMILY = {"concave": "convex", "peak": "valley"}
 _NOISE = {"noise": 0, "noise_by_x": 1, "noise_by_height": 2, "tails": 3}  # their coordinates
-_SYMMETRIC = ("noise_by_x", "noise_by_height")  # so that mirroring x or y changes nothing
+_TRENDS = ("noise_by_x", "noise_by_height")  # whose means stay 0, so that mirroring changes nothing
 
 Priors = dict[str, Prior]
 Sums = dict[str, Any]
@@ -51,16 +51,18 @@ Sums = dict[str, Any]
 
 def _use(encoded: str) -> None:
     """Make these the priors of this worker process."""
-    for family, (kinds, more, *normals) in json.loads(encoded).items():
-        priors.FITTED[family] = Prior(tuple(kinds), more, *(Normal(*pair) for pair in normals))
+    for family, (kinds, *normals) in json.loads(encoded).items():
+        priors.FITTED[family] = Prior(tuple(kinds), *(Normal(*pair) for pair in normals))
 
 
 def _training_rows(folder: str, name: str, step: int) -> Rows:
     """As many rows as a user might have, drawn afresh for each step."""
     random = random_for(name, step)
     if name not in read_corpus(folder):
-        x = (1 - np.cos(np.linspace(0, np.pi, random.integers(10, 60)))) / 2
-        return Rows(x, random.normal(curve_named(name)(x), 10 ** random.uniform(-2, -1)))
+        x = (1 - np.cos(np.linspace(0, np.pi, random.integers(10, 100)))) / 2
+        truth, sd = curve_named(name)(x), 10 ** random.uniform(-2.3, -1.2)
+        unevenness = [1, 1, 1, 0.4 + 1.6 * truth][random.integers(4)]
+        return Rows(x, random.normal(truth, sd * unevenness))
     curve = read_corpus(folder)[name]
     if curve.rows.trials is not None:
         return curve.split(SPLITS + step)[0]
@@ -105,16 +107,16 @@ def _moments(sums: Floats) -> tuple[float, float]:
 
 def _updated(prior: Prior, seen: dict[str, Floats], expected: dict[str, Floats]) -> Prior:
     kinds = np.array(prior.kinds) * (seen["kinds"] + 1e-3) / (expected["kinds"] + 1e-3)
-    more = prior.more_atoms * (seen["kinds"].sum() / expected["kinds"].sum()) ** 0.3
     normals = []
-    for name in Prior._fields[2:]:
+    for name in Prior._fields[1:]:
         (mean, sd), (centre, spread) = _moments(seen[name]), _moments(expected[name])
-        if name in _SYMMETRIC:
-            mean, sd = 0, mean**2 + sd**2  # the parameter is the square of its coordinate
+        if name in _TRENDS:
+            mean, sd = 0, np.hypot(mean, sd)
         old = getattr(prior, name)
         moved = old.mean + old.sd * (mean - centre), old.sd * sd / spread
         normals.append(Normal(*np.round(moved, 2).tolist()))
-    return Prior(tuple((kinds / kinds.sum()).round(3).tolist()), round(float(more), 2), *normals)
+    kinds = (1 - _EVEN_SHARE) * kinds / kinds.sum() + _EVEN_SHARE / len(kinds)
+    return Prior(tuple(kinds.round(3).tolist()), *normals)
 
 
 def fitted_priors(harness: Harness, folder: str, left_out: Collection[str] = ()) -> Priors:
