@@ -23,6 +23,7 @@ _BENCHMARKS = {
     "crossing": "goal='crossing' against its rivals",
     "constraints": "outcome constraints and two objectives, against Ax's default",
     "groups": "several curves at once, on simulated groups, R's tables and each --groups file",
+    "potency": "the ED50 and the other answers of a dose response, against a logistic fit",
     "forecasts": "past the bounds; needs --learning-curves or --scaling-laws",
     "lcdb": "write the real learning curves to --out; needs --lcdb",
     "alarms": "false and missed warnings",

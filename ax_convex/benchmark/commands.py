@@ -28,6 +28,7 @@ from ax_convex.benchmark.measures import (
     groups,
     learning,
     paper,
+    potency,
     priors,
     scattered,
     speed,
@@ -96,6 +97,7 @@ def run(chosen: list[str], given: Namespace) -> None:
         "constraints": partial(constraints.run_constraints, harness, unseen, path, seeds),
         "crossing": partial(crossing.run_crossing, harness, unseen, seeds),
         "groups": partial(groups.run_groups, harness, unseen, given.groups, seeds),
+        "potency": partial(potency.run_potency, harness, unseen, seeds),
         "forecasts": partial(
             forecasts.run_forecasts, harness, path, str(given.scaling_laws or ""), seeds
         ),

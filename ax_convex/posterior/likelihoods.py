@@ -65,7 +65,9 @@ def smooth_variances(
         by_height = min(max(by_height, -_STEEPEST_TREND), _STEEPEST_TREND)
     log_sd = heavy_tailed(prior.noise[0], prior.noise[1], z[NOISE_SD])
     # A trend makes one end quiet, and the other at most twice as noisy.
-    at_bottom = exp(log_sd) * 2 / (1 + exp(by_height)) / cosh(by_x / 2) if draw.learns_noise else 0.0
+    at_bottom = (
+        exp(log_sd) * 2 / (1 + exp(by_height)) / cosh(by_x / 2) if draw.learns_noise else 0.0
+    )
     growth, stated = exp(by_height) - 1, model.stated_variance + LEAST_SD**2
     for i in range(len(out)):
         sd = at_bottom * (1 + growth * height[i]) * vector_exp(by_x * (position[i] - 0.5))

@@ -46,44 +46,44 @@ class Prior(NamedTuple):
 
 FITTED = {
     "convex": Prior(
-        kinds=(0.12, 0.1, 0.2, 0.2, 0.15, 0.15, 0.02, 0.02, 0.01),
-        bend_width=Normal(-2.0, 1.0),
-        step_width=Normal(-2.0, 0.9),
-        weight=Normal(-0.8, 0.7),
-        noise=Normal(-3.5, 1.1),
-        noise_by_x=Normal(0.0, 0.3),
-        noise_by_height=Normal(0.0, 0.5),
-        tails=Normal(3.0, 1.3),
+        kinds=(0.062, 0.037, 0.214, 0.151, 0.265, 0.188, 0.027, 0.029, 0.027),
+        bend_width=Normal(mean=-1.56, sd=0.65),
+        step_width=Normal(mean=-2.02, sd=0.9),
+        weight=Normal(mean=-0.23, sd=0.39),
+        noise=Normal(mean=-4.73, sd=1.33),
+        noise_by_x=Normal(mean=0.0, sd=0.14),
+        noise_by_height=Normal(mean=0.0, sd=0.42),
+        tails=Normal(mean=4.53, sd=0.98),
     ),
     "valley": Prior(
-        kinds=(0.1, 0.1, 0.03, 0.17, 0.15, 0.1, 0.17, 0.08, 0.1),
-        bend_width=Normal(-2.0, 0.9),
-        step_width=Normal(-2.0, 0.9),
-        weight=Normal(-0.8, 0.7),
-        noise=Normal(-3.5, 1.1),
-        noise_by_x=Normal(0.0, 0.4),
-        noise_by_height=Normal(0.0, 0.7),
-        tails=Normal(2.5, 1.3),
+        kinds=(0.03, 0.069, 0.025, 0.028, 0.023, 0.023, 0.221, 0.251, 0.33),
+        bend_width=Normal(mean=-1.59, sd=0.75),
+        step_width=Normal(mean=-2.49, sd=1.01),
+        weight=Normal(mean=-0.25, sd=0.4),
+        noise=Normal(mean=-3.82, sd=0.68),
+        noise_by_x=Normal(mean=0.0, sd=0.49),
+        noise_by_height=Normal(mean=0.0, sd=0.57),
+        tails=Normal(mean=2.58, sd=1.13),
     ),
     "sigmoid": Prior(
-        kinds=(0.05, 0.03, 0.01, 0.06, 0.1, 0.1, 0.4, 0.2, 0.05),
-        bend_width=Normal(-2.0, 0.9),
-        step_width=Normal(-2.0, 0.9),
-        weight=Normal(-0.8, 0.7),
-        noise=Normal(-3.5, 1.1),
-        noise_by_x=Normal(0.0, 0.4),
-        noise_by_height=Normal(0.0, 0.7),
-        tails=Normal(2.5, 1.3),
+        kinds=(0.059, 0.056, 0.066, 0.057, 0.059, 0.058, 0.316, 0.266, 0.063),
+        bend_width=Normal(mean=-1.72, sd=0.82),
+        step_width=Normal(mean=-1.98, sd=0.83),
+        weight=Normal(mean=-0.22, sd=0.4),
+        noise=Normal(mean=-3.37, sd=1.11),
+        noise_by_x=Normal(mean=0.0, sd=0.5),
+        noise_by_height=Normal(mean=0.0, sd=0.65),
+        tails=Normal(mean=2.33, sd=1.36),
     ),
     "auto": Prior(
-        kinds=(0.1, 0.1, 0.04, 0.16, 0.1, 0.1, 0.15, 0.08, 0.17),
-        bend_width=Normal(-2.0, 0.9),
-        step_width=Normal(-2.0, 0.9),
-        weight=Normal(-0.8, 0.7),
-        noise=Normal(-3.5, 1.1),
-        noise_by_x=Normal(0.0, 0.4),
-        noise_by_height=Normal(0.0, 0.7),
-        tails=Normal(2.5, 1.3),
+        kinds=(0.061, 0.064, 0.048, 0.057, 0.052, 0.056, 0.166, 0.163, 0.332),
+        bend_width=Normal(mean=-1.54, sd=0.82),
+        step_width=Normal(mean=-2.48, sd=0.91),
+        weight=Normal(mean=-0.23, sd=0.37),
+        noise=Normal(mean=-3.88, sd=0.98),
+        noise_by_x=Normal(mean=0.0, sd=0.52),
+        noise_by_height=Normal(mean=0.0, sd=0.55),
+        tails=Normal(mean=2.37, sd=1.21),
     ),
 }
 
@@ -94,7 +94,7 @@ LEVEL_SD = 1.0
 """Of the curve's value where the results have their median."""
 FIRST_ATOM_ODDS = 30.0
 """Of one atom against none."""
-MORE_ATOM_ODDS = {"convex": 1.3, "valley": 0.95, "sigmoid": 0.85, "auto": 0.85}
+MORE_ATOM_ODDS = {"convex": 1.2, "valley": 0.95, "sigmoid": 0.85, "auto": 0.85}
 """Of k + 1 atoms against k, before the shape's factor, which about halves that for a convex curve.
 
 They are above what the evidence alone would choose, so that the band holds on curves with kinks.

@@ -41,6 +41,7 @@ def run_once(family: str, path: str, seed: int, with_gp: bool) -> dict[str, Any]
     found = {
         "holds": bool(np.all((lower <= values) & (values <= upper))),
         "width": curve.credible_error,
+        "mean width": float(np.average(upper - lower, weights=np.gradient(case.x))),
         "error": sup_error(curve, case.truth, case.x),
         "warned": any(found.severity in ("warning", "error") for found in curve.findings),
         **answers_hold(case, random),
@@ -108,8 +109,8 @@ def run_calibration(harness: Harness, curves: str, path: str, runs: int | None) 
     for family, ours in by_family.items():
         ratio = f"{_median(ours, 'width') / _median(ours, 'error'):.2f}"
         shares = [_share(ours, answer) for answer in (*ANSWERS, "warned")]
-        rows.append([family, _share(ours, "holds"), ratio, *shares])
-    header = ["family", "band", "width over error", *ANSWERS, "warned"]
+        rows.append([family, _share(ours, "holds"), _median(ours, "mean width"), ratio, *shares])
+    header = ["family", "band", "mean width", "width over error", *ANSWERS, "warned"]
     print_table(f"How often each credible interval holds, in {runs} runs", header, rows)
     _compare_bands({family: by_family[family] for family in _AGAINST_GPS if family in by_family})
     print("\nThe median length of the optimum's interval, as a share of the range:")

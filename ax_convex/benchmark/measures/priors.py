@@ -1,52 +1,73 @@
 """Fit ``priors.FITTED`` to real and simulated curves, and check it by leaving whole fields out.
 
-This is empirical Bayes by Monte Carlo EM. Each step fits every table, and moves each prior so that
-what it expects matches what the posteriors show. The shape's factor changes what the prior expects
-of the atoms, so that is sampled too, by chains that see no data. Every field has the same weight.
-The steps start from a plain guess and are few, which keeps the result from following any one field.
+The fit is stochastic gradient descent on the scores of ``corpus.py``. Each step splits every curve
+afresh, fits one part and scores the other. A change of prior reweights the posterior's draws, so
+the gradient is the covariance of a draw's influence on the score with the gradient of its log
+prior. Every field has the same weight, and a pull toward a plain first guess keeps the result
+from following any one of them.
 """
 
 from __future__ import annotations
 
 import json
 from collections.abc import Collection
+from math import exp
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ax_convex.benchmark.cases.corpus import Rows, read_corpus, spread_rows
+from ax_convex.benchmark.cases.corpus import Rows, read_corpus
 from ax_convex.benchmark.cases.curves import curve_named
 from ax_convex.benchmark.harness.jobs import Harness
 from ax_convex.benchmark.harness.studies import random_for
 from ax_convex.benchmark.measures.corpus import SPLITS, gp_scores, print_ratios, score_curve
 from ax_convex.curve.curve import estimate_of
 from ax_convex.data.inputs import Floats
-from ax_convex.posterior import priors, records
+from ax_convex.posterior import priors, records, sampling
 from ax_convex.posterior.atoms import BEND, DECAY, KINDS, STEP, WELL
+from ax_convex.posterior.prediction import new_results
 from ax_convex.posterior.priors import Normal, Prior
-from ax_convex.posterior.sampling import Chains
 
-START = Prior(
-    kinds=(1 / len(KINDS),) * len(KINDS),
-    bend_width=Normal(-2.0, 0.9),
-    step_width=Normal(-2.0, 0.9),
-    weight=Normal(-0.3, 0.7),
-    noise=Normal(-3.5, 1.0),
-    noise_by_x=Normal(0.0, 0.2),
-    noise_by_height=Normal(0.0, 0.3),
-    tails=Normal(3.5, 1.3),
-)
-_STEPS, _FOLDS, _MOST_ROWS, _SIMULATED_CURVES = 8, 3, 20, 64
-_EVEN_SHARE = 0.02  # of the kinds' chances is spread evenly at each step, so that none dies out
+_FIRST_KINDS = {
+    "convex": (1, 1, 4, 3, 3, 4, 0.5, 0.5, 0.5),
+    "valley": (1, 2, 1, 1, 1, 1, 3, 3, 3),
+    "sigmoid": (1, 1, 1, 1, 1, 1, 4, 4, 1),
+    "auto": (1, 1, 1, 1, 1, 1, 2, 2, 2),
+}
+_FIRST_NORMALS = {
+    "bend_width": (-1.7, 0.8),
+    "step_width": (-2.0, 0.9),
+    "weight": (-0.3, 0.4),
+    "noise": (-3.6, 1.0),
+    "noise_by_x": (0.0, 0.5),
+    "noise_by_height": (0.0, 0.6),
+    "tails": (2.0, 1.5),
+}
+_FIRST_FOR_CONVEX = {"noise_by_x": (0.0, 0.15), "noise_by_height": (0.0, 0.4), "tails": (4.5, 1.0)}
+_STEPS, _FOLDS, _SIMULATED_CURVES = 20, 3, 64
+_STRIDES = np.array([12.0] * len(KINDS) + [3.0, 1.5] * len(_FIRST_NORMALS))
+_PULL, _STEEPEST = 0.04, 1.0  # toward the first guess at each step; and of one table's gradient
 _SIMULATED = "simulated"
-_SIMULATED_WEIGHT = 6  # as so many fields, since the corpus has few convex curves
+_SIMULATED_WEIGHT = 4  # as so many fields, since the corpus has few convex curves
 _FAMILY = {"concave": "convex", "peak": "valley"}
-_NOISE = {"noise": 0, "noise_by_x": 1, "noise_by_height": 2, "tails": 3}  # their coordinates
 _TRENDS = ("noise_by_x", "noise_by_height")  # whose means stay 0, so that mirroring changes nothing
+_TAILS, _NEARBY = (0.025, 0.06), 0.02  # the quantiles scored, and the step that gives their density
+_EFFORT = sampling.Effort(chains=2, draws=200, warm_up=20, doublings=0)
 
 Priors = dict[str, Prior]
-Sums = dict[str, Any]
+
+
+def _prior_at(family: str, moves: Floats) -> Prior:
+    """The first guess, moved: the log of each kind's chance, then each mean and each log SD."""
+    kinds = np.array(_FIRST_KINDS[family]) * np.exp(moves[: len(KINDS)])
+    first = _FIRST_NORMALS | (_FIRST_FOR_CONVEX if family == "convex" else {})
+    normals = [
+        Normal(round(mean + sd * shift * (name not in _TRENDS), 2), round(sd * exp(growth), 2))
+        for (name, (mean, sd)), (shift, growth) in zip(
+            first.items(), moves[len(KINDS) :].reshape(-1, 2).tolist(), strict=True
+        )
+    ]
+    return Prior(tuple((kinds / kinds.sum()).round(3).tolist()), *normals)
 
 
 def _use(encoded: str) -> None:
@@ -55,92 +76,104 @@ def _use(encoded: str) -> None:
         priors.FITTED[family] = Prior(tuple(kinds), *(Normal(*pair) for pair in normals))
 
 
-def _training_rows(folder: str, name: str, step: int) -> Rows:
-    """As many rows as a user might have, drawn afresh for each step."""
-    random = random_for(name, step)
-    if name not in read_corpus(folder):
-        x = (1 - np.cos(np.linspace(0, np.pi, random.integers(10, 100)))) / 2
-        truth, sd = curve_named(name)(x), 10 ** random.uniform(-2.3, -1.2)
-        unevenness = [1, 1, 1, 0.4 + 1.6 * truth][random.integers(4)]
-        return Rows(x, random.normal(truth, sd * unevenness))
-    curve = read_corpus(folder)[name]
-    if curve.rows.trials is not None:
-        return curve.split(SPLITS + step)[0]
-    count = min(len(curve.rows.x), _MOST_ROWS)
-    return curve.rows.only(spread_rows(curve.rows.x, count, random))
+def _log_prior_gradients(draws: records.Record, prior: Prior) -> Floats:
+    """For each draw, in the moves of ``_prior_at``. Every prior is taken as a plain Gaussian."""
+    slots, atoms = np.arange(records.MOST_TERMS), draws["atoms"]
+    used = (slots > 0) & (slots < draws["terms"][:, None])
+    kind, width, traits = atoms[..., records.KIND], atoms[..., records.WIDTH], draws["traits"]
+    columns = [np.sum(used * ((kind == k) - p), axis=1) for k, p in enumerate(prior.kinds)]
+    coordinates = [
+        (width, used & ((kind == BEND) | (kind == DECAY))),
+        (width, used & (kind >= STEP) & (kind <= WELL)),
+        (atoms[..., records.SIZE], used),
+        *((traits[:, [trait]], True) for trait in range(records.TAILS + 1)),
+    ]
+    for z, applies in coordinates:
+        columns += [np.sum(applies * z, axis=1), np.sum(applies * (z**2 - 1), axis=1)]
+    return np.column_stack(columns)
 
 
-def _sums(draws: records.Record, gaussian: bool) -> Sums:
-    """For a mean draw: its atoms of each kind, and each coordinate's count, sum and squares."""
-    slots = np.arange(records.MOST_TERMS)
-    atoms = draws["atoms"][(slots > 0) & (slots < draws["terms"][:, None])]
-    kind, width = atoms[:, records.KIND].astype(int), atoms[:, records.WIDTH]
-    coordinates = {
-        "bend_width": width[(kind == BEND) | (kind == DECAY)],
-        "step_width": width[(kind >= STEP) & (kind <= WELL)],
-        "weight": atoms[:, records.SIZE],
-        **{name: draws["traits"][: gaussian * len(draws), at] for name, at in _NOISE.items()},
-    }
-    sums = {name: [len(z), z.sum(), z @ z] for name, z in coordinates.items()}
-    sums["kinds"] = list(np.bincount(kind, minlength=len(KINDS))[: len(KINDS)])
-    return {name: (np.array(values) / len(draws)).tolist() for name, values in sums.items()}
+def _influence_on_error(curves: Floats, estimate: Floats, y: Floats) -> Floats:
+    """Of each draw's weight, on the log of the mean absolute error of their geometric median."""
+    miss, gaps = estimate - y, curves - estimate
+    error = np.abs(miss).mean() + 1e-300
+    weights = 1 / (np.linalg.norm(gaps, axis=1) + 1e-6 * error)
+    return np.asarray(
+        weights / weights.mean() * np.mean(gaps * np.tanh(3 * miss / error), 1) / error
+    )
 
 
-def expectations(folder: str, name: str, shape: str, step: int, encoded: str) -> list[Sums]:
-    """Under one table's posterior, and under the prior for the same design."""
+def _influence_on_interval(results: Floats, y: Floats) -> Floats:
+    """The same on the log of the interval score."""
+    influence, score = np.zeros(len(results)), 1e-300
+    for tail in _TAILS:
+        for side in (1, -1):
+            levels = 1 - tail + np.array([-_NEARBY, 0, _NEARBY])
+            before, edge, after = np.quantile(side * results, levels, axis=0)
+            spacing = after - before + 1e-300
+            missed = (1 + np.tanh((side * y - edge) / spacing * 4)) / 2
+            moves = ((side * results > edge) - tail) * spacing / (2 * _NEARBY)
+            influence += np.mean(moves * (1 - missed / tail), axis=1)
+            score += np.mean(edge + np.maximum(side * y - edge, 0) / tail)
+    return influence / score
+
+
+def _split(folder: str, name: str, step: int) -> tuple[Rows, Rows]:
+    """A simulated curve is scored against its truth."""
+    if name in read_corpus(folder):
+        return read_corpus(folder)[name].split(SPLITS + step)
+    random, truth = random_for(name, step), curve_named(name)
+    x, at = (
+        (1 - np.cos(np.linspace(0, np.pi, size))) / 2 for size in (random.integers(10, 60), 67)
+    )
+    unevenness = 0.4 + 1.6 * truth(x) if random.random() < 0.25 else 1
+    y = random.normal(truth(x), 10 ** random.uniform(-2.3, -1) * unevenness)
+    return Rows(x, y), Rows(at, truth(at))
+
+
+def gradient(folder: str, name: str, shape: str, step: int, encoded: str) -> list[float]:
+    """Of the mean of the logs of one table's two scores."""
     _use(encoded)
-    rows = _training_rows(folder, name, step)
-    sample = estimate_of(rows.fit(shape)).fit.strict
-    chains = Chains([sample.model], 1)
-    chains.random = random_for(name, step)
-    chains.aim(robust=False, strict=True)
-    chains.records["precisions_given"], chains.records["likelihood"] = True, records.GAUSSIAN
-    chains.states["outlier"] = 0
-    without_data = chains.run(600).draws.ravel()[50:]
-    return [_sums(sample.draws, rows.trials is None), _sums(without_data, False)]
-
-
-def _moments(sums: Floats) -> tuple[float, float]:
-    count, total, squares = sums
-    return (total / count, np.sqrt(squares / count - (total / count) ** 2)) if count else (0, 1)
-
-
-def _updated(prior: Prior, seen: dict[str, Floats], expected: dict[str, Floats]) -> Prior:
-    kinds = np.array(prior.kinds) * (seen["kinds"] + 1e-3) / (expected["kinds"] + 1e-3)
-    normals = []
-    for name in Prior._fields[1:]:
-        (mean, sd), (centre, spread) = _moments(seen[name]), _moments(expected[name])
-        if name in _TRENDS:
-            mean, sd = 0, np.hypot(mean, sd)
-        old = getattr(prior, name)
-        moved = old.mean + old.sd * (mean - centre), old.sd * sd / spread
-        normals.append(Normal(*np.round(moved, 2).tolist()))
-    kinds = (1 - _EVEN_SHARE) * kinds / kinds.sum() + _EVEN_SHARE / len(kinds)
-    return Prior(tuple(kinds.round(3).tolist()), *normals)
+    sampling.FULL = _EFFORT
+    known, rest = _split(folder, name, step)
+    estimate = estimate_of(known.fit(shape))
+    sample, at = estimate.fit.free, estimate.domain.to_unit(rest.x)
+    y = estimate.options.sign * rest.y / (1 if rest.trials is None else rest.trials)
+    curves = sample.curves(at)
+    influence = _influence_on_error(curves, estimate.line(at), y) * sample.keeps_shape
+    if name not in read_corpus(folder):
+        influence += _influence_on_interval(curves, y)
+    elif rest.trials is None:
+        results = new_results(sample, at, curves, size=1, skew=0.0)
+        influence += _influence_on_interval(results, y).reshape(-1, len(curves)).mean(axis=0)
+    gradients = _log_prior_gradients(sample.draws, priors.FITTED[estimate.options.form.family])
+    found = (influence - influence.mean()) @ gradients / len(curves) / 2
+    return list(np.nan_to_num(found).clip(-_STEEPEST, _STEEPEST))
 
 
 def fitted_priors(harness: Harness, folder: str, left_out: Collection[str] = ()) -> Priors:
     """Each family's is fitted to the curves that have it, and that of "auto" to them all."""
-    tables = [(c.name, c.field, c.shape) for c in read_corpus(folder).values()]
+    tables = [(curve.name, curve.field, curve.shape) for curve in read_corpus(folder).values()]
     tables += [(f"random-{seed}", _SIMULATED, "convex") for seed in range(_SIMULATED_CURVES)]
     tables = [table for table in tables if table[1] not in left_out]
-    fields = [field for _, field, _ in tables]
-    current = dict.fromkeys(priors.FITTED, START)
+    fields, cases, weights = [field for _, field, _ in tables], [], []
+    for name, field, shape in tables:
+        cases += [(name, shape), (name, "auto")]
+        weight = 1 / fields.count(field)
+        weights += [weight * (_SIMULATED_WEIGHT if field == _SIMULATED else 1), weight]
+
+    paths = {family: [np.zeros(len(_STRIDES))] for family in priors.FITTED}
     for step in range(1 if harness.quick else _STEPS):
-        jobs, weights = [], []
-        for name, field, shape in tables:
-            jobs += [(folder, name, each, step, json.dumps(current)) for each in (shape, "auto")]
-            weight = 1 / fields.count(field)
-            weights += [weight * (_SIMULATED_WEIGHT if field == _SIMULATED else 1), weight]
-        found = list(harness.run("priors", expectations, jobs).values())
-        for family, prior in current.items():
-            own = np.array(weights) * [_FAMILY.get(job[2], job[2]) == family for job in jobs]
-            seen, expected = (
-                {name: own @ [sums[name] for sums in side] for name in side[0]}
-                for side in zip(*found, strict=True)
-            )
-            current[family] = _updated(prior, seen, expected) if own.any() else prior
-    return current
+        encoded = json.dumps({family: _prior_at(family, paths[family][-1]) for family in paths})
+        jobs = [(folder, *case, step, encoded) for case in cases]
+        gradients = np.array(list(harness.run("priors", gradient, jobs).values()))
+        for family, path in paths.items():
+            own = np.array(weights) * [_FAMILY.get(shape, shape) == family for _, shape in cases]
+            path.append((1 - _PULL) * path[-1] - _STRIDES * (own @ gradients) / (own.sum() or 1))
+    return {
+        family: _prior_at(family, np.mean(path[len(path) // 2 :], axis=0))
+        for family, path in paths.items()
+    }
 
 
 def score_under(folder: str, name: str, method: str, encoded: str) -> list[float]:
