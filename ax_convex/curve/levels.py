@@ -83,7 +83,8 @@ def _at_level(estimate: Estimate, level: Level, beyond: bool | str) -> Found:
     forecasts = {end: forecast_crossing(estimate, level, end) for end in _ENDS_BEYOND[beyond]}
     possible = {end: each for end, each in forecasts.items() if each}
     likely = {end: each for end, each in possible.items() if not _is_open(estimate, each.x)}
-    added = likely if within or likely else possible
+    nearest = sorted(possible.items(), key=lambda pair: _distance(estimate, *pair))[:1]
+    added = likely if within or likely else dict(nearest)
     crossings = tuple(sorted([*within, *added.values()], key=lambda each: each.x))
     caveats = [
         f"The data cannot tell whether the curve ever meets the level {_side(estimate, end)}, so "
@@ -92,6 +93,12 @@ def _at_level(estimate: Estimate, level: Level, beyond: bool | str) -> Found:
         if _is_open(estimate, each.x_credible[end]) and beyond is not True  # which never warned
     ]
     return Found(crossings, level, tuple(caveats))
+
+
+def _distance(estimate: Estimate, end: int, crossing: Crossing) -> float:
+    """From an end to the near side of a forecast's interval."""
+    near = np.array(crossing.x_credible[1 - end])
+    return np.inf if _is_open(estimate, float(near)) else abs(estimate.domain.to_unit(near) - end)
 
 
 def _is_open(estimate: Estimate, x: float) -> bool:

@@ -20,8 +20,8 @@ from ax_convex.posterior.model import along_the_design
 
 _STEPS, _WINDOW = 32, 4  # along the design's axis, and in a secant
 _SLOWED = 0.6  # a draw has levelled off if its last secant is below this share of its steepest
-_FAR = np.searchsorted(DISTANCES, 2.0**24)
-_SETTLED = 0.02  # a draw has a limit if it moves by less than this share of its range from there on
+# A draw has a limit if it moves by less than this share of its range beyond about seven decades.
+_SETTLED, _FAR_IN_X, _FAR_IN_LOG_X = 0.02, 2.0**24, 2.0
 _LEAST_SHARE = 0.03  # of the draws that must have one
 _NEAR_ZERO = 0.1  # a range that starts within this share of its length above 0 is one of doses
 
@@ -66,7 +66,8 @@ def plateau_at(estimate: Estimate, end: int) -> Plateau:
     """Past the lower (0) or the upper (1) bound."""
     draws = estimate.free_form.posterior.free
     rises, start = draws.rises[end], draws.values[:, -end]
-    settled = np.abs(rises[:, -1] - rises[:, _FAR]) <= _SETTLED * np.ptp(draws.values, axis=1)
+    far = np.searchsorted(DISTANCES, _FAR_IN_LOG_X if estimate.free_form.domain.log else _FAR_IN_X)
+    settled = np.abs(rises[:, -1] - rises[:, far]) <= _SETTLED * np.ptp(draws.values, axis=1)
     sides = still_moving(estimate, end)
     if settled.mean() >= _LEAST_SHARE:
         return Plateau(np.where(settled, start + rises[:, -1], np.nan), sides)

@@ -17,6 +17,7 @@ _DECADES = 6  # a step that is this far below the range of the values is of no c
 _SLACK = 1e-6  # of a step, which covers single precision and Ax's storage on coarse values
 _DISTINCT_FOR_TENS = 4  # with fewer distinct values, round numbers are no sign of a large step
 _LEAST_TALLIES = 8
+_LEAST_SPARE = 0.4  # a curve of a simple shape leaves this share of the degrees of freedom, or more
 _SMALL_COUNT = 10  # above it, counts are near enough to Gaussian
 
 
@@ -118,7 +119,8 @@ def _tally_kind(pools: Sequence[Pool], options: Options) -> str | None:
     # Counts have a variance equal to their rate. The rival has it equal to any multiple of that.
     seen = rate > _SLACK
     pearson = np.sum((squares + count * (mean - rate) ** 2)[seen] / rate[seen])
-    freedom = repeats[seen].sum() + sum(spare for _, spare in fits) - np.sum(~seen)
+    spare = max(sum(spare for _, spare in fits), _LEAST_SPARE * len(mean))
+    freedom = repeats[seen].sum() + spare - np.sum(~seen)
     if freedom < 1 or pearson >= freedom:
         return "counts"
     multiple = max(pearson / freedom, 1e-12)

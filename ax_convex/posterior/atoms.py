@@ -29,11 +29,14 @@ from ax_convex.posterior.records import (
     Record,
 )
 
-KINDS = ("line", "parabola", "kink", "bend", "decay", "power", "step", "lopsided step", "well")
-LINE, PARABOLA, KINK, BEND, DECAY, POWER, STEP, LOPSIDED_STEP, WELL, POWER_OF_X = range(10)
+KINDS = (
+    *("line", "parabola", "vee", "kink", "bend", "decay", "power"),
+    *("step", "lopsided step", "well"),
+)
+LINE, PARABOLA, VEE, KINK, BEND, DECAY, POWER, STEP, LOPSIDED_STEP, WELL, POWER_OF_X = range(11)
 GROWING = {
-    False: [LINE, PARABOLA, KINK, BEND],
-    True: [LINE, PARABOLA, DECAY, POWER],
+    False: [LINE, PARABOLA, VEE, KINK, BEND],
+    True: [LINE, PARABOLA, VEE, DECAY, POWER],
 }
 """By whether they are flipped, the kinds that grow at least as fast as x does."""
 NEAREST_POLE = 1e-12
@@ -47,7 +50,7 @@ class Atom(NamedTuple):
         flipped: It is a function of ``1 - position``.
         on_design_axis: It is a function of the position on that axis.
         centre: Its place; for a power, its exponent.
-        width: For a power, the distance to its pole.
+        width: For a power, the distance to its pole. For a vee, the ratio of its two slopes.
     """
 
     kind: int
@@ -89,10 +92,12 @@ def decode(row: Floats, prior: Record, axis: Record) -> Atom:
     # The other kinds are convex in x, so the design's axis sets only their place and their width.
     length = axis.length
     width = exp(prior.bend_width[0] + prior.bend_width[1] * row[WIDTH])
-    if kind in (KINK, BEND) and along_design:
+    if VEE <= kind <= BEND and along_design:
         distance = axis.pole * expm1(place * length)
         width *= (distance + axis.pole) * length
         place = distance if flipped == axis.pole_is_upper else 1 - distance
+    if kind == VEE:
+        width = exp(priors.VEE_SD * row[WIDTH])
     if kind in (POWER, POWER_OF_X):
         width = exp(heavy_tailed(priors.POLE[0], priors.POLE[1], row[WIDTH]))
         place = priors.EXPONENTS[0] + place * (priors.EXPONENTS[1] - priors.EXPONENTS[0])
@@ -114,6 +119,9 @@ def _apply_formula(atom: Atom, position: Floats, out: Floats) -> None:
     if kind == PARABOLA:
         for i in range(size):
             out[i] *= out[i]
+    elif kind == VEE:
+        for i in range(size):
+            out[i] = max(out[i], -atom.width * out[i])
     elif kind == KINK:
         for i in range(size):
             out[i] = max(out[i], 0.0)
@@ -154,7 +162,8 @@ def evaluate(
     _apply_formula(atom, probes, probes)
     span = 1.0
     if atom.kind < STEP:
-        span = max(probes[1], probes[2]) if atom.kind == PARABOLA else abs(probes[2] - probes[1])
+        turns = atom.kind in (PARABOLA, VEE)
+        span = max(probes[1], probes[2]) if turns else abs(probes[2] - probes[1])
     offset, factor = probes[0], 1 / max(span, NEAREST_POLE)
     _apply_formula(atom, design_position if atom.on_design_axis else position, out)
     for i in range(len(out)):

@@ -189,7 +189,7 @@ def log_odds_of_filling(model: Record, slot: int) -> float:
     times the ratio of the chances of visiting this slot.
     """
     atoms = slot - model.fixed_terms
-    odds = model.prior.more_atoms if atoms else model.prior.first_atom
+    odds = model.prior.more_atoms * priors.ATOM_DECLINE**atoms if atoms else model.prior.first_atom
     return log(odds * (atoms + 1) ** 2 / (atoms + 2)) if slot < MOST_TERMS else -inf
 
 
@@ -403,7 +403,7 @@ def advance(
         states: By chain and model.
         shared: For each chain, the shared curve. Only a group's model reads it.
         draws, fitted, doubted: By chain, model and draw, they are filled with the parameters, the
-            curve at the points, and which points are outliers or nearly so.
+            curve at the nodes, and which points are outliers or nearly so.
     """
     for chain in range(len(states)):
         for index in range(len(models)):
@@ -413,6 +413,7 @@ def advance(
                 for _ in range(thinning):
                     _sweep(model, state, shared[chain], random)
                 draws[chain, index, kept] = state.draw
-                for i in range(model.points):
+                for i in range(model.nodes):
                     fitted[chain, index, kept, i] = state.curve[i]
+                for i in range(model.points):
                     doubted[chain, index, kept, i] = state.doubted[i] > 0

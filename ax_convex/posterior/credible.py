@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtri
 
 from ax_convex.data.inputs import Floats
@@ -46,15 +47,22 @@ def band_margins(errors: Floats, delta: float) -> tuple[Floats, Floats]:
     unit = np.abs(errors).max() or 1.0
     halves = np.array_split(errors / unit, 2)
     spreads = [_spreads(half) for half in halves]
+    # A chain may have strayed where no other did. That should widen the band there, not everywhere.
+    judges = [np.maximum(spreads[1 - own], spreads[own] / 2) for own in (0, 1)]
     multiples = [
         np.maximum(-half / below, half / above).max(axis=1)
-        for half, (below, above) in zip(halves, spreads[::-1], strict=True)
+        for half, (below, above) in zip(halves, judges, strict=True)
     ]
     below, above = unit * upper_limit(np.concatenate(multiples), delta) * np.mean(spreads, axis=0)
     return below, above
 
 
 def _spreads(errors: Floats) -> Floats:
-    """Below and above: the half-width of the central 95%, leant toward the longer tail."""
-    reaches = np.abs(np.quantile(errors, [0.025, 0.975], axis=0))
-    return np.asarray(reaches + reaches.mean(axis=0) + 1e-14)
+    """Below and above: the reach of the central 80%, leant toward the longer side.
+
+    It is blended with that at the neighbouring places, since a few draws often pinch by chance.
+    """
+    reaches = np.abs(np.quantile(errors, [0.1, 0.9], axis=0)) + 1e-14
+    own = reaches.mean(axis=0)
+    nearby = np.exp(uniform_filter1d(np.log(own), 1 + len(own) // 3))
+    return np.asarray(reaches + own + nearby)

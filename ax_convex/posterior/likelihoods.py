@@ -83,8 +83,8 @@ def _set_smooth(model: Record, state: Record) -> None:
 def tail_freedom(model: Record, draw: Record) -> float:
     if model.constant_noise or not (draw.learns_noise and model.robust):
         return GAUSSIAN_FREEDOM
-    tails = model.prior.tails
-    return min(priors.LEAST_FREEDOM + exp(tails[0] + tails[1] * draw.traits[TAILS]), 1e5)
+    logged = heavy_tailed(model.prior.tails[0], model.prior.tails[1], draw.traits[TAILS])
+    return min(priors.LEAST_FREEDOM + exp(logged), 1e5)
 
 
 @compiled
@@ -108,7 +108,7 @@ def _point_evidence(model: Record, state: Record, i: int) -> tuple[float, float,
         base -= model.freedom[i] * log(smooth) / 2
         rate, shape = rate + state.squares[i] / smooth / 2, shape + model.freedom[i] / 2
     if model.sems[i] > 0:
-        freedom = priors.LEAST_FREEDOM + exp(
+        freedom = priors.LEAST_SEM_FREEDOM + exp(
             priors.SEM_FREEDOM[0] + priors.SEM_FREEDOM[1] * z[SEM_FREEDOM]
         )
         own_rate = freedom * model.sem_squares[i] / smooth / exp(priors.SEM_BIAS * z[SEM_BIAS] ** 3)

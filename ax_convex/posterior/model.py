@@ -11,18 +11,19 @@ import numpy as np
 from scipy.special import logit
 
 from ax_convex.data.forms import Form
-from ax_convex.data.inputs import Floats
+from ax_convex.data.inputs import Floats, Mask
 from ax_convex.data.options import Options
 from ax_convex.posterior import priors, records
 from ax_convex.posterior.atoms import GROWING, NEAREST_POLE
 from ax_convex.posterior.evaluation import design_positions
 from ax_convex.posterior.points import Points, Table
 from ax_convex.posterior.records import KNOWN, MEASURED, NOT_FINITE, Record, new_record
-from ax_convex.posterior.shapes import shape_prior
+from ax_convex.posterior.shapes import has_family, shape_prior
 
 _NEAR_AN_END = np.array([1e-7, 1e-5, 3e-4, 2e-3, 8e-3])
 _GRID = np.concatenate([np.linspace(0, 1, 33), _NEAR_AN_END, 1 - _NEAR_AN_END])
 _CLOSEST_NODES = 1e-11
+_WELL_APART = (3, 6)  # the ratio of the bounds, likewise by degrees
 _DECADE = np.log([5, 10])  # the design is taken to fill one by degrees, between these factors
 
 
@@ -111,6 +112,14 @@ class Model:
         record.height[:size] = self.heights(pilot)
         record.height_halvings = _halvings(ordinary)
 
+    @property
+    def lone_spikes(self) -> Mask:
+        """Single results that are many ranges from both neighbours. The chains start without them."""
+        points = self.points
+        gaps = np.abs(points.mean - _running_median(points.position, points.mean))
+        may_be_outliers = np.diff(self.record.suspicion[: len(gaps)], prepend=0) > 0
+        return np.asarray(may_be_outliers & (points.role == MEASURED) & (gaps > 5 * self.unit))
+
     def heights(self, values: Floats) -> Floats:
         """Standard values of the curve, from 0 at the pilot's bottom to 1 at its top."""
         bottom, top = self.record.bottom, self.record.top
@@ -134,24 +143,37 @@ def record_without_data(form: Form, frame: Frame, span: float, position: Floats)
     """With the prior, the axis and the nodes, for points at these positions."""
     record = new_record(records.MODEL)
     record.fixed_terms, record.floor, record.ceiling = 1, -np.inf, np.inf
-    _set_prior(record, form, fills_a_decade(frame.design, span))
+    decade = max(fills_a_decade(frame.design, span), _grows_by_factors(frame.design, span))
+    _set_prior(record, form, decade)
     _set_axis(record, frame, span)
     _set_nodes(record, position)
     return record
 
 
 def _set_prior(record: Record, form: Form, decade: float) -> None:
-    record.prior.first_atom = priors.FIRST_ATOM_ODDS
-    record.prior.more_atoms = priors.MORE_ATOM_ODDS[form.family]
     prior = priors.FITTED[form.family]
-    kinds = np.append(prior.kinds, decade * priors.POWER_OF_X_ODDS * sum(prior.kinds))
-    chances = np.column_stack([kinds, kinds])
+    for name in prior._fields[1:]:
+        record.prior[name] = getattr(prior, name)
+    kinds = np.append(prior.kinds, decade * priors.POWER_OF_X_ODDS)
+    chances = np.column_stack([kinds, kinds]) / (2 * kinds.sum())
     for flipped, growing in GROWING.items():
         chances[growing, int(flipped)] *= priors.GROWTH_OVER_DECADES**decade
     record.prior.cumulative_kinds[:] = np.cumsum(chances) / chances.sum()
-    for name in prior._fields[1:]:
-        record.prior[name] = getattr(prior, name)
+    record.prior.first_atom = priors.FIRST_ATOM_ODDS
+    record.prior.more_atoms = priors.MORE_ATOM_ODDS[form.family] * chances.sum()
     record.log_factors[:], record.obeys[:] = shape_prior(form)
+    if form.convex:
+        turns = ~has_family(np.arange(len(record.obeys)), "sigmoid")
+        record.log_factors[turns] += decade * log(priors.TURN_OVER_DECADES)
+
+
+def _grows_by_factors(position: Floats, span: float) -> float:
+    """From 0 to 1, as the design's middle comes near the geometric mean of bounds well apart."""
+    if span <= _WELL_APART[0]:
+        return 0.0
+    geometric = 1 / (1 + np.sqrt(span))
+    nearness = (0.5 - np.median(np.union1d(position, [0.0, 1.0]))) / (0.5 - geometric)
+    return float(np.interp(nearness, [0.6, 0.9], [0, 1]) * np.interp(span, _WELL_APART, [0, 1]))
 
 
 def _set_axis(record: Record, frame: Frame, span: float) -> None:
@@ -209,7 +231,8 @@ def _units(points: Points, options: Options) -> tuple[float, float, float]:
     # Each value that may be out of scale widens the range by a power: its chance of being ordinary.
     doubtful = ordinary < 1
     if doubtful.any() and (sure := np.ptp(usual.mean[usual.out_of_scale == 0].clip(*_span(cut)))):
-        factors = 1 + np.abs(points.mean[doubtful] - centre) / sure
+        spikeless = _running_median(points.position, points.mean)[doubtful]
+        factors = 1 + np.abs(spikeless - centre) / sure
         spread = sure * np.max(factors ** ordinary[doubtful])
 
     variance = (options.stated_sd or 0) ** 2 + (usual.squares + usual.sem_squares) / np.maximum(

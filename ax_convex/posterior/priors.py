@@ -31,7 +31,8 @@ class Prior(NamedTuple):
         noise_by_x, noise_by_height: The log of the factor by which that SD grows from the lower
             bound to the upper, and from the curve's bottom to its top. Both are peaked. The second
             is multiplied by the number of halvings from the curve's range to its interquartile range.
-        tails: The log of the degrees of freedom of the noise, above ``LEAST_FREEDOM``.
+        tails: The log of the degrees of freedom of the noise, above ``LEAST_FREEDOM``. It is
+            heavy-tailed.
     """
 
     kinds: tuple[float, ...]
@@ -46,7 +47,7 @@ class Prior(NamedTuple):
 
 FITTED = {
     "convex": Prior(
-        kinds=(0.062, 0.037, 0.214, 0.151, 0.265, 0.188, 0.027, 0.029, 0.027),
+        kinds=(.04,.02,.13,.3,.11,.17,.2,.01,.01,.01),
         bend_width=Normal(mean=-1.56, sd=0.65),
         step_width=Normal(mean=-2.02, sd=0.9),
         weight=Normal(mean=-0.23, sd=0.39),
@@ -56,7 +57,7 @@ FITTED = {
         tails=Normal(mean=4.53, sd=0.98),
     ),
     "valley": Prior(
-        kinds=(0.03, 0.069, 0.025, 0.028, 0.023, 0.023, 0.221, 0.251, 0.33),
+        kinds=(0.03, 0.069, 0.012, 0.025, 0.028, 0.023, 0.023, 0.221, 0.251, 0.33),
         bend_width=Normal(mean=-1.59, sd=0.75),
         step_width=Normal(mean=-2.49, sd=1.01),
         weight=Normal(mean=-0.25, sd=0.4),
@@ -66,7 +67,7 @@ FITTED = {
         tails=Normal(mean=2.58, sd=1.13),
     ),
     "sigmoid": Prior(
-        kinds=(0.059, 0.056, 0.066, 0.057, 0.059, 0.058, 0.316, 0.266, 0.063),
+        kinds=(0.059, 0.056, 0.01, 0.066, 0.057, 0.059, 0.058, 0.316, 0.266, 0.063),
         bend_width=Normal(mean=-1.72, sd=0.82),
         step_width=Normal(mean=-1.98, sd=0.83),
         weight=Normal(mean=-0.22, sd=0.4),
@@ -76,7 +77,7 @@ FITTED = {
         tails=Normal(mean=2.33, sd=1.36),
     ),
     "auto": Prior(
-        kinds=(0.061, 0.064, 0.048, 0.057, 0.052, 0.056, 0.166, 0.163, 0.332),
+        kinds=(0.061, 0.064, 0.03, 0.048, 0.057, 0.052, 0.056, 0.166, 0.163, 0.332),
         bend_width=Normal(mean=-1.54, sd=0.82),
         step_width=Normal(mean=-2.48, sd=0.91),
         weight=Normal(mean=-0.23, sd=0.37),
@@ -94,21 +95,23 @@ LEVEL_SD = 1.0
 """Of the curve's value where the results have their median."""
 FIRST_ATOM_ODDS = 30.0
 """Of one atom against none."""
-MORE_ATOM_ODDS = {"convex": 1.2, "valley": 0.95, "sigmoid": 0.85, "auto": 0.85}
-"""Of k + 1 atoms against k, before the shape's factor, which about halves that for a convex curve.
-
-They are above what the evidence alone would choose, so that the band holds on curves with kinks.
-"""
+MORE_ATOM_ODDS = {"convex": 1.5, "valley": 1.05, "sigmoid": 0.95, "auto": 0.95}
+"""Of k + 1 atoms against k, times ``ATOM_DECLINE**k``. The shape's factor comes on top of that."""
+ATOM_DECLINE = 0.96
 DESIGN_AXIS_CHANCE = 0.6
 """That an atom lies along the axis on which the design is even, and not along x."""
+VEE_SD = 1.2
+"""Of the log of the ratio of a vee's two slopes."""
 POLE = Normal(-3.5, 2.5)
 """The log distance from an end to the pole of a power. It is heavy-tailed."""
 EXPONENTS = (-1.5, 0.9)
 """A power's exponent is uniform between these."""
 POWER_OF_X_ODDS = 0.5
 """Of a power of x itself against all other atoms, if the design fills a decade of x or more."""
-GROWTH_OVER_DECADES = 0.05
+GROWTH_OVER_DECADES = 0.03
 """The factor then on the atoms that grow as fast as x. Such a curve more often flattens."""
+TURN_OVER_DECADES = 0.02
+"""The factor then on a convex curve that is not monotone."""
 LOGIT_RANGE = 8.0
 """The rough range of a chance on the logit scale."""
 
@@ -124,11 +127,12 @@ WRONG_KNOWLEDGE_FACTOR = 0.002
 """The same for a curve that breaks ``monotone`` or ``y_range``, or misses a known point."""
 
 # The noise.
-LEAST_FREEDOM = 0.5
+LEAST_FREEDOM = 1.5
 UNDERSTATED_ODDS = 0.002
 """That there is more noise than was stated."""
+LEAST_SEM_FREEDOM = 0.5
 SEM_FREEDOM = Normal(1.5, 1.3)
-"""The log of the degrees of freedom behind a SEM, above ``LEAST_FREEDOM``."""
+"""The log of the degrees of freedom behind a SEM, above the least."""
 SEM_BIAS = 0.15
 """All squared SEMs may be off by one factor, whose log is this times the cube of a coordinate."""
 DISPERSION = Normal(-4.0, 2.5)

@@ -40,7 +40,7 @@ def _record(**fields: Any) -> np.dtype[np.void]:
 
 
 PRIOR = _record(
-    cumulative_kinds=(np.float64, 20),  # each kind as it is, and then flipped
+    cumulative_kinds=(np.float64, 22),  # each kind as it is, and then flipped
     first_atom=np.float64,
     more_atoms=np.float64,
     bend_width=_NORMAL,

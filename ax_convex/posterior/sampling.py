@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.stats import rankdata
 
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.posterior import priors, records
@@ -15,7 +16,9 @@ from ax_convex.posterior.evaluation import curves_at
 from ax_convex.posterior.model import Model
 from ax_convex.posterior.records import KNOWN, NOT_FINITE, Record
 
-_AGREED = 1.1  # the split R-hat at which the chains have run long enough
+_AGREED = 1.12  # the split R-hat at which the chains have run long enough
+_JUDGED_NODES = 32
+_ON_A_KNOWN_POINT = 1e-6  # in standard units
 
 
 class Effort(NamedTuple):
@@ -46,7 +49,7 @@ class Sample:
         draws: Records of the parameters.
         shared: For a group, those of the shared curve in each draw.
         doubted: By draw and point, whether it is an outlier or nearly so.
-        r_hat: The greatest split R-hat of the curve at any point.
+        r_hat: The greatest split R-hat of the curve anywhere.
     """
 
     model: Model
@@ -101,8 +104,12 @@ def run_states(
     draws: int,
     thinning: int,
 ) -> Trace:
-    shape = *states.shape, draws, models["points"].max()
-    output = np.zeros(shape[:3], records.DRAW), np.zeros(shape), np.zeros(shape, dtype=bool)
+    shape = *states.shape, draws
+    output = (
+        np.zeros(shape, records.DRAW),
+        np.zeros((*shape, models["nodes"].max())),
+        np.zeros((*shape, models["points"].max()), dtype=bool),
+    )
     advance(models, states, shared, random, thinning, *output)
     return Trace(*output, shared[:, None])
 
@@ -117,6 +124,7 @@ class Chains:
         for states, model in zip(self.states.T, models, strict=True):
             states["target"], states["squares"] = model.record.observed, model.record.squares
             lost = (np.abs(model.points.out_of_scale) > 0.5) | (model.points.role == NOT_FINITE)
+            lost |= model.lone_spikes
             states["outlier"][:, : len(lost)] = lost
 
     def aim(self, robust: bool, strict: bool) -> None:
@@ -159,17 +167,31 @@ def sample(chains: Chains, effort: Effort, strict: bool) -> list[Sample]:
 def _samples(models: Sequence[Model], trace: Trace) -> list[Sample]:
     samples, shared = [], trace.shared.ravel()
     for index, model in enumerate(models):
-        size = model.record.points
-        doubted = np.concatenate(trace.doubted[:, index, :, :size])
-        judged = (model.points.role != KNOWN) & (doubted.sum(axis=0) < len(trace.draws))
-        r_hat = split_r_hat(trace.fitted[:, index, :, :size][..., judged])
+        record, fitted = model.record, trace.fitted[:, index]
+        doubted = np.concatenate(trace.doubted[:, index, :, : record.points])
+        known = np.flatnonzero(model.points.role == KNOWN)
+        misses = np.concatenate(fitted[..., known]) - record.observed[known]
+        doubted[:, known] = np.abs(misses) > _ON_A_KNOWN_POINT
+        nodes = record.check_order[: record.checked]
+        if record.fixed_terms > 1:  # a group is judged at its results, and not across shared bounds
+            nodes = np.arange(record.points)
+        r_hat = split_r_hat(fitted[..., nodes[:: 1 + len(nodes) // _JUDGED_NODES]])
         samples.append(Sample(model, trace.draws[:, index].ravel(), shared, doubted, r_hat))
     return samples
 
 
 def split_r_hat(values: Floats) -> float:
-    """Of Gelman and Rubin, for the worst column of values by chain, draw and column."""
+    """For the worst column of values by chain, draw and column.
+
+    It is taken on ranks, as Vehtari et al. (2021) advise, both of the values and of their distances
+    from the median. So it ignores heavy tails, and sees chains that differ in spread.
+    """
     chains, draws, columns = values.shape
-    halves = values[:, : draws // 2 * 2].reshape(2 * chains, draws // 2, columns)
-    within = halves.var(axis=1).mean(axis=0) + 1e-24
-    return float(np.sqrt(1 + np.max(halves.mean(axis=1).var(axis=0, ddof=1) / within, initial=0)))
+    values = values[:, : draws // 2 * 2].reshape(chains * (draws // 2 * 2), columns)
+    values = values[:, np.ptp(values, axis=0) > _ON_A_KNOWN_POINT / 100].T
+    if not len(values):
+        return 1.0
+    ranks = rankdata(np.vstack([values, np.abs(values - np.median(values, 1)[:, None])]), axis=1)
+    halves = ranks.reshape(len(ranks), 2 * chains, draws // 2)
+    between, within = halves.mean(axis=2).var(axis=1, ddof=1), halves.var(axis=2).mean(axis=1)
+    return float(np.sqrt(1 + np.max(between / (within + 1), initial=0)))

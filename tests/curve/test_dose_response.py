@@ -118,7 +118,8 @@ def test_a_level_outside_the_doses_is_placed_on_its_side(truth, side, dose):
     with pytest.warns(ConvexWarning, match=f"{side} the"):
         assert curve.crossing(0.5) == ()
     with pytest.warns(ConvexWarning, match="open-ended"):
-        assert any(holds(each.x_credible, dose) for each in curve.crossing(0.5, beyond="both"))
+        (found,) = curve.crossing(0.5, beyond="both")
+    assert holds(found.x_credible, dose) if side == "below" else found.x_credible[0] > 100
     assert side == "above" or all(each.x > 100 for each in curve.crossing(0.5, beyond=True))
 
 

@@ -44,7 +44,8 @@ def model_for(kind, shape):
 def draws_from_the_prior(record, random, size=60_000):
     """By rejection, with none of the chain's moves."""
     prior, draws = record.prior, np.zeros(size, records.DRAW)
-    odds = np.append(1, prior.first_atom * prior.more_atoms ** np.arange(records.MOST_TERMS - 1))
+    more = prior.more_atoms * priors.ATOM_DECLINE ** np.arange(1, records.MOST_TERMS - 1)
+    odds = np.cumprod([1, prior.first_atom, *more])
     draws["terms"] = 1 + random.choice(len(odds), size, p=odds / odds.sum())
     atoms, slots = draws["atoms"], (size, records.MOST_TERMS)
     index = np.searchsorted(prior.cumulative_kinds, random.random(slots))
@@ -89,7 +90,7 @@ def set_results(model, kind, draw, random):
         return
     if kind == "sems":
         z, (mean, sd) = draw["traits"][0], priors.SEM_FREEDOM
-        behind = priors.LEAST_FREEDOM + np.exp(mean + sd * z[records.SEM_FREEDOM])
+        behind = priors.LEAST_SEM_FREEDOM + np.exp(mean + sd * z[records.SEM_FREEDOM])
         bias = np.exp(priors.SEM_BIAS * z[records.SEM_BIAS] ** 3)
         record.sem_squares[:size] = bias * variance * random.chisquare(behind, size) / behind
     wild = random.random(size) < random.beta(*priors.OUTLIER_SHARE)

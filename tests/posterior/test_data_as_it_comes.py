@@ -6,6 +6,7 @@ import pytest
 from support import GRID, alarms, decay, holds, ignoring_findings, make_client
 
 from ax_convex import ConvexWarning, SecantSampler, fit_convex, learn_curve
+from ax_convex.curve.curve import estimate_of
 
 X = np.linspace(0, 1, 40)
 RUNS = 10
@@ -64,6 +65,7 @@ def test_the_band_holds_and_is_not_wide(random, table):
     assert sum(bool(alarms(curve)) for curve, *_ in runs) <= 1
 
 
+@ignoring_findings
 def test_sems_that_are_right_are_used(random):
     sem = np.where(np.arange(40) % 2, 0.3, 0.01)
     y = random.normal(decay(X), sem)
@@ -124,7 +126,7 @@ def test_a_certified_band_of_unstated_noise_does_not_cut_the_credible_one():
     x = np.repeat(np.linspace(0, 1, 5), 12)
     y = decay(x) + np.tile(np.linspace(-1, 1, 12), 5) * np.where(x == 0.5, 1e-4, 0.2)
     curve = fit_convex(x, y)
-    assert curve.certified and np.ptp(curve.credible_band(0.5)) > np.ptp(curve.band(0.5))
+    assert curve.certified and estimate_of(curve).stated_band is None
 
 
 def test_two_failed_readings_are_both_named(random):

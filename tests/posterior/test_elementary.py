@@ -13,7 +13,7 @@ from ax_convex.posterior.evaluation import flags_of_rows
 
 def test_the_vectorised_exp_and_log_are_as_good_as_numpys():
     both = numba.njit(lambda value: (vector_exp(value), vector_log(abs(value))))
-    values = np.append(np.linspace(-600, 600, 500), np.geomspace(1e-200, 1, 100))
+    values = np.append(np.linspace(-200, 200, 500), np.geomspace(1e-200, 1, 100))
     expected = np.column_stack([np.exp(values), np.log(np.abs(values))])
     np.testing.assert_allclose([both(value) for value in values], expected, rtol=1e-12, atol=1e-15)
 

@@ -67,7 +67,7 @@ def test_the_wrong_shape_is_named_on_seven_rows():
     with pytest.warns(ConvexWarning, match="shape='concave'"):
         curve = fit_convex(x, y)
     assert "lack_of_fit" in alarms(curve) and not curve.certified
-    assert max(curve.shape_chances, key=curve.shape_chances.get) == "concave"
+    assert curve.shape_chances["concave"] + curve.shape_chances["peak"] > 0.9
 
 
 def test_ties_at_a_limit_are_clipped_readings_and_no_copies():

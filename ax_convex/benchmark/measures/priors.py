@@ -29,10 +29,10 @@ from ax_convex.posterior.prediction import new_results
 from ax_convex.posterior.priors import Normal, Prior
 
 _FIRST_KINDS = {
-    "convex": (1, 1, 4, 3, 3, 4, 0.5, 0.5, 0.5),
-    "valley": (1, 2, 1, 1, 1, 1, 3, 3, 3),
-    "sigmoid": (1, 1, 1, 1, 1, 1, 4, 4, 1),
-    "auto": (1, 1, 1, 1, 1, 1, 2, 2, 2),
+    "convex": (1, 0.5, 3, 7, 2, 3, 4, 0.2, 0.2, 0.2),
+    "valley": (1, 2, 0.5, 1, 1, 1, 1, 3, 3, 3),
+    "sigmoid": (1, 1, 0.2, 1, 1, 1, 1, 4, 4, 1),
+    "auto": (1, 1, 0.5, 1, 1, 1, 1, 2, 2, 2),
 }
 _FIRST_NORMALS = {
     "bend_width": (-1.7, 0.8),
