@@ -102,7 +102,9 @@ def decode(row: Floats, prior: Record, axis: Record) -> Atom:
         width = exp(heavy_tailed(priors.POLE[0], priors.POLE[1], row[WIDTH]))
         place = priors.EXPONENTS[0] + place * (priors.EXPONENTS[1] - priors.EXPONENTS[0])
     if kind == POWER_OF_X:
-        return Atom(POWER, False, False, place, axis.zero * (1 + width))
+        logit = log(row[PLACE] / (1 - row[PLACE]))
+        exponent = min(priors.EXPONENT_OF_X[0] + priors.EXPONENT_OF_X[1] * logit, 0.95)
+        return Atom(POWER, False, False, exponent, axis.zero * (1 + width))
     if kind in (DECAY, POWER) and along_design and flipped == axis.pole_is_upper and width < 1:
         width = axis.pole * expm1(width * length)
     return Atom(kind, flipped, False, place, max(width, NEAREST_POLE))

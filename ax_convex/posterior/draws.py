@@ -28,12 +28,14 @@ class Draws:
         values: One row for each draw.
         atoms: Gives the same rows at positions past the bounds.
         knowledge: What the draws keep to past the bounds.
+        may_turn: See ``continued``.
     """
 
     knots: Floats
     values: Floats
     atoms: Callable[[Floats], Floats]
     knowledge: Knowledge
+    may_turn: float = 1.0
 
     def __len__(self) -> int:
         return len(self.values)
@@ -44,7 +46,7 @@ class Draws:
     @cached_property
     def rises(self) -> list[Floats]:
         """For each end, each draw's change from its value there, at the forecast's distances."""
-        held = self.knowledge.form, self.knowledge.limits
+        held = self.knowledge, self.may_turn
         return [
             continued(self.knots, self.values, self.atoms(positions_past(end)), end, *held)
             for end in (0, 1)

@@ -147,7 +147,8 @@ class Fit:
     def _free_draws(self, view: Domain, knots: Floats) -> Draws:
         """Past the bounds, they keep to what was stated unless most have left it already."""
         atoms = partial(self._curves_in, view, self.free, slice(None))
-        draws = Draws(knots, atoms(knots), atoms, Knowledge.of(self.table.options, view))
+        knowledge = Knowledge.of(self.table.options, view)
+        draws = Draws(knots, atoms(knots), atoms, knowledge, self.free.model.record.turn_factor)
         if self.free.keeps_shape.mean() > 0.5:
             return draws
         return replace(draws, knowledge=replace(draws.knowledge, form=Form("auto")))
@@ -169,7 +170,7 @@ class Fit:
         values = values[kept].clip(*knowledge.limits)
         values[:, np.searchsorted(knots, knowledge.position)] = knowledge.value
         atoms = partial(self._curves_in, view, strict, kept)
-        return Draws(knots, values, atoms, knowledge)
+        return Draws(knots, values, atoms, knowledge, model.record.turn_factor)
 
     def _noise(self, view: Domain, free: Draws) -> Line:
         step = 1 + len(free.knots) // 64

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import Line
@@ -23,16 +24,18 @@ def positions_past(end: int) -> Floats:
 
 
 def continued(
-    knots: Floats, draws: Floats, atoms: Floats, end: int, form: Form, limits: tuple[float, float]
+    knots: Floats, draws: Floats, atoms: Floats, end: int, knowledge: Knowledge, may_turn: float
 ) -> Floats:
     """Each draw's change from its value at the end, at the ``DISTANCES``.
 
     Args:
         atoms: Each draw's sum of atoms there.
+        may_turn: The share of the draws that may turn up, if they are falling at the end.
     """
-    outward = 1 if end else -1
+    outward, form, limits = 1 if end else -1, knowledge.form, knowledge.limits
     knots, draws = outward * knots[::outward], draws[:, ::outward]
-    drift = priors.DRIFT * np.random.default_rng(end).standard_normal((len(draws), 1))
+    random = np.random.default_rng(end)
+    drift = random.normal(*priors.DRIFT, (len(draws), 1))
     slopes = np.diff(atoms) / np.diff(DISTANCES) * (1 + DISTANCES[1:]) ** drift
     start, lowest = draws[:, -1:], draws.min(axis=1, keepdims=True)
 
@@ -45,6 +48,8 @@ def continued(
     trend = outward * form.trend + 0 * start
     if form == Form("sigmoid"):
         trend = np.where(start > draws[:, :1], 1, -1)
+    keeps_falling = (start <= lowest) & (random.random(start.shape) > may_turn) & (trend == 0)
+    trend = np.where(keeps_falling, -1, trend)
     slopes = np.where(trend * slopes < 0, 0, slopes)
 
     rises = np.cumsum(np.hstack([0 * start, slopes * np.diff(DISTANCES)]), axis=1)

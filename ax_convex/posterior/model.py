@@ -23,7 +23,6 @@ from ax_convex.posterior.shapes import has_family, shape_prior
 _NEAR_AN_END = np.array([1e-7, 1e-5, 3e-4, 2e-3, 8e-3])
 _GRID = np.concatenate([np.linspace(0, 1, 33), _NEAR_AN_END, 1 - _NEAR_AN_END])
 _CLOSEST_NODES = 1e-11
-_WELL_APART = (3, 6)  # the ratio of the bounds, likewise by degrees
 _DECADE = np.log([5, 10])  # the design is taken to fill one by degrees, between these factors
 
 
@@ -144,17 +143,17 @@ def record_without_data(form: Form, frame: Frame, span: float, position: Floats)
     record = new_record(records.MODEL)
     record.fixed_terms, record.floor, record.ceiling = 1, -np.inf, np.inf
     decade = max(fills_a_decade(frame.design, span), _grows_by_factors(frame.design, span))
-    _set_prior(record, form, decade)
+    _set_prior(record, form, decade, _counts_up(frame.design, span))
     _set_axis(record, frame, span)
     _set_nodes(record, position)
     return record
 
 
-def _set_prior(record: Record, form: Form, decade: float) -> None:
+def _set_prior(record: Record, form: Form, decade: float, counted: float) -> None:
     prior = priors.FITTED[form.family]
     for name in prior._fields[1:]:
         record.prior[name] = getattr(prior, name)
-    kinds = np.append(prior.kinds, decade * priors.POWER_OF_X_ODDS)
+    kinds = np.append(prior.kinds, max(decade, counted) * priors.POWER_OF_X_ODDS)
     chances = np.column_stack([kinds, kinds]) / (2 * kinds.sum())
     for flipped, growing in GROWING.items():
         chances[growing, int(flipped)] *= priors.GROWTH_OVER_DECADES**decade
@@ -162,18 +161,25 @@ def _set_prior(record: Record, form: Form, decade: float) -> None:
     record.prior.first_atom = priors.FIRST_ATOM_ODDS
     record.prior.more_atoms = priors.MORE_ATOM_ODDS[form.family] * chances.sum()
     record.log_factors[:], record.obeys[:] = shape_prior(form)
-    if form.convex:
-        turns = ~has_family(np.arange(len(record.obeys)), "sigmoid")
-        record.log_factors[turns] += decade * log(priors.TURN_OVER_DECADES)
+    record.turn_factor = priors.TURN_OVER_DECADES**decade if form.convex else 1.0
+    turns = ~has_family(np.arange(len(record.obeys)), "sigmoid")
+    record.log_factors[turns] += log(record.turn_factor)
 
 
 def _grows_by_factors(position: Floats, span: float) -> float:
-    """From 0 to 1, as the design's middle comes near the geometric mean of bounds well apart."""
-    if span <= _WELL_APART[0]:
+    """From 0 to 1, as the design's gaps are far more even in log x than in x."""
+    x = 1 + (min(span, 1 / NEAREST_POLE) - 1) * np.union1d(position, [0.0, 1.0])
+    if span < 2 or len(x) < 4:
         return 0.0
-    geometric = 1 / (1 + np.sqrt(span))
-    nearness = (0.5 - np.median(np.union1d(position, [0.0, 1.0]))) / (0.5 - geometric)
-    return float(np.interp(nearness, [0.6, 0.9], [0, 1]) * np.interp(span, _WELL_APART, [0, 1]))
+    in_x, in_log_x = (gaps.std() / gaps.mean() for gaps in (np.diff(x), np.diff(np.log(x))))
+    return float(np.interp(in_log_x / (in_x + 1e-3), [0.3, 0.6], [1, 0]))
+
+
+def _counts_up(position: Floats, span: float) -> float:
+    """From 0 to 1, as x is positive and goes through a decade in equal steps, as epochs do."""
+    gaps = np.diff(np.union1d(position, [0.0, 1.0]))
+    unevenness = np.median(np.abs(gaps / np.median(gaps) - 1))
+    return float(np.interp(unevenness, [0.05, 0.2], [1, 0]) * np.interp(log(span), _DECADE, [0, 1]))
 
 
 def _set_axis(record: Record, frame: Frame, span: float) -> None:

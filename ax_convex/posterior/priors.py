@@ -106,12 +106,14 @@ POLE = Normal(-3.5, 2.5)
 """The log distance from an end to the pole of a power. It is heavy-tailed."""
 EXPONENTS = (-1.5, 0.9)
 """A power's exponent is uniform between these."""
-POWER_OF_X_ODDS = 0.5
-"""Of a power of x itself against all other atoms, if the design fills a decade of x or more."""
-GROWTH_OVER_DECADES = 0.03
-"""The factor then on the atoms that grow as fast as x. Such a curve more often flattens."""
+EXPONENT_OF_X = (-0.5, 0.2)
+"""The centre and the scale of the logistic law of the exponent, for a power of x itself."""
+POWER_OF_X_ODDS = 1.5
+"""Of a power of x itself against all other atoms, if x is positive and spans a decade."""
+GROWTH_OVER_DECADES = 0.01
+"""The factor on the atoms that grow as fast as x, if the design grows by factors."""
 TURN_OVER_DECADES = 0.02
-"""The factor then on a convex curve that is not monotone."""
+"""The factor then on a convex curve that is not monotone, within the bounds or past them."""
 LOGIT_RANGE = 8.0
 """The rough range of a chance on the logit scale."""
 
@@ -174,7 +176,7 @@ GROUP_TRAITS = {
     "shift": Trait(Normal(0.0, 0.03), Normal(-3.5, 1.2)),
     "stretch": Trait(Normal(0.0, 0.05), Normal(-2.8, 1.0)),
     # The log size of a group's own atoms, against those of a single curve.
-    "own_size": Trait(Normal(-2.5, 1.2), Normal(-0.7, 0.4)),
+    "own_size": Trait(Normal(-3.0, 1.0), Normal(-0.7, 0.4)),
     "level": Trait(Normal(0.0, 0.5), Normal(-2.8, 1.5)),
     "height": Trait(Normal(1.0, 0.2), Normal(-2.0, 1.0)),
 }
@@ -182,9 +184,9 @@ GROUP_TRAITS = {
 GROUP_FREEDOM = 4.0
 PIVOT_SD = 0.5
 """Of the place about which groups are stretched, and of the value about which they are scaled."""
-OWN_ATOM_ODDS = (1.5, 0.7)
+OWN_ATOM_ODDS = (0.7, 0.65)
 """Of one atom of a group's own against none, and of k + 1 against k."""
 
 # Past the bounds.
-DRIFT = 0.3
-"""The SD of the power of the distance by which a curve's slope leaves that of its atoms."""
+DRIFT = Normal(-0.1, 0.2)
+"""The power of the distance by which a curve's slope leaves that of its atoms."""

@@ -107,6 +107,7 @@ MODEL = _record(
     limits_may_fail=np.bool_,
     floor=np.float64,
     ceiling=np.float64,
+    turn_factor=np.float64,  # on a curve that is not monotone; it is within the next already
     log_factors=(np.float64, 64),  # by the sum of the flags in ``shapes.py``
     obeys=(np.uint8, 64),
 )
