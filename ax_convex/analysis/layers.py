@@ -12,7 +12,7 @@ from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
-from ax_convex.posterior.model import fills_a_decade
+from ax_convex.posterior.design import fills_a_decade
 
 CROWDED = 150  # markers
 

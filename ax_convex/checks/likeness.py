@@ -1,4 +1,4 @@
-"""Whether a group is unlike the rest. The joint fit needs no telling: its priors are heavy-tailed."""
+"""Whether a group is unlike the rest. This only names it: the fit allows for it already."""
 
 from __future__ import annotations
 

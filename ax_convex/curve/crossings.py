@@ -51,7 +51,7 @@ def crossings_at(estimate: Estimate, level: Level) -> tuple[Crossing, ...]:
 
 
 def _stretches(estimate: Estimate, level: float) -> list[tuple[int, Span]]:
-    """For each time that the estimate passes the level: 1 if it falls, and the stretch around it."""
+    """Each time the estimate passes the level: 1 if it falls, and the stretch around that."""
     knots, gaps = estimate.line.knots, estimate.line.values - level
     runs = np.split(np.arange(len(knots)), np.flatnonzero(np.diff(gaps > 0)) + 1)
     turns = [run[np.abs(gaps[run]).argmax()] for run in runs]
@@ -122,7 +122,7 @@ def x_at(estimate: Estimate, position: Floats | float) -> Floats:
 
 def every_position(estimate: Estimate) -> Floats:
     """The posterior's knots, and those of both forecasts."""
-    below = [] if estimate.domain.offset else -DISTANCES[:0:-1]
+    below = np.empty(0) if estimate.domain.offset else -DISTANCES[:0:-1]
     return np.concatenate([below, estimate.posterior.knots, 1 + DISTANCES[1:]])
 
 

@@ -162,7 +162,8 @@ class Curve:
     def value(self, x: Any) -> Quantity:
         """The curve at x. Its credible interval is for that x alone, so narrower than the band.
 
-        At ``np.inf``, or at ``-np.inf`` on a linear axis, it is the plateau, given that there is one.
+        At ``np.inf`` it is the plateau, given that there is one. So it is at ``-np.inf``, on a
+        linear axis.
 
         Warns:
             ConvexWarning: If the data show no such levelling off. The interval is then open-ended.

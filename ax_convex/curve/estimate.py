@@ -48,6 +48,12 @@ class FarWorse(NamedTuple):
     x: Floats
     y: Floats
 
+    def borders(self, pool: Pool) -> list[tuple[float, float]]:
+        """At each end where they stand alone: the last good x, and the first bad one."""
+        left, right = self.x[self.x < pool.x[0]], self.x[self.x > pool.x[-1]]
+        found = [(pool.x[0], left.max())] if len(left) else []
+        return found + ([(pool.x[-1], right.min())] if len(right) else [])
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -122,7 +128,7 @@ class Estimate:
 
     @cached_property
     def followed(self) -> Estimate:
-        """What a curve shows. With no shape stated, it is convex for as long as that is credible."""
+        """What a curve shows. With no shape stated, it is convex while that is credible."""
         if not self.has_fit:
             return self
         if self.is_exact and self.band.conflict and not self.data.squares.any():

@@ -98,7 +98,11 @@ def _at_level(estimate: Estimate, level: Level, beyond: bool | str) -> Found:
 def _distance(estimate: Estimate, end: int, crossing: Crossing) -> float:
     """From an end to the near side of a forecast's interval."""
     near = np.array(crossing.x_credible[1 - end])
-    return np.inf if _is_open(estimate, float(near)) else abs(estimate.domain.to_unit(near) - end)
+    return (
+        np.inf
+        if _is_open(estimate, float(near))
+        else abs(float(estimate.domain.to_unit(near)) - end)
+    )
 
 
 def _is_open(estimate: Estimate, x: float) -> bool:

@@ -15,8 +15,8 @@ from ax_convex.curve.answers import Span
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior.credible import central_interval
+from ax_convex.posterior.design import along_the_design
 from ax_convex.posterior.forecast import DISTANCES
-from ax_convex.posterior.model import along_the_design
 
 _STEPS, _WINDOW = 32, 4  # along the design's axis, and in a secant
 _SLOWED = 0.6  # a draw has levelled off if its last secant is below this share of its steepest
@@ -43,12 +43,11 @@ class Plateau(NamedTuple):
 
     def interval(self, estimate: Estimate) -> Span:
         low, high = central_interval(self.drawn[~np.isnan(self.drawn)], estimate.options.delta)
-        low, high = (
-            (-np.inf if -1 in self.open_sides else low),
-            (np.inf if 1 in self.open_sides else high),
-        )
         floor, ceiling = estimate.options.limits
-        return max(float(low), floor), min(float(high), ceiling)
+        return (
+            floor if -1 in self.open_sides else max(float(low), floor),
+            ceiling if 1 in self.open_sides else min(float(high), ceiling),
+        )
 
 
 def still_moving(estimate: Estimate, end: int) -> tuple[int, ...]:

@@ -83,7 +83,7 @@ def clipped_sides(values: Floats, options: Options) -> Indices:
 
 
 def with_tally_kind(pools: Sequence[Pool], options: Options) -> Options:
-    """With the noise set to ``"counts"`` or ``"binary"``, if none is stated and the values say so."""
+    """With a noise of "counts" or "binary", if none is stated and the values say so."""
     if options.noise is None and (kind := _tally_kind(pools, options)):
         with suppress(ValueError):  # another option rules that kind out
             return replace(options, noise=kind)  # type: ignore[arg-type]

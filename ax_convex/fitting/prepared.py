@@ -23,7 +23,7 @@ class Prepared:
 
     Attributes:
         rounded: Whether values that are said to be exact have proved to be rounded.
-        settled: Whether the kind of noise has been decided already, as it is for all groups at once.
+        settled: Whether the kind of noise is decided already, as it is for all groups at once.
     """
 
     pool: Pool

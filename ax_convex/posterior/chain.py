@@ -9,20 +9,30 @@ of the likelihood is not Gaussian. A group's sweep also nudges its traits in tha
 
 from __future__ import annotations
 
-from math import exp, expm1, inf, log, pi, sqrt
+from math import exp, inf, log, pi, sqrt
 
 import numpy as np
 
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.posterior import priors
-from ax_convex.posterior.atoms import add_atoms, decode, draw_atom, evaluate, warp, weight_sd
-from ax_convex.posterior.compiled import compiled, entry_point
+from ax_convex.posterior.acceptance import (
+    PROPOSAL,
+    combine,
+    copy_into,
+    draw_memory,
+    fill_column,
+    judge,
+    log_factor_of,
+    shape_of,
+)
+from ax_convex.posterior.atoms import draw_atom, weight_sd
+from ax_convex.posterior.compiled import any_flag, any_int, compiled, entry_point
+from ax_convex.posterior.group_moves import fill_shared, nudge_trait
 from ax_convex.posterior.likelihoods import (
     excess,
     failure_log_likelihood,
     gaussian_log_likelihood,
     has_noise,
-    linked,
     outlier_log_odds,
     update_noise,
     update_precisions,
@@ -30,7 +40,6 @@ from ax_convex.posterior.likelihoods import (
 from ax_convex.posterior.records import (
     ATOM_COLUMNS,
     FLIPPED,
-    GAUSSIAN,
     KIND,
     KNOWN,
     MEASURED,
@@ -40,135 +49,13 @@ from ax_convex.posterior.records import (
     PLACE,
     SHIFT,
     SIZE,
-    STRETCH,
     WIDTH,
     Record,
 )
-from ax_convex.posterior.regression import factorise, solve_weights, try_term, whiten
-from ax_convex.posterior.shapes import flags_of
+from ax_convex.posterior.regression import factorise, try_term, whiten
 
 _SLOTS, _PROPOSALS = 4, 6  # in a sweep, and for each slot
 _DEATH, _RENEWAL, _RECAST = 0.2, 0.15, 0.1  # the chances of those moves; the rest are nudges
-_PROPOSAL = MOST_TERMS  # the row of the columns that holds a proposed atom
-LIMIT_SLACK = 1e-8  # lets a known point lie on a limit
-# In place of minus infinity, so that a strict chain that starts outside its support can climb in.
-_FORBIDDEN = -1e12
-
-
-@compiled
-def _shape_of(model: Record, state: Record, curve: Floats) -> tuple[int, float]:
-    """Its flags, and how far it passes a limit. Under a logit link, they are the chance's."""
-    if model.logit:
-        for i in range(model.nodes):
-            state.chances[i] = linked(model, curve[i]) * np.sign(model.unit)
-        curve = state.chances
-    beyond = 0.0
-    for i in range(model.nodes):
-        beyond = max(beyond, model.floor - curve[i], curve[i] - model.ceiling)
-    flags = flags_of(model.position, curve, model.check_order[: model.checked])
-    return flags, beyond if beyond > LIMIT_SLACK else 0.0
-
-
-@compiled
-def _log_factor(model: Record, flags: int, beyond: float) -> float:
-    """What that adds to its log prior."""
-    if beyond > 0 and (model.strict or not model.limits_may_fail):
-        return _FORBIDDEN * (2 + beyond)
-    if model.strict and not model.obeys[flags]:
-        return _FORBIDDEN
-    return model.log_factors[flags] + (beyond > 0) * log(priors.WRONG_KNOWLEDGE_FACTOR)
-
-
-@compiled
-def _fill_column(model: Record, state: Record, row: Floats, column: int, on_grid: bool) -> None:
-    first, last = (model.points, model.nodes) if on_grid else (0, model.points)
-    evaluate(
-        decode(row, model.prior, model.axis),
-        model.axis,
-        model.position[first:last],
-        model.design_position[first:last],
-        state.columns[column, first:last],
-        state.probes,
-    )
-
-
-@compiled
-def _combine(model: Record, state: Record, terms: int, last_column: int, on_grid: bool) -> None:
-    """The proposed curve, from the proposed weights."""
-    first, last = (model.points, model.nodes) if on_grid else (0, model.points)
-    curve = state.proposed_curve[first:last]
-    for i in range(len(curve)):
-        curve[i] = state.proposed_weights[0]
-    for term in range(1, terms):
-        column = state.columns[last_column if term == terms - 1 else term, first:last]
-        for i in range(len(curve)):
-            curve[i] += state.proposed_weights[term] * column[i]
-
-
-@compiled
-def _judge(
-    model: Record,
-    state: Record,
-    terms: int,
-    new_atom: bool,
-    gain: float,
-    memory: float,
-    random: np.random.Generator,
-) -> bool:
-    """Draw weights for the terms just factorised, and accept or reject the curve that they give.
-
-    Args:
-        new_atom: Whether the last term is the proposed atom.
-        gain: The log of the Metropolis-Hastings ratio, with the weights integrated out.
-        memory: The correlation of the new whitened weights with the old. Near 1, a curve that is
-            close to a limit of its shape stays within it.
-    """
-    # 1. A Gaussian excess and a log factor are never positive, so most proposals end here.
-    needed = log(random.random()) - gain + state.excess
-    if model.likelihood == GAUSSIAN and not needed + state.log_factor < 0:
-        return False
-    # 2. The likelihood needs the curve at the points.
-    fresh = sqrt(1 - memory * memory)
-    for term in range(terms):
-        noise = random.standard_normal()
-        state.proposed_whitened[term] = (
-            memory * state.whitened[term] + fresh * noise if term < state.draw.terms else noise
-        )
-    solve_weights(state, terms)
-    last_column = _PROPOSAL if new_atom else terms - 1
-    _combine(model, state, terms, last_column, np.bool_(False))
-    new_excess = excess(model, state, state.proposed_curve)
-    if not needed - new_excess + state.log_factor < 0:
-        return False
-    # 3. The shape needs it on the grid.
-    if new_atom:
-        _fill_column(model, state, state.proposed_atom, last_column, np.bool_(True))
-    _combine(model, state, terms, last_column, np.bool_(True))
-    flags, beyond = _shape_of(model, state, state.proposed_curve)
-    new_factor = _log_factor(model, flags, beyond)
-    if not needed - new_excess < new_factor - state.log_factor:
-        return False
-
-    state.excess, state.log_factor, state.draw.terms = new_excess, new_factor, terms
-    state.draw.flags, state.draw.beyond_limits = flags, beyond > 0
-    _copy(state.proposed_weights, state.draw.weights, terms)
-    _copy(state.proposed_whitened, state.whitened, terms)
-    _copy(state.proposed_curve, state.curve, model.nodes)
-    if new_atom:
-        _copy(state.proposed_atom, state.draw.atoms[terms - 1], np.int64(ATOM_COLUMNS))
-        _copy(state.columns[_PROPOSAL], state.columns[terms - 1], model.nodes)
-    return True
-
-
-@compiled
-def _draw_memory(random: np.random.Generator) -> float:
-    return 0.0 if random.random() < 0.5 else sqrt(1 - exp(-4 * random.random()))
-
-
-@compiled
-def _copy(source: Floats, target: Floats, size: int) -> None:
-    for i in range(size):
-        target[i] = source[i]
 
 
 @compiled
@@ -231,7 +118,7 @@ def _visit_slot(model: Record, state: Record, finest: float, random: np.random.G
 
     for proposal in range(_PROPOSALS + 1):
         filled, terms, new_atom, proposed, ratio = draw.terms > slot, slot + 1, True, present, 0.0
-        memory = _draw_memory(random)
+        memory = draw_memory(random)
         if proposal == 0:  # the weights alone
             terms, new_atom = draw.terms, False
         elif filled and random.random() < _DEATH:
@@ -244,10 +131,10 @@ def _visit_slot(model: Record, state: Record, finest: float, random: np.random.G
         else:
             return
         if new_atom:
-            _fill_column(model, state, state.proposed_atom, np.int64(_PROPOSAL), np.bool_(False))
+            fill_column(model, state, state.proposed_atom, any_int(PROPOSAL), any_flag(False))
             sd = weight_sd(state.proposed_atom, model.prior, draw)
-            proposed = try_term(model, state, slot, np.int64(_PROPOSAL), sd)
-        if _judge(model, state, terms, new_atom, proposed - present + ratio, memory, random):
+            proposed = try_term(model, state, slot, any_int(PROPOSAL), sd)
+        if judge(model, state, terms, new_atom, proposed - present + ratio, memory, random):
             present = proposed
 
 
@@ -287,7 +174,7 @@ def _toggle_with_weights(model: Record, state: Record, random: np.random.Generat
     new_fit, new_occam = factorise(model, state, terms)
     odds = outlier_log_odds(model, state, i) - log(state.precision[i] / (2 * pi)) / 2
     gain = new_fit - fit + new_occam - occam + (odds if state.outlier[i] else -odds)
-    if not _judge(model, state, terms, np.bool_(False), gain, 0.0, random):
+    if not judge(model, state, terms, any_flag(False), gain, 0.0, random):
         state.outlier[i] = not state.outlier[i]
 
 
@@ -299,58 +186,6 @@ def _finest_stride(model: Record, state: Record) -> float:
         if has_noise(model, i) and not state.outlier[i]:
             precision += state.precision[i]
     return min(1 - log(precision) / 2, -2.0)
-
-
-@compiled
-def _fill_shared(model: Record, state: Record, shared: Record) -> None:
-    """A group's second term: the shared curve, on the group's own axis."""
-    size = model.nodes
-    position, along, column = state.warped[:size], state.work[0, :size], state.columns[1, :size]
-    warp(model.axis, state.draw, model.design_position[:size], position, along)
-    for i in range(size):
-        column[i] = 0.0
-    first = np.int64(1)
-    add_atoms(model, shared, first, position, along, column, state.work[1, :size], state.probes)
-
-
-@compiled
-def _log_prior_of_traits(state: Record) -> float:
-    traits, total = state.draw.traits, 0.0
-    for trait in range(SHIFT, OWN_SIZE + 1):
-        gap = traits[trait] - state.trait_mean[trait]
-        if trait == SHIFT:
-            gap -= state.shift_slope * expm1(traits[STRETCH])
-        total -= (gap / state.trait_sd[trait]) ** 2 / 2
-    return total
-
-
-@compiled
-def _nudge_trait(
-    model: Record,
-    state: Record,
-    shared: Record,
-    trait: int,
-    finest: float,
-    random: np.random.Generator,
-) -> None:
-    """Propose a new shift, stretch or size of a group's own atoms, with new weights."""
-    traits, terms = state.draw.traits, state.draw.terms
-    fit, occam = factorise(model, state, terms)
-    whiten(state, terms)
-    before, shift, prior = traits[trait], traits[SHIFT], _log_prior_of_traits(state)
-    stride = 1.0 if trait == OWN_SIZE or random.random() < 0.5 else exp(finest * random.random())
-    traits[trait] += 2 * stride * state.trait_sd[trait] * random.standard_normal()
-    if trait == STRETCH:  # about the prior's pivot, or about any place
-        slope = state.shift_slope if random.random() < 0.5 else random.random() - 0.5
-        traits[SHIFT] += slope * (exp(traits[STRETCH]) - exp(before))
-    if trait != OWN_SIZE:
-        _fill_shared(model, state, shared)
-    new_fit, new_occam = factorise(model, state, terms)
-    gain = new_fit - fit + new_occam - occam + _log_prior_of_traits(state) - prior
-    if not _judge(model, state, terms, np.bool_(False), gain, _draw_memory(random), random):
-        traits[SHIFT], traits[trait] = shift, before
-        if trait != OWN_SIZE:
-            _fill_shared(model, state, shared)
 
 
 @compiled
@@ -366,24 +201,24 @@ def _sweep(model: Record, state: Record, shared: Record, random: np.random.Gener
     for _ in range(_SLOTS // 2 if is_group else _SLOTS):
         _visit_slot(model, state, finest, random)
     for trait in range(SHIFT, OWN_SIZE + 1 if is_group else SHIFT):
-        _nudge_trait(model, state, shared, trait, finest, random)
+        nudge_trait(model, state, shared, trait, finest, random)
 
 
 @compiled
 def _rebuild(model: Record, state: Record, shared: Record) -> None:
-    """The curve and its shape from the parameters, since the nodes or the shared curve may be new."""
+    """The curve and its shape from the parameters: the nodes or the shared curve may be new."""
     draw = state.draw
     if model.fixed_terms > 1:
-        _fill_shared(model, state, shared)
-    _copy(draw.weights, state.proposed_weights, draw.terms)
+        fill_shared(model, state, shared)
+    copy_into(draw.weights, state.proposed_weights, draw.terms)
     for part in range(2):
         for term in range(model.fixed_terms, draw.terms):
-            _fill_column(model, state, draw.atoms[term], term, part > 0)
-        _combine(model, state, draw.terms, draw.terms - 1, part > 0)
-    _copy(state.proposed_curve, state.curve, model.nodes)
-    flags, beyond = _shape_of(model, state, state.curve)
+            fill_column(model, state, draw.atoms[term], term, part > 0)
+        combine(model, state, draw.terms, draw.terms - 1, part > 0)
+    copy_into(state.proposed_curve, state.curve, model.nodes)
+    flags, beyond = shape_of(model, state, state.curve)
     draw.flags, draw.beyond_limits = flags, beyond > 0
-    state.log_factor = _log_factor(model, flags, beyond)
+    state.log_factor = log_factor_of(model, flags, beyond)
 
 
 @entry_point

@@ -6,7 +6,7 @@ import numpy as np
 
 from ax_convex.data.inputs import Floats, Indices
 from ax_convex.posterior.atoms import add_atoms, warp
-from ax_convex.posterior.compiled import entry_point
+from ax_convex.posterior.compiled import any_int, entry_point
 from ax_convex.posterior.likelihoods import (
     dispersion_of,
     linked,
@@ -76,7 +76,7 @@ def _curves_at(
         draw, curve = draws[row], curves[row]
         if model.fixed_terms > 1:
             warp(model.axis, draw, along, warped, warped_along)
-            add_atoms(model, shared[row], np.int64(1), warped, warped_along, curve, column, probes)
+            add_atoms(model, shared[row], any_int(1), warped, warped_along, curve, column, probes)
             for i in range(size):
                 curve[i] *= draw.weights[1]
         add_atoms(model, draw, model.fixed_terms, position, along, curve, column, probes)

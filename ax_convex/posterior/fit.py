@@ -16,13 +16,15 @@ from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.piecewise import Line
 from ax_convex.fitting.least_squares import secant_gaps
 from ax_convex.posterior import sampling
+from ax_convex.posterior.design import along_the_design
 from ax_convex.posterior.draws import Draws, Posterior, spaced
 from ax_convex.posterior.evaluation import flags_of_rows
-from ax_convex.posterior.model import Frame, Model, along_the_design
+from ax_convex.posterior.model import Model
 from ax_convex.posterior.points import Table
 from ax_convex.posterior.prediction import noise_variance
 from ax_convex.posterior.records import MEASURED
 from ax_convex.posterior.sampling import Chains, Sample, sample
+from ax_convex.posterior.units import Frame
 
 _TOWARD_END = 2.0 ** -np.append(np.arange(6, 12, 0.5), np.arange(12, 31, 1.5))
 _KNOTS = np.concatenate([np.linspace(0, 1, 257), _TOWARD_END, 1 - _TOWARD_END])

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
+from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.piecewise import Line
 from ax_convex.posterior import priors
 

@@ -16,10 +16,12 @@ import numpy as np
 
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior import priors, records
+from ax_convex.posterior.design import record_without_data
 from ax_convex.posterior.evaluation import design_positions
-from ax_convex.posterior.model import Frame, Model, record_without_data
+from ax_convex.posterior.model import Model
 from ax_convex.posterior.records import HEIGHT, KNOWN, LEVEL, NOT_FINITE, SHIFT, STRETCH, Record
 from ax_convex.posterior.sampling import Chains, Trace, new_states, run_states
+from ax_convex.posterior.units import Frame
 
 _MOST_POOLED = 120  # more points than this are merged into runs of neighbours
 _LEAST_PRECISION = 1e-12
@@ -148,7 +150,7 @@ class GroupChains(Chains):
         draws["traits"][..., SHIFT:] = self.population.mean[:, None, SHIFT:LEVEL]
 
     def aim(self, robust: bool, strict: bool) -> None:
-        """At first the groups have no atoms of their own, so that the shared curve takes all it can."""
+        """At first no group has atoms of its own, so that the shared curve takes all it can."""
         super().aim(robust, strict)
         self.shared.records["strict"], self.learning = strict, robust
         self.records["prior"]["first_atom"] *= self.learning

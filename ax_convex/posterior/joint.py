@@ -13,9 +13,10 @@ from ax_convex.data.inputs import Floats
 from ax_convex.fitting.lattice import with_tally_kind
 from ax_convex.posterior.fit import Fit
 from ax_convex.posterior.hierarchy import GroupChains
-from ax_convex.posterior.model import Frame, Model
+from ax_convex.posterior.model import Model
 from ax_convex.posterior.points import Table
 from ax_convex.posterior.sampling import Effort, Sample, sample
+from ax_convex.posterior.units import Frame
 
 FULL = Effort(chains=4, draws=125, warm_up=50, doublings=1, thinning=3)
 QUICK = Effort(chains=2, draws=100, warm_up=25, doublings=0)

@@ -18,7 +18,7 @@ import numpy as np
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior import priors
 from ax_convex.posterior.atoms import heavy_tailed
-from ax_convex.posterior.compiled import compiled
+from ax_convex.posterior.compiled import any_int, compiled
 from ax_convex.posterior.elementary import vector_exp
 from ax_convex.posterior.records import (
     BINOMIAL,
@@ -245,7 +245,7 @@ def _noise_log_likelihood(model: Record, state: Record) -> float:
     if model.likelihood == COUNTS:
         return _count_log_likelihood(model, state)
     _set_smooth(model, state)
-    return gaussian_log_likelihood(model, state, np.int64(0), model.points)
+    return gaussian_log_likelihood(model, state, any_int(0), model.points)
 
 
 @compiled

@@ -39,7 +39,7 @@ class Points(NamedTuple):
     position: Floats
     role: Indices
     mean: Floats
-    count: Floats
+    count: Floats  # type: ignore[assignment]  # it hides the tuple's method
     squares: Floats
     freedom: Floats
     rounding: Floats

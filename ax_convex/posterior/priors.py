@@ -30,7 +30,7 @@ class Prior(NamedTuple):
         noise: The log SD of one evaluation. It is heavy-tailed.
         noise_by_x, noise_by_height: The log of the factor by which that SD grows from the lower
             bound to the upper, and from the curve's bottom to its top. Both are peaked. The second
-            is multiplied by the number of halvings from the curve's range to its interquartile range.
+            is multiplied by log2 of the curve's range over its interquartile range.
         tails: The log of the degrees of freedom of the noise, above ``LEAST_FREEDOM``. It is
             heavy-tailed.
     """
@@ -47,44 +47,44 @@ class Prior(NamedTuple):
 
 FITTED = {
     "convex": Prior(
-        kinds=(.04,.02,.13,.3,.11,.17,.2,.01,.01,.01),
-        bend_width=Normal(mean=-1.56, sd=0.65),
-        step_width=Normal(mean=-2.02, sd=0.9),
-        weight=Normal(mean=-0.23, sd=0.39),
-        noise=Normal(mean=-4.73, sd=1.33),
-        noise_by_x=Normal(mean=0.0, sd=0.14),
-        noise_by_height=Normal(mean=0.0, sd=0.42),
-        tails=Normal(mean=4.53, sd=0.98),
+        kinds=(0.052, 0.025, 0.143, 0.188, 0.117, 0.268, 0.176, 0.01, 0.01, 0.01),
+        bend_width=Normal(mean=-1.58, sd=0.69),
+        step_width=Normal(mean=-1.99, sd=0.9),
+        weight=Normal(mean=-0.25, sd=0.38),
+        noise=Normal(mean=-4.48, sd=1.36),
+        noise_by_x=Normal(mean=0.0, sd=0.15),
+        noise_by_height=Normal(mean=0.0, sd=0.45),
+        tails=Normal(mean=4.49, sd=1.03),
     ),
     "valley": Prior(
-        kinds=(0.03, 0.069, 0.012, 0.025, 0.028, 0.023, 0.023, 0.221, 0.251, 0.33),
-        bend_width=Normal(mean=-1.59, sd=0.75),
-        step_width=Normal(mean=-2.49, sd=1.01),
-        weight=Normal(mean=-0.25, sd=0.4),
-        noise=Normal(mean=-3.82, sd=0.68),
-        noise_by_x=Normal(mean=0.0, sd=0.49),
-        noise_by_height=Normal(mean=0.0, sd=0.57),
-        tails=Normal(mean=2.58, sd=1.13),
+        kinds=(0.029, 0.062, 0.015, 0.022, 0.031, 0.027, 0.023, 0.099, 0.2, 0.491),
+        bend_width=Normal(mean=-1.59, sd=0.71),
+        step_width=Normal(mean=-2.76, sd=0.92),
+        weight=Normal(mean=-0.28, sd=0.37),
+        noise=Normal(mean=-3.77, sd=0.67),
+        noise_by_x=Normal(mean=0.0, sd=0.48),
+        noise_by_height=Normal(mean=0.0, sd=0.5),
+        tails=Normal(mean=2.21, sd=1.47),
     ),
     "sigmoid": Prior(
-        kinds=(0.059, 0.056, 0.01, 0.066, 0.057, 0.059, 0.058, 0.316, 0.266, 0.063),
-        bend_width=Normal(mean=-1.72, sd=0.82),
-        step_width=Normal(mean=-1.98, sd=0.83),
-        weight=Normal(mean=-0.22, sd=0.4),
-        noise=Normal(mean=-3.37, sd=1.11),
-        noise_by_x=Normal(mean=0.0, sd=0.5),
-        noise_by_height=Normal(mean=0.0, sd=0.65),
-        tails=Normal(mean=2.33, sd=1.36),
+        kinds=(0.062, 0.064, 0.013, 0.062, 0.06, 0.064, 0.064, 0.276, 0.277, 0.058),
+        bend_width=Normal(mean=-1.71, sd=0.83),
+        step_width=Normal(mean=-1.95, sd=0.83),
+        weight=Normal(mean=-0.24, sd=0.42),
+        noise=Normal(mean=-3.38, sd=1.12),
+        noise_by_x=Normal(mean=0.0, sd=0.51),
+        noise_by_height=Normal(mean=0.0, sd=0.67),
+        tails=Normal(mean=2.22, sd=1.45),
     ),
     "auto": Prior(
-        kinds=(0.061, 0.064, 0.03, 0.048, 0.057, 0.052, 0.056, 0.166, 0.163, 0.332),
-        bend_width=Normal(mean=-1.54, sd=0.82),
-        step_width=Normal(mean=-2.48, sd=0.91),
-        weight=Normal(mean=-0.23, sd=0.37),
-        noise=Normal(mean=-3.88, sd=0.98),
-        noise_by_x=Normal(mean=0.0, sd=0.52),
-        noise_by_height=Normal(mean=0.0, sd=0.55),
-        tails=Normal(mean=2.37, sd=1.21),
+        kinds=(0.06, 0.048, 0.03, 0.057, 0.053, 0.091, 0.052, 0.155, 0.182, 0.272),
+        bend_width=Normal(mean=-1.52, sd=0.68),
+        step_width=Normal(mean=-2.35, sd=0.93),
+        weight=Normal(mean=-0.23, sd=0.4),
+        noise=Normal(mean=-4.03, sd=0.99),
+        noise_by_x=Normal(mean=0.0, sd=0.51),
+        noise_by_height=Normal(mean=0.0, sd=0.59),
+        tails=Normal(mean=2.25, sd=1.31),
     ),
 }
 
@@ -154,7 +154,7 @@ EXTREME_GAP = 1e6
 PLATEAU_GAP = 10.0
 """The same for one constant at several x, as a timeout gives and a convex curve cannot."""
 
-# Groups. Each trait is Student's t across the groups, about a mean and with a scale that are learnt.
+# Groups. Each trait is Student's t across the groups, with a mean and a scale that are learnt.
 
 
 class Trait(NamedTuple):

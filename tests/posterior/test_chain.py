@@ -14,8 +14,9 @@ from ax_convex import fit_convex
 from ax_convex.curve.curve import estimate_of
 from ax_convex.posterior import priors, records
 from ax_convex.posterior.evaluation import curves_at, flags_of_rows, noise_shapes, variances_at
-from ax_convex.posterior.model import Frame, Model
+from ax_convex.posterior.model import Model
 from ax_convex.posterior.sampling import Chains
+from ax_convex.posterior.units import Frame
 
 X = np.linspace(0, 1, 8)
 AT = np.array([0.0, 0.35, 0.9])

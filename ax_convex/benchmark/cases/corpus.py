@@ -1,7 +1,7 @@
 """A corpus of real curves from several fields, and how each is split to be fitted and scored.
 
 Its folder has an ``index.csv`` with the columns ``field``, ``curve``, ``shape``, ``scale`` and
-``noise``. Each field has a file of its name, with ``curve``, ``x``, ``y`` and, for successes, ``n``.
+``noise``. Each field has a file of its name, with ``curve``, ``x``, ``y`` and any trials, ``n``.
 """
 
 from __future__ import annotations
@@ -58,7 +58,7 @@ class RealCurve(NamedTuple):
         taken = np.maximum((trials * min(0.5, _MOST_ANSWERS / trials.sum())).astype(int), 1)
         hits = random.hypergeometric(y.astype(int), (trials - y).astype(int), taken)
         rest = Rows(x, y - hits, trials - taken)
-        return Rows(x, hits * 1.0, taken * 1.0), rest.only(trials > taken)
+        return Rows(x, hits.astype(float), taken.astype(float)), rest.only(trials > taken)
 
 
 def spread_rows(x: Floats, count: int, random: Random) -> Any:

@@ -39,7 +39,7 @@ def _scores(rest: Rows, estimate: Floats, *limits: Floats) -> list[float]:
     low, high = limits
     miss = np.abs(rest.y - rest.y.clip(low, high))
     interval = np.mean(high - low + _MISS_PRICE * miss)
-    return [np.mean(np.abs(rest.y - estimate)), interval, np.mean(miss == 0)]
+    return [float(np.mean(np.abs(rest.y - estimate))), interval, np.mean(miss == 0)]
 
 
 def score_curve(folder: str, name: str, method: str, splits: int) -> list[float]:

@@ -55,7 +55,9 @@ def run_once(kind: str, seed: int) -> dict[str, float]:
     def dose_for(level: float) -> float:
         return float(half * np.exp(brentq(lambda logs: share(logs) - level, -60, 60)))
 
-    y, second = (random.normal(share(_logs(DOSES / each)), SD) for each in (half, other))
+    y, second = (
+        random.normal(share(_logs(DOSES / each)), SD, len(DOSES)) for each in (half, other)
+    )
     curve, sample = fit_convex(DOSES, y, **_OPTIONS), random.uniform(0.15, 0.85)
     (ed50,) = curve.crossing(0.5, relative="plateaus")
     pair = fit_curves(

@@ -127,7 +127,7 @@ def _split(folder: str, name: str, step: int) -> tuple[Rows, Rows]:
         (1 - np.cos(np.linspace(0, np.pi, size))) / 2 for size in (random.integers(10, 60), 67)
     )
     unevenness = 0.4 + 1.6 * truth(x) if random.random() < 0.25 else 1
-    y = random.normal(truth(x), 10 ** random.uniform(-2.3, -1) * unevenness)
+    y = random.normal(truth(x), 10 ** random.uniform(-2.3, -1) * unevenness, len(x))
     return Rows(x, y), Rows(at, truth(at))
 
 
@@ -190,7 +190,8 @@ def run_priors(harness: Harness, folder: str) -> None:
     by_family = sorted(
         curves, key=lambda curve: (_FAMILY.get(curve.shape, curve.shape), curve.field)
     )
-    fields, without = list(dict.fromkeys(curve.field for curve in by_family)), {}
+    fields = list(dict.fromkeys(curve.field for curve in by_family))
+    without: dict[str, str] = {}
     for fold in (fields[first::_FOLDS] for first in range(_FOLDS)):
         without |= dict.fromkeys(fold, json.dumps(fitted_priors(harness, folder, fold)))
     gp = gp_scores(harness, folder, SPLITS)

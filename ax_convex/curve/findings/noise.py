@@ -50,8 +50,9 @@ def noise_alarms(estimate: Estimate) -> Iterator[Finding]:
         yield Finding(
             "rounded_values",
             "warning",
-            f"The values are not exact, although noise=0: they are rounded to {found.prepared.step:g}, and "
-            "have the shape only within that. Both bands allow for it.",
+            f"The values are not exact, although noise=0: they are rounded to "
+            f"{found.prepared.step:g}, and have the shape only within that. Both bands allow "
+            "for it.",
         )
     if found.uneven:
         calm, noisy = estimate.domain.from_unit(np.array(found.uneven))
@@ -98,7 +99,8 @@ def noise_remarks(estimate: Estimate) -> Iterator[Finding]:
         message = "The values are whole numbers that scatter as counts do, and are fitted as such."
         yield Finding("counted_values", "info", message)
     elif found.prepared.coarse and not estimate.rounded:
-        message = f"The values are rounded to {found.prepared.step:g}, which the credible band allows for."
+        step = found.prepared.step
+        message = f"The values are rounded to {step:g}, which the credible band allows for."
         yield Finding("rounded_values", "info", message)
     if not (estimate.options.stated_sd or estimate.data.reported) or found.prepared.copies:
         return

@@ -35,10 +35,11 @@ def shape_alarms(estimate: Estimate) -> Iterator[Finding]:
             f"{where}, so there is no error bound. {_advice(estimate)}",
         )
     elif found.misfit:
+        article = "like a " if options.form.family in ("valley", "sigmoid") else ""
         yield Finding(
             "lack_of_fit",
             "warning",
-            f"The data do not look {'like a ' if options.form.family in ('valley', 'sigmoid') else ''}{stated}: "
+            f"The data do not look {article}{stated}: "
             f"{_departure(estimate, found.misfit)}. "
             f"{_advice(estimate)}",
         )
@@ -190,4 +191,5 @@ def _would_fit(estimate: Estimate, shape: str, **changes: Any) -> bool:
     if changed.options.noise == 0:
         return not (changed.band.conflict or changed.diagnosis.misfit)
     free = changed.fit.free
-    return np.mean(free.keeps_shape & free.keeps_knowledge) > 0.5 and not changed.band.conflict
+    keeps = bool(np.mean(free.keeps_shape & free.keeps_knowledge) > 0.5)
+    return keeps and not changed.band.conflict

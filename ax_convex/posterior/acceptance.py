@@ -1,0 +1,145 @@
+"""The Metropolis-Hastings step in which every proposal for the curve ends."""
+
+from __future__ import annotations
+
+from math import exp, log, sqrt
+
+import numpy as np
+
+from ax_convex.data.inputs import Floats
+from ax_convex.posterior import priors
+from ax_convex.posterior.atoms import decode, evaluate
+from ax_convex.posterior.compiled import any_flag, any_int, compiled
+from ax_convex.posterior.likelihoods import (
+    excess,
+    linked,
+)
+from ax_convex.posterior.records import (
+    ATOM_COLUMNS,
+    GAUSSIAN,
+    MOST_TERMS,
+    Record,
+)
+from ax_convex.posterior.regression import solve_weights
+from ax_convex.posterior.shapes import flags_of
+
+PROPOSAL = MOST_TERMS  # the row of the columns that holds a proposed atom
+_LIMIT_SLACK = 1e-8  # lets a known point lie on a limit
+# In place of minus infinity, so that a strict chain that starts outside its support can climb in.
+_FORBIDDEN = -1e12
+
+
+@compiled
+def shape_of(model: Record, state: Record, curve: Floats) -> tuple[int, float]:
+    """Its flags, and how far it passes a limit. Under a logit link, they are the chance's."""
+    if model.logit:
+        for i in range(model.nodes):
+            state.chances[i] = linked(model, curve[i]) * np.sign(model.unit)
+        curve = state.chances
+    beyond = 0.0
+    for i in range(model.nodes):
+        beyond = max(beyond, model.floor - curve[i], curve[i] - model.ceiling)
+    flags = flags_of(model.position, curve, model.check_order[: model.checked])
+    return flags, beyond if beyond > _LIMIT_SLACK else 0.0
+
+
+@compiled
+def log_factor_of(model: Record, flags: int, beyond: float) -> float:
+    """What that adds to its log prior."""
+    if beyond > 0 and (model.strict or not model.limits_may_fail):
+        return _FORBIDDEN * (2 + beyond)
+    if model.strict and not model.obeys[flags]:
+        return _FORBIDDEN
+    return model.log_factors[flags] + (beyond > 0) * log(priors.WRONG_KNOWLEDGE_FACTOR)
+
+
+@compiled
+def fill_column(model: Record, state: Record, row: Floats, column: int, on_grid: bool) -> None:
+    first, last = (model.points, model.nodes) if on_grid else (0, model.points)
+    evaluate(
+        decode(row, model.prior, model.axis),
+        model.axis,
+        model.position[first:last],
+        model.design_position[first:last],
+        state.columns[column, first:last],
+        state.probes,
+    )
+
+
+@compiled
+def combine(model: Record, state: Record, terms: int, last_column: int, on_grid: bool) -> None:
+    """The proposed curve, from the proposed weights."""
+    first, last = (model.points, model.nodes) if on_grid else (0, model.points)
+    curve = state.proposed_curve[first:last]
+    for i in range(len(curve)):
+        curve[i] = state.proposed_weights[0]
+    for term in range(1, terms):
+        column = state.columns[last_column if term == terms - 1 else term, first:last]
+        for i in range(len(curve)):
+            curve[i] += state.proposed_weights[term] * column[i]
+
+
+@compiled
+def judge(
+    model: Record,
+    state: Record,
+    terms: int,
+    new_atom: bool,
+    gain: float,
+    memory: float,
+    random: np.random.Generator,
+) -> bool:
+    """Draw weights for the terms just factorised, and accept or reject the curve that they give.
+
+    Args:
+        new_atom: Whether the last term is the proposed atom.
+        gain: The log of the Metropolis-Hastings ratio, with the weights integrated out.
+        memory: The correlation of the new whitened weights with the old. Near 1, a curve that is
+            close to a limit of its shape stays within it.
+    """
+    # 1. A Gaussian excess and a log factor are never positive, so most proposals end here.
+    needed = log(random.random()) - gain + state.excess
+    if model.likelihood == GAUSSIAN and not needed + state.log_factor < 0:
+        return False
+    # 2. The likelihood needs the curve at the points.
+    fresh = sqrt(1 - memory * memory)
+    for term in range(terms):
+        noise = random.standard_normal()
+        state.proposed_whitened[term] = (
+            memory * state.whitened[term] + fresh * noise if term < state.draw.terms else noise
+        )
+    solve_weights(state, terms)
+    last_column = PROPOSAL if new_atom else terms - 1
+    combine(model, state, terms, last_column, any_flag(False))
+    new_excess = excess(model, state, state.proposed_curve)
+    if not needed - new_excess + state.log_factor < 0:
+        return False
+    # 3. The shape needs it on the grid.
+    if new_atom:
+        fill_column(model, state, state.proposed_atom, last_column, any_flag(True))
+    combine(model, state, terms, last_column, any_flag(True))
+    flags, beyond = shape_of(model, state, state.proposed_curve)
+    new_factor = log_factor_of(model, flags, beyond)
+    if not needed - new_excess < new_factor - state.log_factor:
+        return False
+
+    state.excess, state.log_factor, state.draw.terms = new_excess, new_factor, terms
+    state.draw.flags, state.draw.beyond_limits = flags, beyond > 0
+    copy_into(state.proposed_weights, state.draw.weights, terms)
+    copy_into(state.proposed_whitened, state.whitened, terms)
+    copy_into(state.proposed_curve, state.curve, model.nodes)
+    if new_atom:
+        copy_into(state.proposed_atom, state.draw.atoms[terms - 1], any_int(ATOM_COLUMNS))
+        copy_into(state.columns[PROPOSAL], state.columns[terms - 1], model.nodes)
+    return True
+
+
+@compiled
+def draw_memory(random: np.random.Generator) -> float:
+    return 0.0 if random.random() < 0.5 else sqrt(1 - exp(-4 * random.random()))
+
+
+@compiled
+def copy_into(source: Floats, target: Floats, size: int) -> None:
+    for i in range(size):
+        target[i] = source[i]

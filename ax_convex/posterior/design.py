@@ -1,0 +1,105 @@
+"""What the data's positions decide: the design's axis, the nodes, and the odds of powers of x."""
+
+from __future__ import annotations
+
+from math import log
+
+import numpy as np
+
+from ax_convex.data.forms import Form
+from ax_convex.data.inputs import Floats
+from ax_convex.posterior import priors, records
+from ax_convex.posterior.atoms import GROWING, NEAREST_POLE
+from ax_convex.posterior.evaluation import design_positions
+from ax_convex.posterior.records import Record, new_record
+from ax_convex.posterior.shapes import has_family, shape_prior
+from ax_convex.posterior.units import Frame
+
+_NEAR_AN_END = np.array([1e-7, 1e-5, 3e-4, 2e-3, 8e-3])
+_GRID = np.concatenate([np.linspace(0, 1, 33), _NEAR_AN_END, 1 - _NEAR_AN_END])
+_CLOSEST_NODES = 1e-11
+_DECADE = np.log([5, 10])  # the design is taken to fill one by degrees, between these factors
+
+
+def fills_a_decade(position: Floats, span: float) -> float:
+    """From 0 to 1, as x is positive and its upper bound is 5 to 10 times its lower quartile.
+
+    The lower bound would not do, since an even scatter from 0 has one near 0 by chance.
+
+    Args:
+        span: See ``Domain.span``.
+    """
+    span = min(span, 1 / NEAREST_POLE)  # the ratio of two finite bounds can overflow
+    filled = span / (1 + (span - 1) * np.quantile(np.union1d(position, [0.0, 1.0]), 0.25))
+    return float(np.interp(log(filled), _DECADE, [0, 1]))
+
+
+def record_without_data(form: Form, frame: Frame, span: float, position: Floats) -> Record:
+    """With the prior, the axis and the nodes, for points at these positions."""
+    record = new_record(records.MODEL)
+    record.fixed_terms, record.floor, record.ceiling = 1, -np.inf, np.inf
+    decade = max(fills_a_decade(frame.design, span), _grows_by_factors(frame.design, span))
+    _set_prior(record, form, decade, _counts_up(frame.design, span))
+    _set_axis(record, frame, span)
+    _set_nodes(record, position)
+    return record
+
+
+def _set_prior(record: Record, form: Form, decade: float, counted: float) -> None:
+    prior = priors.FITTED[form.family]
+    for name in prior._fields[1:]:
+        record.prior[name] = getattr(prior, name)
+    kinds = np.append(prior.kinds, max(decade, counted) * priors.POWER_OF_X_ODDS)
+    chances = np.column_stack([kinds, kinds]) / (2 * kinds.sum())
+    for flipped, growing in GROWING.items():
+        chances[growing, int(flipped)] *= priors.GROWTH_OVER_DECADES**decade
+    record.prior.cumulative_kinds[:] = np.cumsum(chances) / chances.sum()
+    record.prior.first_atom = priors.FIRST_ATOM_ODDS
+    record.prior.more_atoms = priors.MORE_ATOM_ODDS[form.family] * chances.sum()
+    record.log_factors[:], record.obeys[:] = shape_prior(form)
+    record.turn_factor = priors.TURN_OVER_DECADES**decade if form.convex else 1.0
+    turns = ~has_family(np.arange(len(record.obeys)), "sigmoid")
+    record.log_factors[turns] += log(record.turn_factor)
+
+
+def _grows_by_factors(position: Floats, span: float) -> float:
+    """From 0 to 1, as the design's gaps are far more even in log x than in x."""
+    x = 1 + (min(span, 1 / NEAREST_POLE) - 1) * np.union1d(position, [0.0, 1.0])
+    if span < 2 or len(x) < 4:
+        return 0.0
+    in_x, in_log_x = (gaps.std() / gaps.mean() for gaps in (np.diff(x), np.diff(np.log(x))))
+    return float(np.interp(in_log_x / (in_x + 1e-3), [0.3, 0.6], [1, 0]))
+
+
+def _counts_up(position: Floats, span: float) -> float:
+    """From 0 to 1, as x is positive and goes through a decade in equal steps, as epochs do."""
+    gaps = np.diff(np.union1d(position, [0.0, 1.0]))
+    unevenness = np.median(np.abs(gaps / np.median(gaps) - 1))
+    return float(np.interp(unevenness, [0.05, 0.2], [1, 0]) * np.interp(log(span), _DECADE, [0, 1]))
+
+
+def _set_axis(record: Record, frame: Frame, span: float) -> None:
+    middle = float(np.median(np.union1d(frame.design, [0.0, 1.0])))
+    near = min(middle, 1 - middle)
+    record.axis.pole_is_upper = middle > 0.5
+    record.axis.pole = max(near**2 / max(1 - 2 * near, 1e-6), NEAREST_POLE)
+    record.axis.length = np.log1p(1 / record.axis.pole)
+    record.axis.anchor = frame.anchor
+    record.axis.design_anchor = design_positions(record, record.axis.anchor)
+    record.axis.zero = 1 / (min(span, 1 / NEAREST_POLE) - 1) if span > 1 else 1.0
+
+
+def _set_nodes(record: Record, position: Floats) -> None:
+    """The points, followed by the grid on which shapes are checked."""
+    nodes = np.concatenate([position, _GRID, along_the_design(record, np.arange(1, 16, 1) / 16)])
+    order = np.argsort(nodes, kind="stable")
+    order = order[np.append(True, np.diff(nodes[order]) > _CLOSEST_NODES)]
+    record.points, record.nodes, record.checked = len(position), len(nodes), len(order)
+    record.position[: len(nodes)], record.check_order[: len(order)] = nodes, order
+    record.design_position[: len(nodes)] = design_positions(record, nodes)
+
+
+def along_the_design(record: Record, shares: Floats) -> Floats:
+    """The positions that lie these shares of the way along the design's axis, from its pole."""
+    distance = record.axis.pole * np.expm1(shares * record.axis.length)
+    return np.clip(1 - distance if record.axis.pole_is_upper else distance, 0, 1)

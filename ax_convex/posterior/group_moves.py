@@ -1,0 +1,73 @@
+"""The moves that only a group's chain makes: where it reads the shared curve, and how closely."""
+
+from __future__ import annotations
+
+from math import exp, expm1
+
+import numpy as np
+
+from ax_convex.posterior.acceptance import (
+    draw_memory,
+    judge,
+)
+from ax_convex.posterior.atoms import add_atoms, warp
+from ax_convex.posterior.compiled import any_flag, any_int, compiled
+from ax_convex.posterior.records import (
+    OWN_SIZE,
+    SHIFT,
+    STRETCH,
+    Record,
+)
+from ax_convex.posterior.regression import factorise, whiten
+
+
+@compiled
+def fill_shared(model: Record, state: Record, shared: Record) -> None:
+    """A group's second term: the shared curve, on the group's own axis."""
+    size = model.nodes
+    position, along, column = state.warped[:size], state.work[0, :size], state.columns[1, :size]
+    warp(model.axis, state.draw, model.design_position[:size], position, along)
+    for i in range(size):
+        column[i] = 0.0
+    first = any_int(1)
+    add_atoms(model, shared, first, position, along, column, state.work[1, :size], state.probes)
+
+
+@compiled
+def _log_prior_of_traits(state: Record) -> float:
+    traits, total = state.draw.traits, 0.0
+    for trait in range(SHIFT, OWN_SIZE + 1):
+        gap = traits[trait] - state.trait_mean[trait]
+        if trait == SHIFT:
+            gap -= state.shift_slope * expm1(traits[STRETCH])
+        total -= (gap / state.trait_sd[trait]) ** 2 / 2
+    return total
+
+
+@compiled
+def nudge_trait(
+    model: Record,
+    state: Record,
+    shared: Record,
+    trait: int,
+    finest: float,
+    random: np.random.Generator,
+) -> None:
+    """Propose a new shift, stretch or size of a group's own atoms, with new weights."""
+    traits, terms = state.draw.traits, state.draw.terms
+    fit, occam = factorise(model, state, terms)
+    whiten(state, terms)
+    before, shift, prior = traits[trait], traits[SHIFT], _log_prior_of_traits(state)
+    stride = 1.0 if trait == OWN_SIZE or random.random() < 0.5 else exp(finest * random.random())
+    traits[trait] += 2 * stride * state.trait_sd[trait] * random.standard_normal()
+    if trait == STRETCH:  # about the prior's pivot, or about any place
+        slope = state.shift_slope if random.random() < 0.5 else random.random() - 0.5
+        traits[SHIFT] += slope * (exp(traits[STRETCH]) - exp(before))
+    if trait != OWN_SIZE:
+        fill_shared(model, state, shared)
+    new_fit, new_occam = factorise(model, state, terms)
+    gain = new_fit - fit + new_occam - occam + _log_prior_of_traits(state) - prior
+    if not judge(model, state, terms, any_flag(False), gain, draw_memory(random), random):
+        traits[SHIFT], traits[trait] = shift, before
+        if trait != OWN_SIZE:
+            fill_shared(model, state, shared)

@@ -1,0 +1,64 @@
+"""Setting up the likelihood of answers and of counts, and the Gaussian that proposes for it."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import logit
+
+from ax_convex.data.inputs import Floats
+from ax_convex.data.options import Options
+from ax_convex.posterior import priors, records
+from ax_convex.posterior.points import Points
+from ax_convex.posterior.records import MEASURED, Record
+
+
+def set_tallies(
+    record: Record, points: Points, options: Options, centre: float, unit: float
+) -> tuple[float, float]:
+    """Set the likelihood of answers or counts. Returns the centre and the unit of the model.
+
+    A chance is a sum of atoms on the logit scale, unless it must be convex or meet known points.
+    """
+    measured, binary = points.role == MEASURED, options.noise == "binary"
+    record.likelihood = records.BINOMIAL if binary else records.COUNTS
+    rates = np.maximum(options.sign * points.mean, 0)
+    record.observed[: record.points][measured] = rates[measured]
+    record.squares[: record.points] = points.squares
+    record.logit = binary and not options.form.convex and not options.known_points
+    if record.logit:
+        record.centre, record.unit = 0.0, options.sign * priors.LOGIT_RANGE
+        return 0.0, 1.0
+    record.centre, record.unit = options.sign * centre, options.sign * unit
+    return centre, unit
+
+
+def set_working_gaussian(record: Record, fitted: Floats | None) -> None:
+    """One step of Fisher scoring, from the pilot's chances or rates."""
+    size = record.points
+    count, observed = record.count[:size], record.observed[:size]
+    measured = record.role[:size] == MEASURED
+    if not measured.any():
+        return
+    margin = 1 / (2 + np.maximum(count, np.sqrt(count.sum())))
+    binary = record.likelihood == records.BINOMIAL
+    if fitted is None:
+        rate = np.full(size, np.average(observed[measured], weights=count[measured]))
+        rate = (rate + observed * count / 4) / (1 + count / 4)
+    else:
+        values = record.centre + record.unit * fitted
+        rate = np.mean(1 / (1 + np.exp(-values.clip(-30, 30))) if record.logit else values, axis=0)
+    if record.logit:
+        rate = rate.clip(margin / 4, 1 - margin / 4)
+        information = rate * (1 - rate)
+        working = logit(rate) + (observed - rate) / information
+    elif binary:
+        rate = rate.clip(margin, 1 - margin)
+        working, information = observed, 1 / (rate * (1 - rate))
+    else:
+        rate = np.maximum(rate, margin)
+        squares = record.squares[:size] + count * (observed - rate) ** 2
+        freedom = (record.freedom[:size] + 1)[measured]
+        beyond_poisson = np.sum((squares / rate)[measured] - freedom) / (freedom @ rate[measured])
+        working, information = observed, 1 / (rate + max(beyond_poisson, 0) * rate**2)
+    record.working_mean[:size] = (working - record.centre) / record.unit
+    record.working_precision[:size] = count * information * record.unit**2
