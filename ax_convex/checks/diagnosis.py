@@ -21,7 +21,7 @@ from ax_convex.posterior.records import MEASURED
 SURE = 0.95
 """The posterior chance at which a fault is named."""
 _LIKELY_ODD = 0.8
-_NOT_CONVERGED = 1.5  # split R-hat
+_NOT_CONVERGED = 1.9  # the split R-hat on ranks is about 2 if two pairs of chains never meet
 _STRETCHES = 3  # in which residuals are compared, where there are no repeats
 
 

@@ -17,6 +17,8 @@ from ax_convex.posterior.credible import band_margins, central_interval
 from ax_convex.posterior.draws import Draws, Posterior
 from ax_convex.posterior.forecast import DISTANCES, median_rise, straight_rise
 
+_KEPT_IN_TAILS = 0.95
+
 
 def outward(at: Floats) -> Iterator[tuple[int, Mask, Floats]]:
     """Each end that some positions lie past, with which they are, and how far past."""
@@ -85,7 +87,10 @@ class PosteriorSummary:
         return self.errors[:, [-end]] + self.posterior.free.rises[end] - self.rises[end]
 
     def tail_deviation(self, end: int) -> Floats:
-        return np.sqrt(np.mean(self.tail_errors(end) ** 2, axis=0))
+        """The same as ``deviation``, but that the few draws which run away are capped."""
+        squares = self.tail_errors(end) ** 2
+        capped = np.minimum(squares, np.quantile(squares, _KEPT_IN_TAILS, axis=0)).mean(axis=0)
+        return np.sqrt(capped + squares[:, 0].mean() - capped[0])
 
     def sem(self, at: Floats) -> Floats:
         error = self.deviation(at)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtri
 
 from ax_convex.data.inputs import Floats
 
 # The draws are too few to show a rarer event than this. Beyond it, tails are taken as Gaussian.
 _RAREST = 0.02
+_TINY = 1e-14
 
 
 def _stretch(delta: float) -> float:
@@ -48,7 +48,7 @@ def band_margins(errors: Floats, delta: float) -> tuple[Floats, Floats]:
     halves = np.array_split(errors / unit, 2)
     spreads = [_spreads(half) for half in halves]
     # A chain may have strayed where no other did. That should widen the band there, not everywhere.
-    judges = [np.maximum(spreads[1 - own], spreads[own] / 2) for own in (0, 1)]
+    judges = [np.maximum(spreads[1 - own], spreads[own] / 2) + _TINY for own in (0, 1)]
     multiples = [
         np.maximum(-half / below, half / above).max(axis=1)
         for half, (below, above) in zip(halves, judges, strict=True)
@@ -58,11 +58,6 @@ def band_margins(errors: Floats, delta: float) -> tuple[Floats, Floats]:
 
 
 def _spreads(errors: Floats) -> Floats:
-    """Below and above: the reach of the central 80%, leant toward the longer side.
-
-    It is blended with that at the neighbouring places, since a few draws often pinch by chance.
-    """
-    reaches = np.abs(np.quantile(errors, [0.1, 0.9], axis=0)) + 1e-14
-    own = reaches.mean(axis=0)
-    nearby = np.exp(uniform_filter1d(np.log(own), 1 + len(own) // 3))
-    return np.asarray(reaches + own + nearby)
+    """Below and above: the reach of the central 90%, leant toward the longer side."""
+    reaches = np.abs(np.quantile(errors, [0.05, 0.95], axis=0))
+    return np.asarray(reaches + reaches.mean(axis=0))

@@ -39,17 +39,17 @@ def record_without_data(form: Form, frame: Frame, span: float, position: Floats)
     record = new_record(records.MODEL)
     record.fixed_terms, record.floor, record.ceiling = 1, -np.inf, np.inf
     decade = max(fills_a_decade(frame.design, span), _grows_by_factors(frame.design, span))
-    _set_prior(record, form, decade, _counts_up(frame.design, span))
+    _set_prior(record, form, decade)
     _set_axis(record, frame, span)
     _set_nodes(record, position)
     return record
 
 
-def _set_prior(record: Record, form: Form, decade: float, counted: float) -> None:
+def _set_prior(record: Record, form: Form, decade: float) -> None:
     prior = priors.FITTED[form.family]
     for name in prior._fields[1:]:
         record.prior[name] = getattr(prior, name)
-    kinds = np.append(prior.kinds, max(decade, counted) * priors.POWER_OF_X_ODDS)
+    kinds = np.append(prior.kinds, decade * priors.POWER_OF_X_ODDS)
     chances = np.column_stack([kinds, kinds]) / (2 * kinds.sum())
     for flipped, growing in GROWING.items():
         chances[growing, int(flipped)] *= priors.GROWTH_OVER_DECADES**decade
@@ -69,13 +69,6 @@ def _grows_by_factors(position: Floats, span: float) -> float:
         return 0.0
     in_x, in_log_x = (gaps.std() / gaps.mean() for gaps in (np.diff(x), np.diff(np.log(x))))
     return float(np.interp(in_log_x / (in_x + 1e-3), [0.3, 0.6], [1, 0]))
-
-
-def _counts_up(position: Floats, span: float) -> float:
-    """From 0 to 1, as x is positive and goes through a decade in equal steps, as epochs do."""
-    gaps = np.diff(np.union1d(position, [0.0, 1.0]))
-    unevenness = np.median(np.abs(gaps / np.median(gaps) - 1))
-    return float(np.interp(unevenness, [0.05, 0.2], [1, 0]) * np.interp(log(span), _DECADE, [0, 1]))
 
 
 def _set_axis(record: Record, frame: Frame, span: float) -> None:

@@ -150,7 +150,9 @@ class Fit:
         """Past the bounds, they keep to what was stated unless most have left it already."""
         atoms = partial(self._curves_in, view, self.free, slice(None))
         knowledge = Knowledge.of(self.table.options, view)
-        draws = Draws(knots, atoms(knots), atoms, knowledge, self.free.model.record.turn_factor)
+        values, known = atoms(knots), np.searchsorted(knots, knowledge.position)
+        values[np.ix_(self.free.keeps_knowledge, known)] = knowledge.value  # but for rounding
+        draws = Draws(knots, values, atoms, knowledge, self.free.model.record.turn_factor)
         if self.free.keeps_shape.mean() > 0.5:
             return draws
         return replace(draws, knowledge=replace(draws.knowledge, form=Form("auto")))
@@ -171,6 +173,8 @@ class Fit:
         # What is left to mend here is rounding, and a dip past a limit between two nodes.
         values = values[kept].clip(*knowledge.limits)
         values[:, np.searchsorted(knots, knowledge.position)] = knowledge.value
+        if trend := knowledge.trend:
+            values = trend * np.maximum.accumulate(trend * values, axis=1)
         atoms = partial(self._curves_in, view, strict, kept)
         return Draws(knots, values, atoms, knowledge, model.record.turn_factor)
 

@@ -162,7 +162,8 @@ class Table:
 
 
 def _ordinary_points(prepared: Prepared) -> Points:
-    pool, step = prepared.independent, prepared.step
+    pool = prepared.independent
+    step = prepared.step if np.ptp(pool.measured_mean) else 0.0  # a constant shows no rounding
     mean, squares, freedom = pool.measured_mean.copy(), pool.squares, pool.freedom
     count, (sems, sem_squares) = pool.count.copy(), np.zeros((2, len(pool)))
     if (reported := pool.reported) is not None:

@@ -7,6 +7,7 @@ from scipy import special, stats
 
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior.evaluation import noise_shapes, variances_at
+from ax_convex.posterior.likelihoods import GAUSSIAN_FREEDOM
 from ax_convex.posterior.sampling import Sample
 
 _RESULTS_FOR_EACH_DRAW = 2
@@ -18,7 +19,8 @@ def noise_variance(sample: Sample, position: Floats, curve: Floats) -> Floats:
     freedom, dispersion = noise_shapes(model.record, draws)
     if not model.options.tallied:
         # A Student's t result teaches as much as a Gaussian one of this variance.
-        variances = _variances(sample, draws, position, curve).T * (freedom + 3) / (freedom + 1)
+        factor = np.where(freedom < GAUSSIAN_FREEDOM, (freedom + 3) / (freedom + 1), 1)
+        variances = _variances(sample, draws, position, curve).T * factor
         return np.asarray(np.exp(np.log(variances).mean(axis=1)))
     rate = np.maximum(model.options.sign * curve, 0)
     if model.options.noise == "binary":

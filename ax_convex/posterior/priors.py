@@ -109,9 +109,9 @@ EXPONENTS = (-1.5, 0.9)
 EXPONENT_OF_X = (-0.5, 0.2)
 """The centre and the scale of the logistic law of the exponent, for a power of x itself."""
 POWER_OF_X_ODDS = 1.5
-"""Of a power of x itself against all other atoms, if x is positive and spans a decade."""
+"""Of a power of x itself against all other atoms, if x is positive and grows by factors."""
 GROWTH_OVER_DECADES = 0.01
-"""The factor on the atoms that grow as fast as x, if the design grows by factors."""
+"""The factor then on the atoms that grow as fast as x. Such a curve more often flattens."""
 TURN_OVER_DECADES = 0.02
 """The factor then on a convex curve that is not monotone, within the bounds or past them."""
 LOGIT_RANGE = 8.0
@@ -120,7 +120,7 @@ LOGIT_RANGE = 8.0
 # The factor by which the prior is multiplied for a curve of each shape, by the family stated. A
 # peak is turned over to be a valley first, and a concave curve to be a convex one.
 SHAPE_FACTORS = {
-    "convex": {"concave": 0.05, "sigmoid": 0.003, "valley": 0.003, "peak": 0.02, "other": 0.001},
+    "convex": {"concave": 0.3, "sigmoid": 0.003, "valley": 0.003, "peak": 0.1, "other": 0.001},
     "valley": {"concave": 0.05, "peak": 0.05, "other": 0.02},
     "sigmoid": {"convex": 0.05, "concave": 0.05, "valley": 0.05, "peak": 0.05, "other": 0.02},
     "auto": {"sigmoid": 0.7, "valley": 0.5, "peak": 0.5, "other": 0.05},

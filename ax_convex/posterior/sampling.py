@@ -16,7 +16,7 @@ from ax_convex.posterior.evaluation import curves_at
 from ax_convex.posterior.model import Model
 from ax_convex.posterior.records import KNOWN, NOT_FINITE, Record
 
-_AGREED = 1.12  # the split R-hat at which the chains have run long enough
+_AGREED = (1.12, 1.25, 1.5, 1.5)  # the split R-hat that is enough, after each doubling
 _JUDGED_NODES = 32
 _ON_A_KNOWN_POINT = 1e-6  # in standard units
 
@@ -26,7 +26,7 @@ class Effort(NamedTuple):
 
     Attributes:
         draws: From each chain, one after every ``thinning`` sweeps.
-        warm_up: The sweeps in each of its three stages.
+        warm_up: The sweeps of the pilot fit. The stages before and after it take twice as many.
         doublings: How often chains that disagree may run again, for twice as long.
     """
 
@@ -37,7 +37,7 @@ class Effort(NamedTuple):
     thinning: int = 1
 
 
-FULL = Effort(chains=4, draws=250, warm_up=30, doublings=2)
+FULL = Effort(chains=4, draws=250, warm_up=30, doublings=3)
 QUICK = Effort(chains=2, draws=150, warm_up=20, doublings=0)
 
 
@@ -148,7 +148,7 @@ def sample(chains: Chains, effort: Effort, strict: bool) -> list[Sample]:
     # 1. Let the curve follow all that it can, within what was stated. Heavy tails or a freer shape
     #    would otherwise explain away a feature before the atoms had found it.
     chains.aim(robust=False, strict=True)
-    chains.run(1, effort.warm_up)
+    chains.run(1, 2 * effort.warm_up)
     # 2. Allow outliers, and take a pilot fit.
     chains.aim(robust=True, strict=True)
     pilot = chains.run(effort.warm_up).fitted[:, :, effort.warm_up // 2 :]
@@ -156,10 +156,10 @@ def sample(chains: Chains, effort: Effort, strict: bool) -> list[Sample]:
         model.set_pilot(np.concatenate(pilot[:, index, :, : model.record.points]))
     # 3. The target itself.
     chains.aim(robust=True, strict=strict)
-    chains.run(1, effort.warm_up)
+    chains.run(1, 2 * effort.warm_up)
     for doubling in range(effort.doublings + 1):
         samples = _samples(chains.models, chains.run(effort.draws, effort.thinning * 2**doubling))
-        if np.median([each.r_hat for each in samples]) < _AGREED:
+        if np.median([each.r_hat for each in samples]) < _AGREED[doubling]:
             break
     return samples
 

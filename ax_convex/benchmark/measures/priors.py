@@ -29,7 +29,7 @@ from ax_convex.posterior.prediction import new_results
 from ax_convex.posterior.priors import Normal, Prior
 
 _FIRST_KINDS = {
-    "convex": (1, 0.5, 3, 7, 2, 3, 4, 0.2, 0.2, 0.2),
+    "convex": (1, 0.5, 4, 8, 2, 3, 4, 0.2, 0.2, 0.2),
     "valley": (1, 2, 0.5, 1, 1, 1, 1, 3, 3, 3),
     "sigmoid": (1, 1, 0.2, 1, 1, 1, 1, 4, 4, 1),
     "auto": (1, 1, 0.5, 1, 1, 1, 1, 2, 2, 2),
@@ -44,14 +44,15 @@ _FIRST_NORMALS = {
     "tails": (2.0, 1.5),
 }
 _FIRST_FOR_CONVEX = {"noise_by_x": (0.0, 0.15), "noise_by_height": (0.0, 0.4), "tails": (4.5, 1.0)}
-_STEPS, _FOLDS, _SIMULATED_CURVES = 20, 3, 64
+_STEPS, _FOLDS, _SIMULATED_CURVES = 14, 3, 64
 _STRIDES = np.array([12.0] * len(KINDS) + [3.0, 1.5] * len(_FIRST_NORMALS))
 _PULL, _STEEPEST = 0.04, 1.0  # toward the first guess at each step; and of one table's gradient
 _SIMULATED = "simulated"
 _SIMULATED_WEIGHT = 4  # as so many fields, since the corpus has few convex curves
 _FAMILY = {"concave": "convex", "peak": "valley"}
 _TRENDS = ("noise_by_x", "noise_by_height")  # whose means stay 0, so that mirroring changes nothing
-_TAILS, _NEARBY = (0.025, 0.06), 0.02  # the quantiles scored, and the step that gives their density
+# The quantiles that are scored. A simulated truth is held to rarer ones, as the band needs.
+_TAILS_OF_RESULTS, _TAILS_OF_TRUTH = (0.025, 0.06), (0.008, 0.02)
 _EFFORT = sampling.Effort(chains=2, draws=200, warm_up=20, doublings=0)
 
 Priors = dict[str, Prior]
@@ -103,16 +104,16 @@ def _influence_on_error(curves: Floats, estimate: Floats, y: Floats) -> Floats:
     )
 
 
-def _influence_on_interval(results: Floats, y: Floats) -> Floats:
+def _influence_on_interval(results: Floats, y: Floats, tails: tuple[float, ...]) -> Floats:
     """The same on the log of the interval score."""
     influence, score = np.zeros(len(results)), 1e-300
-    for tail in _TAILS:
+    for tail in tails:
         for side in (1, -1):
-            levels = 1 - tail + np.array([-_NEARBY, 0, _NEARBY])
+            levels = 1 - tail * np.array([1.6, 1, 0.4])
             before, edge, after = np.quantile(side * results, levels, axis=0)
             spacing = after - before + 1e-300
             missed = (1 + np.tanh((side * y - edge) / spacing * 4)) / 2
-            moves = ((side * results > edge) - tail) * spacing / (2 * _NEARBY)
+            moves = ((side * results > edge) - tail) * spacing / (levels[2] - levels[0])
             influence += np.mean(moves * (1 - missed / tail), axis=1)
             score += np.mean(edge + np.maximum(side * y - edge, 0) / tail)
     return influence / score
@@ -142,10 +143,11 @@ def gradient(folder: str, name: str, shape: str, step: int, encoded: str) -> lis
     curves = sample.curves(at)
     influence = _influence_on_error(curves, estimate.line(at), y) * sample.keeps_shape
     if name not in read_corpus(folder):
-        influence += _influence_on_interval(curves, y)
+        influence += _influence_on_interval(curves, y, _TAILS_OF_TRUTH)
     elif rest.trials is None:
         results = new_results(sample, at, curves, size=1, skew=0.0)
-        influence += _influence_on_interval(results, y).reshape(-1, len(curves)).mean(axis=0)
+        by_result = _influence_on_interval(results, y, _TAILS_OF_RESULTS)
+        influence += by_result.reshape(-1, len(curves)).mean(axis=0)
     gradients = _log_prior_gradients(sample.draws, priors.FITTED[estimate.options.form.family])
     found = (influence - influence.mean()) @ gradients / len(curves) / 2
     return list(np.nan_to_num(found).clip(-_STEEPEST, _STEEPEST))
