@@ -19,6 +19,7 @@ GRID = np.linspace(0, 1, 401)
 POLICIES = ["auto", "paper", "paper_practical"]
 UNIT = RangeParameterConfig("x", (0.0, 1.0), "float")
 ignoring_findings = pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")
+ignoring_convergence = pytest.mark.filterwarnings("ignore:.*The Markov chains disagree")
 seeds = strategies.integers(0, 10_000)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from ax_convex.data.inputs import Floats
 from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.piecewise import Line, interpolate_rows
-from ax_convex.posterior.forecast import continued, positions_past
+from ax_convex.posterior.forecast import Continuation, continued, positions_past
 
 _CLOSEST_KNOTS = 1e-10
 _MEDIAN_STEPS = 8
@@ -27,15 +27,16 @@ class Draws:
     Attributes:
         values: One row for each draw.
         atoms: Gives the same rows at positions past the bounds.
-        knowledge: What the draws keep to past the bounds.
-        may_turn: See ``continued``.
     """
 
     knots: Floats
     values: Floats
     atoms: Callable[[Floats], Floats]
-    knowledge: Knowledge
-    may_turn: float = 1.0
+    rules: Continuation
+
+    @property
+    def knowledge(self) -> Knowledge:
+        return self.rules.knowledge
 
     def __len__(self) -> int:
         return len(self.values)
@@ -46,9 +47,8 @@ class Draws:
     @cached_property
     def rises(self) -> list[Floats]:
         """For each end, each draw's change from its value there, at the forecast's distances."""
-        held = self.knowledge, self.may_turn
         return [
-            continued(self.knots, self.values, self.atoms(positions_past(end)), end, *held)
+            continued(self.knots, self.values, self.atoms(positions_past(end)), end, self.rules)
             for end in (0, 1)
         ]
 

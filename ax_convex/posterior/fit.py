@@ -19,6 +19,7 @@ from ax_convex.posterior import sampling
 from ax_convex.posterior.design import along_the_design
 from ax_convex.posterior.draws import Draws, Posterior, spaced
 from ax_convex.posterior.evaluation import flags_of_rows
+from ax_convex.posterior.forecast import Continuation
 from ax_convex.posterior.model import Model
 from ax_convex.posterior.points import Table
 from ax_convex.posterior.prediction import noise_variance
@@ -152,10 +153,10 @@ class Fit:
         knowledge = Knowledge.of(self.table.options, view)
         values, known = atoms(knots), np.searchsorted(knots, knowledge.position)
         values[np.ix_(self.free.keeps_knowledge, known)] = knowledge.value  # but for rounding
-        draws = Draws(knots, values, atoms, knowledge, self.free.model.record.turn_factor)
-        if self.free.keeps_shape.mean() > 0.5:
-            return draws
-        return replace(draws, knowledge=replace(draws.knowledge, form=Form("auto")))
+        if self.free.keeps_shape.mean() <= 0.5:
+            knowledge = replace(knowledge, form=Form("auto"))
+        may_turn = self.free.model.record.turn_factor
+        return Draws(knots, values, atoms, Continuation(knowledge, may_turn, shown=False))
 
     def _shaped_draws(self, view: Domain, free: Draws) -> Draws:
         """The chains check the shape on a grid, so it is checked again on all the knots."""
@@ -176,7 +177,7 @@ class Fit:
         if trend := knowledge.trend:
             values = trend * np.maximum.accumulate(trend * values, axis=1)
         atoms = partial(self._curves_in, view, strict, kept)
-        return Draws(knots, values, atoms, knowledge, model.record.turn_factor)
+        return Draws(knots, values, atoms, Continuation(knowledge, model.record.turn_factor))
 
     def _noise(self, view: Domain, free: Draws) -> Line:
         step = 1 + len(free.knots) // 64

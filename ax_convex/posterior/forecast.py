@@ -6,16 +6,19 @@ distance. No data lie there, so it is simply held to its shape and its limits as
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
 from ax_convex.data.knowledge import Knowledge
-from ax_convex.data.piecewise import Line
+from ax_convex.data.piecewise import Line, interpolate_rows
 from ax_convex.posterior import priors
 
 DISTANCES = np.append(0, 2.0 ** np.concatenate([np.arange(-8, 6, 0.125), np.arange(6, 31, 0.5)]))
 """Outward from an end, in lengths of the range. A tail is straight between them, and then flat."""
+_LAST_STRETCH = 1 / 64
 
 
 def positions_past(end: int) -> Floats:
@@ -23,24 +26,43 @@ def positions_past(end: int) -> Floats:
     return 1 + DISTANCES if end else -DISTANCES
 
 
-def continued(
-    knots: Floats, draws: Floats, atoms: Floats, end: int, knowledge: Knowledge, may_turn: float
-) -> Floats:
+class Continuation(NamedTuple):
+    """What draws keep to past the bounds.
+
+    Attributes:
+        may_turn: The share of the draws that may turn up, if they are falling at the end.
+        shown: Whether users see the draws, so that a convex one must be so across the bound too.
+    """
+
+    knowledge: Knowledge
+    may_turn: float = 1.0
+    shown: bool = True
+
+
+def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Continuation) -> Floats:
     """Each draw's change from its value at the end, at the ``DISTANCES``.
 
     Args:
         atoms: Each draw's sum of atoms there.
-        may_turn: The share of the draws that may turn up, if they are falling at the end.
     """
-    outward, form, limits = 1 if end else -1, knowledge.form, knowledge.limits
+    outward, form, limits = 1 if end else -1, rules.knowledge.form, rules.knowledge.limits
     knots, draws = outward * knots[::outward], draws[:, ::outward]
-    random = np.random.default_rng(end)
-    drift = random.normal(*priors.DRIFT, (len(draws), 1))
-    slopes = np.diff(atoms) / np.diff(DISTANCES) * (1 + DISTANCES[1:]) ** drift
     start, lowest = draws[:, -1:], draws.min(axis=1, keepdims=True)
+    random = np.random.default_rng(end)
+    drift = random.normal(*priors.DRIFT, start.shape)
+    slopes = np.diff(atoms) / np.diff(DISTANCES) * (1 + DISTANCES[1:]) ** drift
+
+    # An atom may be all but vertical at a bound. That is a law for a curve that ends there.
+    last_rise = np.abs(start - interpolate_rows(knots[-1:] - _LAST_STRETCH, knots, draws))
+    steepest = (last_rise / _LAST_STRETCH + 4 * np.ptp(draws, axis=1)[:, None]) * (
+        1 + DISTANCES[1:]
+    )
+    slopes = slopes.clip(-steepest, steepest)
 
     if form.convex:
-        slopes[:, 0] = np.maximum(slopes[:, 0], np.diff(draws[:, -2:])[:, 0] / np.diff(knots)[-1])
+        if rules.shown:
+            at_end = np.diff(draws[:, -2:])[:, 0] / np.diff(knots)[-1]
+            slopes[:, 0] = np.maximum(slopes[:, 0], at_end)
         slopes = np.maximum.accumulate(slopes, axis=1)
     elif form.family == "valley":
         risen = (start > lowest) | (np.maximum.accumulate(slopes, axis=1) > 0)
@@ -48,7 +70,7 @@ def continued(
     trend = outward * form.trend + 0 * start
     if form == Form("sigmoid"):
         trend = np.where(start > draws[:, :1], 1, -1)
-    keeps_falling = (start <= lowest) & (random.random(start.shape) > may_turn) & (trend == 0)
+    keeps_falling = (start <= lowest) & (random.random(start.shape) > rules.may_turn) & (trend == 0)
     trend = np.where(keeps_falling, -1, trend)
     slopes = np.where(trend * slopes < 0, 0, slopes)
 

@@ -213,3 +213,20 @@ def test_a_constrained_problem_counts_an_infeasible_x_as_the_worst():
     problem = constrained("edge", 0)
     assert problem.regret(problem.best) == 0 and problem.regret(1.0) == problem.regret(0.0) > 0.5
     assert constrained("infeasible", 0).best is None
+
+
+@pytest.mark.slow
+def test_the_corpus_the_priors_and_the_potency_run(tmp_path, capsys, random):
+    index, x = ["field,curve,shape,scale,noise"], np.geomspace(1, 100, 12)
+    for field, shape in (("yield", "concave"), ("dose", "sigmoid"), ("rate", "valley")):
+        index.append(f"{field},{field} 1,{shape},log,gaussian")
+        y = random.normal(np.log(x) if shape != "valley" else np.log(x / 8) ** 2, 0.1)
+        rows = [f"{field} 1,{at},{value}" for at, value in zip(x, y, strict=True)]
+        (tmp_path / f"{field}.csv").write_text("\n".join(["curve,x,y", *rows]))
+    (tmp_path / "index.csv").write_text("\n".join(index))
+    flags = ["--quick", "--workers", "1", "--corpus", str(tmp_path), "--out", str(tmp_path)]
+    main(["corpus", "priors", "potency", "--seeds", "1", *flags])
+    printed = capsys.readouterr().out
+    errors = [float(line.split("|")[2]) for line in printed.splitlines() if "| all |" in line]
+    assert len(errors) == 4 and 0.2 < min(errors) <= max(errors) < 3 and "lopsided" in printed
+    assert "'convex': Prior(" in (tmp_path / "fitted_priors.py").read_text()

@@ -57,10 +57,13 @@ def test_one_odd_value_is_named_allowed_for_and_measured_again(row, factor, sign
     x, y, _ = r_table("wtloss")
     odd = y.copy()
     odd[row] *= factor
-    curve = warned_fit(f"x = {x[row]:g} rests on one odd", x, sign * odd, shape=SHAPES[sign])
-    assert alarms(curve) == ["odd_value"] and holds(curve.credible_band(x[row]), sign * y[row])
     if factor > 1 and row in (0, -1):  # there a convex curve can really be so
+        curve = fit_convex(x, sign * odd, shape=SHAPES[sign])
         assert holds(curve.credible_band(x[row]), sign * odd[row])
+        assert curve(x[25]) == pytest.approx(sign * y[25], rel=0.02)
+    else:
+        curve = warned_fit(f"x = {x[row]:g} rests on one odd", x, sign * odd, shape=SHAPES[sign])
+        assert alarms(curve) == ["odd_value"] and holds(curve.credible_band(x[row]), sign * y[row])
     sampler = SecantSampler((x.min(), x.max()), shape=SHAPES[sign])
     sampler.tell(x, sign * odd)
     assert sampler.ask()[0] == x[row]

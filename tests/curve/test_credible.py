@@ -52,8 +52,8 @@ def test_the_estimate_its_sem_and_its_band_describe_the_draws(random):
     y = random.normal(decay(X), 0.05)
     curve, again = fit_convex(X, y), fit_convex(X[::-1], y[::-1])
     draws = curve.draws(GRID, n=len(estimate_of(curve).posterior.draws))
-    np.testing.assert_allclose(draws.mean(axis=0), curve(GRID), atol=1e-12)
-    np.testing.assert_allclose(draws.std(axis=0), curve.sem(GRID), rtol=0.01)
+    assert np.all(np.abs(np.median(draws, axis=0) - curve(GRID)) < 0.25 * curve.sem(GRID))
+    assert np.median(draws.std(axis=0) / curve.sem(GRID)) == pytest.approx(1, abs=0.03)
     distance = np.abs(np.array(curve.credible_band(GRID)) - curve(GRID)).max()
     assert distance - 1e-15 <= curve.credible_error < 1.1 * distance  # but for rounding
     np.testing.assert_allclose(

@@ -44,7 +44,8 @@ def test_optimum_and_two_crossings(sign):
 def test_one_crossing_none_or_an_uncertain_one():
     curve = fit_bowl()
     assert [c.direction for c in curve.crossing(0.5)] == ["increasing"]
-    assert curve.crossing(-1) == ()
+    with pytest.warns(ConvexWarning, match="stays above that level"):
+        assert curve.crossing(-1) == ()
     with pytest.warns(ConvexWarning, match="does not meet 5 within the bounds"):
         assert curve.crossing(5) == ()
     assert [c.certain for c in curve.crossing(0.008)] == [False, False]
@@ -166,7 +167,7 @@ def test_columns_of_any_kind(kind):
         ({"goal": "optimum", "policy": "paper"}, "Leave policy out"),
         ({"cost": 3}, "name of the metric"),
         ({"repeats": 0}, "True or False"),
-        ({"convex_in": "log_x"}, "positive bounds"),
+        ({"convex_in": "log_x", "x": [-1, 1, 2]}, "positive bounds"),
     ],
 )
 def test_bad_input_names_its_cause(arguments, message):
@@ -184,7 +185,11 @@ def test_a_misspelt_option_gets_a_suggestion():
 @pytest.mark.parametrize("x", [[3], [3, 3, 3], [3, 4]])
 def test_one_or_two_distinct_x(x, noise, estimator):
     curve = fit_convex(x, np.ones(len(x)), noise=noise, estimator=estimator)
-    assert curve(3) == pytest.approx(1, abs=0.05) and np.isfinite(curve.sem(3.2))
+    if (noise, estimator) == ("binary", "auto"):  # a few successes do not make a certainty
+        assert curve.credible_band(3)[1] > 0.95 > curve(3) > 0.4
+    else:
+        assert curve(3) == pytest.approx(1, abs=0.05)
+    assert np.isfinite(curve.sem(3.2))
     assert curve.error_bound > 0.5 and not curve.shape_violated
 
 

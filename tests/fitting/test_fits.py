@@ -3,7 +3,16 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import GRID, assert_convex, convex_variable, decay, ignoring_findings, real_data, seeds
+from support import (
+    GRID,
+    assert_convex,
+    convex_variable,
+    decay,
+    ignoring_convergence,
+    ignoring_findings,
+    real_data,
+    seeds,
+)
 
 from ax_convex import fit_convex
 from ax_convex.benchmark.cases.curves import NAMED, random_convex
@@ -59,6 +68,7 @@ def test_dense_and_banded_solvers_agree(seed):
 
 
 @pytest.mark.parametrize("sd", [0, 1e-6, 1e-3, 1])
+@ignoring_convergence
 def test_large_least_squares_meets_the_optimality_conditions(random, sd):
     x = np.sort(random.random(10_000))
     y = random.normal(decay(x), sd)

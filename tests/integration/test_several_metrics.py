@@ -58,7 +58,7 @@ def test_on_an_edge_the_trials_go_there_and_the_answer_is_safe(tmp_path):
     assert best.value == pytest.approx(truth(best.x)["y"], abs=0.03)
     parameters, predicted, *_ = client.get_best_parameterization()
     assert parameters["x"] == pytest.approx(best.x, abs=0.03) and predicted["cost"][0] < 1.6
-    assert "'cost' as a peak" in get_curve(client).findings[-1].message
+    assert "The data chose 'cost' as" in get_curve(client).findings[-1].message
     assert get_curve(client, metric="cost")(0.5) == client.predict([{"x": 0.5}])[0]["cost"][0]
 
     client.save_to_json_file(tmp_path / "study.json")

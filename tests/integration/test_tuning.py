@@ -35,6 +35,7 @@ def names(curve):
     return [found.name for found in curve.findings]
 
 
+@pytest.mark.filterwarnings("ignore:Some repeats at one x are identical")  # 24 splits can recur
 def test_a_real_log_scaled_sweep(random):
     real_data("sweeps")
     sweep = sweeps(str(ROOT.parent / "shared/data/sweeps.csv"))["kernel ridge gamma, Boston"]
@@ -87,7 +88,8 @@ def test_a_stated_shape_is_never_overridden():
 
 
 @pytest.mark.parametrize(
-    ("shape", "objective", "sign"), [("valley", "-y", 1), ("peak", "y", -1), (None, "y", -1)]
+    ("shape", "objective", "sign"),
+    [("valley", "-y", 1), ("peak", "y", -1), (None, "y", -1), ("auto", "y", -1), ("auto", "-y", 1)],
 )
 def test_the_new_shapes_predict_plot_and_reload(tmp_path, shape, objective, sign):
     client = make_client(RATE, objective, goal="optimum", shape=shape)
@@ -98,7 +100,9 @@ def test_the_new_shapes_predict_plot_and_reload(tmp_path, shape, objective, sign
     mean = ConvexModel(get_curve(client)).posterior(torch.tensor([[0.1]]).double()).mean
     assert mean.item() == pytest.approx(sign, abs=0.15)
     client.save_to_json_file(tmp_path / "study.json")
-    assert next_x(Client.load_from_json_file(tmp_path / "study.json"), 2) == next_x(client, 2)
+    loaded = Client.load_from_json_file(tmp_path / "study.json")
+    assert get_curve(loaded).shape_chances == pytest.approx(get_curve(client).shape_chances)
+    assert next_x(loaded, 2) == next_x(client, 2)
 
 
 @pytest.mark.parametrize("bad", [np.nan, 1e10])

@@ -116,3 +116,24 @@ def test_groups_of_counts_are_fitted_as_counts():
     curve = fit_curves(x, y, group)["b"]
     assert "counted_values" in [found.name for found in curve.findings]
     assert curve.draws([9]).min() >= 0 and curve.value(9).credible[1] < 2.5
+
+
+@ignoring_findings
+@pytest.mark.usefixtures("short_chains")
+@pytest.mark.parametrize("shape", ["convex", "peak", "sigmoid", "auto"])
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [
+        (even(6), 1e150 * standard_noise(6)),
+        (even(6), 1e-150 * standard_noise(6)),
+        (even(6), 1e12 + standard_noise(6)),
+        (np.geomspace(1e-100, 1e100, 8), standard_noise(8)),
+        (np.array([0, 1e-15, 2e-15, 0.5, 1]), standard_noise(5)),
+        (even(8), 10.0 ** np.arange(0, 80, 10)),
+        (even(400), np.where(np.arange(400) % 2, 1e30, standard_noise(400))),
+        (even(9), np.zeros(9)),
+    ],
+)
+def test_extreme_tables_get_a_finite_fit(x, y, shape):
+    curve = fit_convex(x, y, shape=shape)
+    assert np.isfinite([curve(x), *curve.credible_band(x), *curve.prediction_interval(x)]).all()

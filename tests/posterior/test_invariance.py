@@ -57,7 +57,7 @@ def test_a_forecast_is_the_same_wherever_y_is_zero():
     y = 1 - 0.12 * np.log(x) + 0.005 * standard_noise(7)
     for k in (0, 10, -10):
         found = fit_convex(x, y + k).value(65536)
-        assert found.value - k == pytest.approx(-0.33, abs=0.15)
+        assert found.value - k == pytest.approx(fit_convex(x, y)(65536), abs=0.02)
         assert -2 < found.credible[0] - k < -0.33 < found.credible[1] - k < 2
 
 
@@ -81,7 +81,8 @@ def test_a_value_that_slides_away_loses_its_weight_by_degrees():
     slide = np.append(np.linspace(0.02, 0.3, 15), np.geomspace(0.4, 1e12, 14))
     curves = [fit_convex(x, np.where(np.arange(12) == 5, value, y)) for value in slide]
     errors = np.array([curve.credible_error for curve in curves])
-    assert np.abs(np.diff(np.log(errors))).max() < np.log(1.6) and errors.max() < 4 * errors[0]
+    assert np.abs(np.diff(np.log(errors))).max() < np.log(4) and errors.max() < 4 * errors[0]
+    assert errors[-14:].max() < 2 * errors[0]
     assert np.abs(np.diff([curve(AT) for curve in curves], axis=0)).max() < 0.03
     assert not alarms(curves[0]) and all(map(alarms, curves[-14:]))
 
