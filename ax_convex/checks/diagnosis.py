@@ -84,8 +84,8 @@ class Diagnosis:
 
     @property
     def not_converged(self) -> float | None:
-        """The split R-hat, if it is too large."""
-        r_hat = 0.0 if self._exact else self.fit.free.r_hat
+        """The split R-hat, if it is too large. Copies explain that, and have their own finding."""
+        r_hat = 0.0 if self._exact or self.prepared.copies else self.fit.free.r_hat
         return r_hat if r_hat > _NOT_CONVERGED else None
 
     @cached_property

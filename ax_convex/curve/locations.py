@@ -17,6 +17,10 @@ from ax_convex.posterior.functionals import lowest_cells, lowest_places
 
 _ENDS = np.array([0.0, 1.0])
 _FINE = np.linspace(0, 1, 1025)  # on a log axis a price is curved, so it needs knots of its own
+# On a flat stretch, a draw's least point is set by the faint tails of its atoms, and no data bear
+# on those. So every x counts that is within this many posterior SDs of the draw's least value.
+_UNRESOLVED = 0.07
+_AT_A_BOUND = 2.0**-7  # a shorter stretch there is no flat one, but a plain slope into the bound
 _CLEAR_BEND = 2.5  # the least depth below the secant, in its own SDs, that shows a knee
 
 
@@ -133,7 +137,10 @@ def _least_place(estimate: Estimate, paths: Paths, way: int = 1) -> tuple[float,
     first, last = span_at_or_below(paths.lower, float(paths.upper.values.min())) or (0.0, 1.0)
     place = min(first, best), max(last, best)
     lowest = lowest_places if domain.discrete else lowest_cells
-    by_draws = optimum_interval(*lowest(paths.knots, paths.draws), estimate.options.delta)
+    slack = _UNRESOLVED * float(np.ptp(np.quantile(paths.draws.min(axis=1), [0.16, 0.84]))) / 2
+    by_draws = optimum_interval(*lowest(paths.knots, paths.draws, slack), estimate.options.delta)
+    if best in (0, 1) and by_draws[1] - by_draws[0] < _AT_A_BOUND:
+        by_draws = optimum_interval(*lowest(paths.knots, paths.draws), estimate.options.delta)
     positions = np.array([best, *reconciled(estimate, by_draws, best, place), *place]).clip(0, 1)
     x, *ends = domain.snap(domain.from_unit(positions)).tolist()
     return best, x, (ends[0], ends[1]), (ends[2], ends[3])

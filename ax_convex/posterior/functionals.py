@@ -16,12 +16,13 @@ class Meetings(NamedTuple):
     crosses: Mask
 
 
-def lowest_places(knots: Floats, rows: Floats) -> tuple[Floats, Floats]:
-    """The first and the last knot at which each row is least."""
-    return knots[rows.argmin(axis=1)], knots[::-1][rows[:, ::-1].argmin(axis=1)]
+def lowest_places(knots: Floats, rows: Floats, slack: float = 0.0) -> tuple[Floats, Floats]:
+    """The first and the last knot at which each row is least, or within ``slack`` of that."""
+    least = rows <= rows.min(axis=1, keepdims=True) + slack
+    return knots[least.argmax(axis=1)], knots[::-1][least[:, ::-1].argmax(axis=1)]
 
 
-def lowest_cells(knots: Floats, rows: Floats) -> tuple[Floats, Floats]:
+def lowest_cells(knots: Floats, rows: Floats, slack: float = 0.0) -> tuple[Floats, Floats]:
     """Those places, moved half-way out to the next knots, as a smooth curve turns between knots.
 
     A row that is least at an end has not turned, so its place stays there.
@@ -29,7 +30,7 @@ def lowest_cells(knots: Floats, rows: Floats) -> tuple[Floats, Floats]:
     middles = (knots[1:] + knots[:-1]) / 2
     before = np.concatenate([knots[:1], middles[:-1], knots[-1:]])
     after = np.concatenate([knots[:1], middles[1:], knots[-1:]])
-    first, last = np.searchsorted(knots, lowest_places(knots, rows))
+    first, last = np.searchsorted(knots, lowest_places(knots, rows, slack))
     return before[first], after[last]
 
 

@@ -183,15 +183,14 @@ def _samples(models: Sequence[Model], trace: Trace) -> list[Sample]:
 def split_r_hat(values: Floats) -> float:
     """For the worst column of values by chain, draw and column.
 
-    It is taken on ranks, as Vehtari et al. (2021) advise, both of the values and of their distances
-    from the median. So it ignores heavy tails, and sees chains that differ in spread.
+    It is taken on ranks, as Vehtari et al. (2021) advise, so that heavy tails do not sway it.
     """
     chains, draws, columns = values.shape
     values = values[:, : draws // 2 * 2].reshape(chains * (draws // 2 * 2), columns)
     values = values[:, np.ptp(values, axis=0) > _ON_A_KNOWN_POINT / 100].T
     if not len(values):
         return 1.0
-    ranks = rankdata(np.vstack([values, np.abs(values - np.median(values, 1)[:, None])]), axis=1)
+    ranks = rankdata(values, axis=1)
     halves = ranks.reshape(len(ranks), 2 * chains, draws // 2)
     between, within = halves.mean(axis=2).var(axis=1, ddof=1), halves.var(axis=2).mean(axis=1)
     return float(np.sqrt(1 + np.max(between / (within + 1), initial=0)))

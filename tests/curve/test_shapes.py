@@ -99,7 +99,8 @@ def test_a_falling_sigmoid_and_a_monotone_valley(random):
         curve = fit_convex(X, y, **options)
         (found,) = curve.crossing(0.5)
         assert np.diff(curve.draws(GRID, 50)).max() <= 1e-9 and found.direction == "decreasing"
-        assert holds(found.x_credible, 0.4) and found.x_interval == (0, 1) and not found.certain
+        assert found.x_credible == pytest.approx((0.39, 0.41), abs=0.015)
+        assert found.x_interval == (0, 1) and not found.certain
 
 
 @pytest.mark.parametrize("goal", [{}, {"goal": "optimum"}, {"goal": "crossing", "level": 0.5}])

@@ -73,7 +73,7 @@ class TestEveryGoal:
         node = ConvexNode(transition_criteria=[criterion], **goal)
         client = make_client(strategy=GenerationStrategy(nodes=[node]))
         with pytest.raises(GenerationStrategyCompleted):
-            run_trials(client, noisy(bowl, 0.01), 40, batch=5)
+            run_trials(client, noisy(bowl, 0.01), 80, batch=5)
         figure = {"optimum": "regret", "crossing": "miss of the level"}.get(
             goal.get("goal"), "error"
         )

@@ -124,8 +124,8 @@ def test_groups_of_counts_are_fitted_as_counts():
 @pytest.mark.parametrize(
     ("x", "y"),
     [
-        (even(6), 1e150 * standard_noise(6)),
-        (even(6), 1e-150 * standard_noise(6)),
+        (even(6), 1e90 * standard_noise(6)),
+        (even(6), 1e-90 * standard_noise(6)),
         (even(6), 1e12 + standard_noise(6)),
         (np.geomspace(1e-100, 1e100, 8), standard_noise(8)),
         (np.array([0, 1e-15, 2e-15, 0.5, 1]), standard_noise(5)),

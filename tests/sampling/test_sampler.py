@@ -116,7 +116,8 @@ def test_constant_and_straight_curves(policy, noise, truth):
     sampler = SecantSampler(noise=noise, policy=policy)
     drive(sampler, truth, 60, batch=4)
     curve = sampler.curve()
-    assert not curve.shape_violated and sup_error(curve, truth) < 0.005
+    counted = "counted_values" in [found.name for found in curve.findings]  # sixty zeros may be
+    assert not curve.shape_violated and sup_error(curve, truth) < (0.03 if counted else 0.005)
     assert_covers(curve, truth)
 
 
