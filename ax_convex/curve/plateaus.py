@@ -66,7 +66,13 @@ def plateau_at(estimate: Estimate, end: int) -> Plateau:
     draws = estimate.free_form.posterior.free
     rises, start = draws.rises[end], draws.values[:, -end]
     far = np.searchsorted(DISTANCES, _FAR_IN_LOG_X if estimate.free_form.domain.log else _FAR_IN_X)
-    settled = np.abs(rises[:, -1] - rises[:, far]) <= _SETTLED * np.ptp(draws.values, axis=1)
+    slack, slopes = (
+        _SETTLED * np.ptp(draws.values, axis=1),
+        np.abs(np.diff(rises)) / np.diff(DISTANCES),
+    )
+    # A second rise or fall that begins past the bound is not the plateau that the data approach.
+    slows_down = slopes.max(axis=1) <= 1.5 * slopes[:, 0] + 5 * slack
+    settled = slows_down & (np.abs(rises[:, -1] - rises[:, far]) <= slack)
     sides = still_moving(estimate, end)
     if settled.mean() >= _LEAST_SHARE:
         return Plateau(np.where(settled, start + rises[:, -1], np.nan), sides)
