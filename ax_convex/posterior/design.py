@@ -50,12 +50,12 @@ def _set_prior(record: Record, form: Form, decade: float) -> None:
     for name in prior._fields[1:]:
         record.prior[name] = getattr(prior, name)
     kinds = np.append(prior.kinds, decade * priors.POWER_OF_X_ODDS)
-    chances = np.column_stack([kinds, kinds]) / (2 * kinds.sum())
+    chances = np.column_stack([kinds, kinds])
     for flipped, growing in GROWING.items():
         chances[growing, int(flipped)] *= priors.GROWTH_OVER_DECADES**decade
     record.prior.cumulative_kinds[:] = np.cumsum(chances) / chances.sum()
     record.prior.first_atom = priors.FIRST_ATOM_ODDS
-    record.prior.more_atoms = priors.MORE_ATOM_ODDS[form.family] * chances.sum()
+    record.prior.more_atoms = priors.MORE_ATOM_ODDS[form.family]
     record.log_factors[:], record.obeys[:] = shape_prior(form)
     record.turn_factor = priors.TURN_OVER_DECADES**decade if form.convex else 1.0
     turns = ~has_family(np.arange(len(record.obeys)), "sigmoid")

@@ -108,7 +108,7 @@ EXPONENTS = (-1.5, 0.9)
 """A power's exponent is uniform between these."""
 EXPONENT_OF_X = (-0.5, 0.2)
 """The centre and the scale of the logistic law of the exponent, for a power of x itself."""
-POWER_OF_X_ODDS = 1.5
+POWER_OF_X_ODDS = 0.5
 """Of a power of x itself against all other atoms, if x is positive and grows by factors."""
 GROWTH_OVER_DECADES = 0.01
 """The factor then on the atoms that grow as fast as x. Such a curve more often flattens."""
