@@ -188,5 +188,5 @@ OWN_ATOM_ODDS = (0.7, 0.65)
 """Of one atom of a group's own against none, and of k + 1 against k."""
 
 # Past the bounds.
-DRIFT = Normal(-0.1, 0.2)
+DRIFT = Normal(-0.35, 0.25)
 """The power of the distance by which a curve's slope leaves that of its atoms."""
