@@ -20,7 +20,7 @@ from ax_convex.posterior.records import (
     MOST_TERMS,
     Record,
 )
-from ax_convex.posterior.regression import solve_weights
+from ax_convex.posterior.regression import is_displaced, solve_weights
 from ax_convex.posterior.shapes import flags_of
 
 PROPOSAL = MOST_TERMS  # the row of the columns that holds a proposed atom
@@ -102,6 +102,8 @@ def judge(
     if model.likelihood == GAUSSIAN and not needed + state.log_factor < 0:
         return False
     # 2. The likelihood needs the curve at the points.
+    if model.fixed_terms > 1 and is_displaced(state, state.draw.terms):
+        memory = 0.0
     fresh = sqrt(1 - memory * memory)
     for term in range(terms):
         noise = random.standard_normal()

@@ -25,6 +25,7 @@ from ax_convex.posterior.units import Frame
 
 _MOST_POOLED = 120  # more points than this are merged into runs of neighbours
 _LEAST_PRECISION = 1e-12
+_KNOWN_AS_RESULTS = 20
 
 
 class Population:
@@ -96,9 +97,11 @@ class SharedCurve:
     """For each chain, a single curve whose data are all the groups' results, mapped onto it."""
 
     def __init__(self, models: Sequence[Model], frame: Frame, span: float, chains: int) -> None:
-        noisy = [~np.isin(model.points.role, (KNOWN, NOT_FINITE)) for model in models]
-        self.group = np.repeat(np.arange(len(models)), [mask.sum() for mask in noisy])
-        self.point = np.concatenate([np.flatnonzero(mask) for mask in noisy])
+        roles = [model.points.role for model in models]
+        used = [(role != NOT_FINITE) & ~np.isin(role, (KNOWN, NOT_FINITE)).all() for role in roles]
+        self.group = np.repeat(np.arange(len(models)), [mask.sum() for mask in used])
+        self.point = np.concatenate([np.flatnonzero(mask) for mask in used])
+        self.known = np.concatenate(roles)[np.concatenate(used)] == KNOWN
         size = min(len(self.point), _MOST_POOLED)
         self.starts = np.arange(size) * len(self.point) // size
         self.record = record_without_data(models[0].options.form, frame, span, np.zeros(size))
@@ -118,6 +121,9 @@ class SharedCurve:
         at, size = np.s_[:, self.group, self.point], len(self.starts)
         height = groups["draw"]["weights"][:, self.group, 1]
         precision = groups["precision"][at] * (groups["outlier"][at] == 0) * height**2
+        # At its true precision, a known point would leave the shared curve no room to move.
+        usual = precision[:, ~self.known].mean(axis=1, keepdims=True)
+        precision[:, self.known] = np.minimum(precision[:, self.known], _KNOWN_AS_RESULTS * usual)
         target = (
             groups["columns"][..., 1, :][at] + (groups["target"][at] - groups["curve"][at]) / height
         )
