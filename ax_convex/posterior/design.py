@@ -9,7 +9,7 @@ import numpy as np
 from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior import priors, records
-from ax_convex.posterior.atoms import GROWING, NEAREST_POLE
+from ax_convex.posterior.atoms import GROWING, NEAREST_POLE, WELL
 from ax_convex.posterior.evaluation import design_positions
 from ax_convex.posterior.records import Record, new_record
 from ax_convex.posterior.shapes import has_family, shape_prior
@@ -50,6 +50,7 @@ def _set_prior(record: Record, form: Form, decade: float) -> None:
     for name in prior._fields[1:]:
         record.prior[name] = getattr(prior, name)
     kinds = np.append(prior.kinds, decade * priors.POWER_OF_X_ODDS)
+    kinds[WELL] = max(kinds[WELL], priors.LEAST_WELL_CHANCE)
     chances = np.column_stack([kinds, kinds])
     for flipped, growing in GROWING.items():
         chances[growing, int(flipped)] *= priors.GROWTH_OVER_DECADES**decade

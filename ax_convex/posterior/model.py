@@ -42,7 +42,7 @@ class Model:
         for name in ("role", "count", "squares", "freedom", "rounding", "sems", "sem_squares"):
             record[name][:size] = getattr(standard, name)
         record.observed[:size] = standard.mean
-        record.bad_side = table.bad_side
+        record.bad_side, record.robust = table.bad_side, True
         record.failure[:size] = np.maximum(table.bad_side * points.out_of_scale, 0)
         ordinary = standard.mean[(points.role != NOT_FINITE) & (abs(points.out_of_scale) < 0.5)]
         if len(ordinary):

@@ -98,6 +98,8 @@ FIRST_ATOM_ODDS = 30.0
 MORE_ATOM_ODDS = {"convex": 1.5, "valley": 1.05, "sigmoid": 0.95, "auto": 0.95}
 """Of k + 1 atoms against k, times ``ATOM_DECLINE**k``. The shape's factor comes on top of that."""
 ATOM_DECLINE = 0.96
+LEAST_WELL_CHANCE = 0.06
+"""Convex curves have no use for wells, but a hump is how a curve most plainly leaves that shape."""
 DESIGN_AXIS_CHANCE = 0.6
 """That an atom lies along the axis on which the design is even, and not along x."""
 VEE_SD = 1.2
@@ -120,7 +122,7 @@ LOGIT_RANGE = 8.0
 # The factor by which the prior is multiplied for a curve of each shape, by the family stated. A
 # peak is turned over to be a valley first, and a concave curve to be a convex one.
 SHAPE_FACTORS = {
-    "convex": {"concave": 0.3, "sigmoid": 0.003, "valley": 0.003, "peak": 0.1, "other": 0.001},
+    "convex": {"concave": 0.3, "sigmoid": 0.003, "valley": 0.003, "peak": 0.1, "other": 0.003},
     "valley": {"concave": 0.05, "peak": 0.05, "other": 0.02},
     "sigmoid": {"convex": 0.05, "concave": 0.05, "valley": 0.05, "peak": 0.05, "other": 0.02},
     "auto": {"sigmoid": 0.7, "valley": 0.5, "peak": 0.5, "other": 0.05},

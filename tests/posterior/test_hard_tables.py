@@ -137,3 +137,10 @@ def test_groups_of_counts_are_fitted_as_counts():
 def test_extreme_tables_get_a_finite_fit(x, y, shape):
     curve = fit_convex(x, y, shape=shape)
     assert np.isfinite([curve(x), *curve.credible_band(x), *curve.prediction_interval(x)]).all()
+
+
+@ignoring_findings
+def test_a_prediction_interval_has_the_heavy_tails_of_the_noise(random):
+    x = even(140)
+    curve = fit_convex(x, x + 0.02 * random.standard_t(2, 140), shape="auto", delta=0.02)
+    assert np.ptp(curve.prediction_interval(0.5)) == pytest.approx(2 * 0.02 * 6.96, rel=0.4)
