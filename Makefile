@@ -25,7 +25,7 @@ lint: $(READY)
 tutorials: $(READY)
 	$(BIN)/python tutorials/run.py $(if $(SAVE),--save)
 
-# Reprints the README's figures. If it is stopped, it goes on from there the next time.
+# Reprints the benchmarks that need no data from elsewhere. If it is stopped, it goes on from there the next time.
 figures: $(READY)
 	$(BIN)/pip download --quiet --no-deps --dest results lcdb==0.1.0
 	$(BENCHMARK) lcdb --lcdb results/lcdb-0.1.0.tar.gz
