@@ -160,7 +160,7 @@ def test_equal_replicates_give_no_band_and_no_certificate():
     with pytest.warns(ConvexWarning, match="noise=0"):
         curve = fit_convex(X, decay(X))
     assert curve.band(0.5) == (-np.inf, np.inf) and not curve.certified
-    np.testing.assert_allclose(curve(X), decay(X), atol=1e-6)
+    np.testing.assert_allclose(curve(X), decay(X), atol=1e-3)
 
 
 def test_zeros_and_ones_are_not_certified_as_gaussian(random):

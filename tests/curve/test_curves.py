@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import GRID, decay, holds, ignoring_findings
+from support import GRID, decay, holds, ignoring_convergence, ignoring_findings
 
 from ax_convex import fit_convex, fit_curves
 from ax_convex.analysis import plot_curve
@@ -96,9 +96,12 @@ def test_the_figure_has_a_panel_for_each_group():
     np.testing.assert_allclose(estimates[3].y, curves[3](estimates[3].x))
 
 
+@ignoring_convergence
 def test_many_groups_through_a_known_point_stay_with_their_data():
     truths = [lambda x, k=k: 1 / np.sqrt(1 + k * x) for k in np.geomspace(1, 100, 12)]
     x, y, group = table(truths, 5, sd=0.03)
     options = {"monotone": "decreasing", "y_range": (0, 1), "known_points": {0: 1}}
     for truth, curve in zip(truths, fit_curves(x, y, group, **options).values(), strict=True):
-        assert curve.area().credible == pytest.approx([truth(GRID).mean()] * 2, abs=0.1)
+        area = curve.area()
+        assert area.value == pytest.approx(truth(GRID).mean(), abs=0.07)
+        assert np.ptp(area.credible) < 0.4

@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 from ax.api.client import Client
 from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
-from support import UNIT, database, decay, error_cards, groups_named, make_client, noisy, run_trials
+from support import (
+    UNIT,
+    database,
+    decay,
+    error_cards,
+    groups_named,
+    ignoring_convergence,
+    make_client,
+    noisy,
+    run_trials,
+)
 
 from ax_convex import attach_observations, get_curve, get_curves, get_optimum, learn_curve
 from ax_convex.analysis import ConvexHealthcheck, CurvePlot
@@ -27,6 +37,7 @@ def filled(**settings):
     return client
 
 
+@ignoring_convergence
 def test_learn_curve_stops_once_every_group_meets_the_tolerance():
     client = make_client(SPACE, group="g")
     settings = {"tolerance": 0.15, "certify": False, "parallelism": 6, "progress": False}

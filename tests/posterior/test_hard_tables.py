@@ -67,7 +67,7 @@ def test_the_wrong_shape_is_named_on_seven_rows():
     with pytest.warns(ConvexWarning, match="shape='concave'"):
         curve = fit_convex(x, y)
     assert "lack_of_fit" in alarms(curve) and not curve.certified
-    assert curve.shape_chances["concave"] + curve.shape_chances["peak"] > 0.9
+    assert curve.shape_chances["convex"] < 0.05 < curve.shape_chances["concave"]
 
 
 def test_ties_at_a_limit_are_clipped_readings_and_no_copies():
