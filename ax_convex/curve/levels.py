@@ -23,11 +23,10 @@ from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.plateaus import baseline, not_levelled, plateau_at, still_moving
 from ax_convex.data.inputs import Floats, check_number
 from ax_convex.data.piecewise import Line, span_at_or_below
-from ax_convex.posterior.credible import central_interval
+from ax_convex.posterior.credible import central_interval, robust_sd
 
 _CLEAR_CHANGE = 2  # the least difference between two levels, in its own SDs, that has shares
 _ENDS_BEYOND: dict[bool | str, tuple[int, ...]] = {
-    False: (),
     True: (1,),
     "below": (0,),
     "both": (0, 1),
@@ -156,16 +155,11 @@ def _between_ends(estimate: Estimate, share: float) -> Found:
     level = Level(
         float(np.clip(weights @ ends, ends.min(), ends.max())), drawn @ weights, (low, high)
     )
-    if abs(ends[1] - ends[0]) > _CLEAR_CHANGE * _spread(np.diff(drawn)):
+    if abs(ends[1] - ends[0]) > _CLEAR_CHANGE * robust_sd(np.diff(drawn)):
         side = 1 if ends[0] > ends[1] else -1
         if crossing := crossing_within(estimate, level, side, stretch):
             return Found((crossing,), level)
     return Found((), level, (_no_shares("at both bounds"),))
-
-
-def _spread(values: Floats) -> float:
-    """An SD that a few wild draws do not move."""
-    return float(np.ptp(np.nanquantile(values, [0.16, 0.84]))) / 2
 
 
 def _no_shares(where: str) -> str:
@@ -181,7 +175,7 @@ def _between_plateaus(estimate: Estimate, share: float) -> Found:
     drawn = first.drawn + share * (last.drawn - first.drawn)
     level = Level(first.value + share * (last.value - first.value), drawn, (-np.inf, np.inf))
     changes = np.diff(estimate.posterior.at(np.array(WHOLE_RANGE)))
-    if abs(np.median(changes)) <= _CLEAR_CHANGE * _spread(changes) or np.isnan(drawn).all():
+    if abs(np.median(changes)) <= _CLEAR_CHANGE * robust_sd(changes) or np.isnan(drawn).all():
         return Found((), level, (_no_shares("on both plateaus"),))
     side, line = 1 if np.median(changes) < 0 else -1, estimate.line
     reached = span_at_or_below(Line(line.knots, side * line.values), side * level.value)

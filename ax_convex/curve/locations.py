@@ -12,7 +12,7 @@ from ax_convex.curve.answers import Optimum, Span, credible_span, reconciled, si
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import Line, interpolate_rows, span_at_or_below
-from ax_convex.posterior.credible import optimum_interval
+from ax_convex.posterior.credible import optimum_interval, robust_sd
 from ax_convex.posterior.functionals import lowest_cells, lowest_places
 
 _ENDS = np.array([0.0, 1.0])
@@ -137,7 +137,7 @@ def _least_place(estimate: Estimate, paths: Paths, way: int = 1) -> tuple[float,
     first, last = span_at_or_below(paths.lower, float(paths.upper.values.min())) or (0.0, 1.0)
     place = min(first, best), max(last, best)
     lowest = lowest_places if domain.discrete else lowest_cells
-    slack = _UNRESOLVED * float(np.ptp(np.quantile(paths.draws.min(axis=1), [0.16, 0.84]))) / 2
+    slack = _UNRESOLVED * robust_sd(paths.draws.min(axis=1))
     by_draws = optimum_interval(*lowest(paths.knots, paths.draws, slack), estimate.options.delta)
     if best in (0, 1) and by_draws[1] - by_draws[0] < _AT_A_BOUND:
         by_draws = optimum_interval(*lowest(paths.knots, paths.draws), estimate.options.delta)

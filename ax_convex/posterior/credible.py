@@ -30,6 +30,11 @@ def optimum_interval(firsts: Floats, lasts: Floats, delta: float) -> tuple[float
     return float(central_interval(firsts, delta)[0]), float(central_interval(lasts, delta)[1])
 
 
+def robust_sd(samples: Floats) -> float:
+    """An SD that a few wild draws do not move."""
+    return float(np.ptp(np.nanquantile(samples, [0.16, 0.84]))) / 2
+
+
 def upper_limit(sizes: Floats, delta: float) -> float:
     """The size that an error stays within, but for a chance of ``delta``."""
     return float(np.quantile(sizes, 1 - max(delta, _RAREST))) * _stretch(delta)

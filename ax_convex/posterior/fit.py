@@ -163,7 +163,9 @@ class Fit:
         strict, knots = self.strict, free.knots
         model, knowledge = strict.model, Knowledge.of(strict.model.options, view)
         values = (
-            free.values if strict is self.free else strict.curves(self.model_position(view, knots))
+            free.values
+            if strict is self.free
+            else self._curves_in(view, strict, slice(None), knots)
         )
         flags = flags_of_rows(knots, (values - model.centre) / model.unit)
         kept = strict.keeps_knowledge & (model.record.obeys[flags] > 0)
