@@ -31,10 +31,11 @@ _KNOWN_AS_RESULTS = 20
 class Population:
     """For each chain, the law of the groups' traits: Student's t, as a mixture of Gaussians."""
 
-    def __init__(self, chains: int, random: np.random.Generator) -> None:
+    def __init__(self, chains: int, convex: bool, random: np.random.Generator) -> None:
         self.random = random
+        traits = priors.CONVEX_GROUP_TRAITS if convex else priors.GROUP_TRAITS
         # Each is the mean and the SD of a prior, by trait.
-        self.mean_prior, self.scale_prior = np.transpose([*priors.GROUP_TRAITS.values()], (1, 2, 0))
+        self.mean_prior, self.scale_prior = np.transpose([*traits.values()], (1, 2, 0))
         self.mean = np.tile(self.mean_prior[0], (chains, 1))
         self.log_scale = np.tile(self.scale_prior.sum(axis=0), (chains, 1))  # loose at first
         self.slopes = {LEVEL: np.zeros(chains), SHIFT: np.zeros(chains)}
@@ -143,12 +144,14 @@ class SharedCurve:
 
 class GroupChains(Chains):
     def __init__(self, models: Sequence[Model], count: int, frame: Frame, span: float) -> None:
+        convex = models[0].options.form.convex
+        odds = priors.CONVEX_OWN_ATOM_ODDS if convex else priors.OWN_ATOM_ODDS
         for model in models:
             prior, model.record.fixed_terms = model.record.prior, 2
-            prior.first_atom, prior.more_atoms = priors.OWN_ATOM_ODDS
+            prior.first_atom, prior.more_atoms = odds
         super().__init__(models, count)
         self.shared = SharedCurve(models, frame, span, count)
-        self.population, self.learning = Population(count, self.random), False
+        self.population, self.learning = Population(count, convex, self.random), False
         self.population.impose(self.states)
         self.informed = np.unique(self.shared.group).tolist()
         draws = self.states["draw"]

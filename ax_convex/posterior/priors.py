@@ -183,10 +183,18 @@ GROUP_TRAITS = {
     "height": Trait(Normal(1.0, 0.2), Normal(-2.0, 1.0)),
 }
 """In the order of ``records.py``."""
+CONVEX_GROUP_TRAITS = GROUP_TRAITS | {
+    "shift": Trait(Normal(0.0, 0.03), Normal(-4.5, 0.5)),
+    "stretch": Trait(Normal(0.0, 0.05), Normal(-3.0, 0.4)),
+    "own_size": Trait(Normal(-1.2, 1.0), Normal(-0.7, 0.4)),
+}
+"""An S-curve or a valley has a place, which groups often shift. Convex groups more often differ in
+form. If they could shift freely, unrelated ones would pass for parts of one long curve."""
 GROUP_FREEDOM = 4.0
 PIVOT_SD = 0.5
 """Of the place about which groups are stretched, and of the value about which they are scaled."""
 OWN_ATOM_ODDS = (0.7, 0.65)
+CONVEX_OWN_ATOM_ODDS = [3.0, 1.0]
 """Of one atom of a group's own against none, and of k + 1 against k."""
 
 # Past the bounds.
