@@ -6,13 +6,20 @@ import cvxpy
 import numpy as np
 import pandas
 import pytest
+from ax.adapter.registry import Generators
 from ax.api.client import Client
 from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig, StorageConfig
+from ax.api.protocols.metric import IMetric
+from ax.api.protocols.runner import IRunner, TrialStatus
 from ax.core.analysis_card import ErrorAnalysisCard
+from ax.generation_strategy.generation_node import GenerationNode
+from ax.generation_strategy.generation_strategy import GenerationStrategy
+from ax.generation_strategy.generator_spec import GeneratorSpec
+from ax.generation_strategy.transition_criterion import MinTrials
 from ax.storage.sqa_store.db import create_all_tables, get_engine, init_engine_and_session_factory
 from hypothesis import strategies
 
-from ax_convex import ConvexWarning, convex_strategy
+from ax_convex import ConvexNode, ConvexWarning, convex_strategy
 
 ROOT = Path(__file__).parent.parent
 GRID = np.linspace(0, 1, 401)
@@ -54,11 +61,65 @@ def groups_named(*labels):
     return ChoiceParameterConfig("g", list(labels), "str", is_ordered=False)
 
 
-def make_client(parameters=(UNIT,), objective="-y", strategy=None, storage=None, **options):
+def unit_ranges(*names):
+    return [RangeParameterConfig(name, (0.0, 1.0), "float") for name in names]
+
+
+def make_client(
+    parameters=(UNIT,), objective="-y", strategy=None, storage=None, constraints=None, **options
+):
     client = Client(storage_config=storage, random_seed=0)
     client.configure_experiment(list(parameters), name="study")
-    client.configure_optimization(objective)
+    client.configure_optimization(objective, constraints)
     client.set_generation_strategy(strategy or convex_strategy(**options))
+    return client
+
+
+def after_sobol(count, **options):
+    """A strategy of so many Sobol trials, and then ours for the optimum."""
+    sobol = GenerationNode(
+        name="Sobol",
+        generator_specs=[GeneratorSpec(Generators.SOBOL, {"seed": 0})],
+        transition_criteria=[MinTrials(count, "Convex")],
+    )
+    return GenerationStrategy(name="two", nodes=[sobol, ConvexNode(goal="optimum", **options)])
+
+
+def run_study(client, truth, sd, total, batch=1):
+    """The plain Ax loop, for several metrics. A truth given as text has no noise."""
+    random, asked = np.random.default_rng(len(client._experiment.trials)), []
+    while len(asked) < total:
+        for index, parameters in client.get_next_trials(batch).items():
+            values = {
+                name: float(y) if isinstance(y, str) else random.normal(y, sd)
+                for name, y in truth(**parameters).items()
+            }
+            client.complete_trial(index, values)
+            asked.append(parameters)
+    return asked
+
+
+class FunctionRunner(IRunner):
+    """Ax cannot save a function, so the one in use is kept on the class."""
+
+    truth = None
+
+    def run_trial(self, trial_index, parameterization):
+        return {name: float(y) for name, y in FunctionRunner.truth(**parameterization).items()}
+
+    def poll_trial(self, trial_index, trial_metadata):
+        return TrialStatus.COMPLETED
+
+
+class FunctionMetric(IMetric):
+    def fetch(self, trial_index, trial_metadata):
+        return 0, trial_metadata[self.name]
+
+
+def with_runner(client, truth):
+    FunctionRunner.truth = truth
+    client.configure_runner(FunctionRunner())
+    client.configure_metrics([FunctionMetric(name) for name in client._experiment.metrics])
     return client
 
 
@@ -117,11 +178,11 @@ def count_of(caught):
     return sum(warning.category is ConvexWarning for warning in caught)
 
 
-def database(path):
+def database(path, registry_bundle=None):
     url = f"sqlite:///{path}"
     init_engine_and_session_factory(url=url, force_init=True)
     create_all_tables(get_engine())
-    return StorageConfig(url=url)
+    return StorageConfig(url=url, registry_bundle=registry_bundle)
 
 
 def error_cards(client, analyses=None):

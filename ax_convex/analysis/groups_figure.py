@@ -21,8 +21,8 @@ from ax_convex.analysis.layers import (
 )
 from ax_convex.analysis.marks import mark_far_worse, mark_level, mark_optimum
 from ax_convex.analysis.style import BLUE, GREY, LAYOUT, ORANGE, title
-from ax_convex.curve.curve import Curve, estimate_of
-from ax_convex.curve.curves import Curves
+from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curves import Curves, best_setting
 from ax_convex.curve.display import as_text
 from ax_convex.data.inputs import Floats
 
@@ -40,9 +40,7 @@ def groups_figure(
     log_x, domain = uses_log_axis(first, log_x), first.domain
     x = np.unique(domain.snap(even_points(domain, log_x, 201)))
     level = first.options.level if level is None else level
-    panels = {
-        label: _panel(curve, x, level) for label, curve in shown.items() if fits[label].has_fit
-    }
+    panels = {label: _panel(curves, label, x, level) for label in shown if fits[label].has_fit}
     if not panels:
         raise ValueError("There is no estimate yet. Record at least one observation first.")
     heights = [
@@ -102,16 +100,19 @@ def _grid(labels: list[Any], x_label: str, y_label: str) -> tuple[go.Figure, int
     return figure, columns
 
 
-def _panel(curve: Curve, x: Floats, level: float | None) -> tuple[go.Figure, Floats, Floats]:
+def _panel(
+    curves: Curves, label: Any, x: Floats, level: float | None
+) -> tuple[go.Figure, Floats, Floats]:
     """One group's traces, the heights of its data and estimate, and those of its band."""
-    figure, estimate = go.Figure(), estimate_of(curve)
+    figure, curve = go.Figure(), curves[label]
+    estimate = estimate_of(curve)
     edges = add_band(figure, curve, x, name=band_name(curve))
     at, y, name = ordinary_results(estimate)
     marker = {"color": ORANGE, "size": 5, "opacity": 0.8}
     figure.add_scatter(x=at, y=y, name=name, mode="markers", marker=marker)
     figure.add_scatter(x=x, y=curve(x), name="Estimate", mode="lines", line={"color": BLUE})
-    if estimate.options.goal == "optimum":
-        mark_optimum(figure, curve)
+    if estimate.options.goal == "optimum" and (best := best_setting(curves, label)):
+        mark_optimum(figure, curve, best)
     if level is not None:
         mark_level(figure, curve, level)
     return figure, np.append(y, curve(x)), edges

@@ -8,15 +8,18 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ax_convex.analysis.style import GREEN, GREY, PURPLE, RED
+from ax_convex.curve.answers import Optimum
 from ax_convex.curve.crossings import crossings_of
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.locations import best_of
 
 
-def mark_optimum(figure: go.Figure, curve: Curve) -> None:
+def mark_optimum(figure: go.Figure, curve: Curve, best: Optimum | None = None) -> None:
+    """By default, the curve's own."""
     estimate = estimate_of(curve)
-    best, name = best_of(estimate), "Minimum" if estimate.options.sign > 0 else "Maximum"
-    if estimate.contrary or estimate.options.price:
+    own, name = best_of(estimate), "Minimum" if estimate.options.sign > 0 else "Maximum"
+    best = best or own
+    if estimate.contrary or estimate.options.price or best != own:
         name = "Best setting"
     _mark(figure, name, [best], curve(best.x), {"color": GREEN, "symbol": "star", "size": 14})
 

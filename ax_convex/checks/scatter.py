@@ -9,12 +9,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtr, chdtrc
+from scipy.special import chdtr, chdtrc, fdtrc
 
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
-from ax_convex.fitting.noise import Measured
+from ax_convex.fitting.noise import Measured, quick_fit
+from ax_convex.fitting.prepared import Prepared
 
 _SIGNIFICANCE = 5e-5
 # SEMs are often estimates, so this much more scatter is let pass. About a fit it is more, since
@@ -23,6 +24,7 @@ _ROUGHNESS_OF_SEMS, _ROUGHNESS_OF_ONE_SEM = 1.4, 2.0
 _SKEW_Z = 4.5
 _LEAST_FOR_SKEW, _LEAST_FOR_SPREAD = 4, 3  # evaluations at a point
 _TIES_AT_ONE_POINT = 4
+_WORTH_A_FIT = 0.01  # the significance of a lack of fit at which the model is asked about it
 
 
 class Scatter(NamedTuple):
@@ -95,3 +97,16 @@ def unevenness(squares: Floats, freedom: Floats) -> tuple[int, int] | None:
     if chdtrc(len(rows) - 1, max(statistic, 0)) >= _SIGNIFICANCE:
         return None
     return int(rows[variance.argmin()]), int(rows[variance.argmax()])
+
+
+def may_lack_fit(prepared: Prepared) -> bool:
+    """The classical F test of convex least squares against the repeats, or the stated noise."""
+    pool, data = prepared.pool, prepared.measured
+    if len(pool) < 3:
+        return False
+    fit = quick_fit(data.position, data.mean, 1 / data.variance)
+    statistic, freedom = np.sum((data.mean - fit) ** 2 / data.variance), len(pool) - 2
+    if not prepared.options.learns_noise or pool.reported or not pool.squares.any():
+        return bool(chdtrc(freedom, statistic) < _WORTH_A_FIT)
+    pure_error = np.sum(pool.squares / data.unit_variance) / pool.freedom.sum()
+    return bool(fdtrc(freedom, pool.freedom.sum(), statistic / freedom / pure_error) < _WORTH_A_FIT)

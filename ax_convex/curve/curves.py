@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ax_convex.curve.answers import Quantity
+from ax_convex.curve.answers import Optimum, Quantity
 from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.decision import LIKELY, Decision
 from ax_convex.curve.difference import Difference, JointDraws
 from ax_convex.curve.family import Family
 from ax_convex.curve.findings.base import Finding
@@ -34,6 +35,7 @@ class Curves(Mapping[Any, Curve]):
 
     _family: Family
     _stop_reason: str | None = None
+    _decisions: Callable[[], Mapping[Any, Decision]] = dict
 
     @cached_property
     def _curves(self) -> dict[Hashable, Curve]:
@@ -121,18 +123,44 @@ class Curves(Mapping[Any, Curve]):
 
         The columns are ``group``, ``x``, ``x_lower``, ``x_upper``, ``value``, ``value_lower``,
         ``value_upper``, and ``chance_best``: that no other group does better at its own best x.
+
+        From ``get_curves``, it heeds the experiment's whole objective and its outcome constraints.
+        With constraints there is a further column, ``chance_feasible``.
+
+        Warns:
+            ConvexWarning: If no x is likely to be feasible for some group. Its row then gives the
+                nearest miss.
         """
         import pandas
 
+        decisions = self._decisions()
         rows, losses = [], []
-        for group, curve in self._fitted.items():
-            estimate = estimate_of(curve)
-            best, (knots, draws) = best_of(estimate), allowed_draws(estimate)
-            rows.append([group, best.x, *best.x_credible, best.value, *best.value_credible])
-            loss = estimate.losses(knots, draws)
-            losses.append(loss.min(axis=1, keepdims=True)[self._draws(group).rows])
+        for group in decisions or self._fitted:
+            if (best := best_setting(self, group)) is None:
+                raise ValueError("With two objectives no one x is best. Call get_pareto_frontier.")
+            place, value = (best.x, *best.x_credible), (best.value, *best.value_credible)
+            rows.append([group, *place, *value, best.chance_feasible])
+            losses.append(self._least_losses(group, decisions.get(group))[:, None])
         columns = ["group", "x", "x_lower", "x_upper", "value", "value_lower", "value_upper"]
-        return pandas.DataFrame(rows, columns=columns).assign(chance_best=_chances(losses)[:, 0])
+        table = pandas.DataFrame(rows, columns=[*columns, "chance_feasible"])
+        table.insert(len(columns), "chance_best", _chances(losses)[:, 0])
+        if not any(decision.criteria.texts for decision in decisions.values()):
+            return table.drop(columns="chance_feasible")
+        if missed := table.group[table.chance_feasible < LIKELY].tolist():
+            warn(
+                f"No x is likely to meet the constraints for the groups {missed}, so their rows "
+                "give the nearest miss. Loosen the constraints, or widen the bounds."
+            )
+        return table
+
+    def _least_losses(self, group: Any, decision: Decision | None) -> Floats:
+        """In each joint draw; infinite where nothing is feasible."""
+        if decision is None:
+            estimate = estimate_of(self[group])
+            least = estimate.losses(*allowed_draws(estimate)).min(axis=1)
+        else:
+            least = np.where(decision.outcomes.feasible, decision.outcomes.losses[0], np.inf).min(1)
+        return np.asarray(least[self._draws(group).rows % len(least)])
 
     def to_frame(self, x: Any = None, *, points: int = 101) -> pandas.DataFrame:
         """Every group's ``Curve.to_frame``, one below another, after a column ``group``."""
@@ -158,6 +186,13 @@ class Curves(Mapping[Any, Curve]):
 
     def _draws(self, group: Any) -> JointDraws:
         return JointDraws(self[group], self._family.labels.index(group))
+
+
+def best_setting(curves: Curves, group: Any) -> Optimum | None:
+    """One group's, under all that bears on it. With two objectives there is none."""
+    if (decision := curves._decisions().get(group)) is None:
+        return best_of(estimate_of(curves[group]))
+    return decision.optimum() if len(decision.criteria.losses) == 1 else None
 
 
 def _chances(losses: list[Floats]) -> Floats:

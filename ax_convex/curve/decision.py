@@ -1,9 +1,9 @@
-"""The best x by several curves at once: a weighted sum of them, within limits on others.
+"""The best x: by one curve, or by a weighted sum of several within limits on others.
 
 The curves' posteriors are independent, so a draw of each makes a draw of the whole problem. The
-recommendation is the x of least expected loss, where an x that proves infeasible has the greatest
-loss in the range. That makes it lean to the safe side of an edge, by more where the edge is less
-sure.
+recommendation is the x of least expected loss. An x that proves infeasible, or whose run fails, has
+the greatest loss in the range. So the recommendation leans to the safe side of an edge, and by more
+where the edge is less sure.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ import numpy as np
 
 from ax_convex.curve.answers import Optimum, signed
 from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.failing import failure_draws, penalised
 from ax_convex.curve.findings.base import Finding
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats, Indices, Mask
@@ -49,11 +50,15 @@ class Criteria:
 
 
 class Outcomes(NamedTuple):
-    """By objective or limit, by draw, and by x. An x is feasible where no excess is above 0."""
+    """By objective or limit, by draw, and by x.
+
+    An x is feasible where no excess is above 0, and its run does not fail.
+    """
 
     losses: Floats
     sums: Floats
     bounds: Floats
+    fails: Mask
 
     @property
     def excesses(self) -> Floats:
@@ -61,18 +66,19 @@ class Outcomes(NamedTuple):
 
     @property
     def feasible(self) -> Mask:
-        return np.asarray((self.excesses <= 0).all(axis=0))
+        return np.asarray((self.excesses <= 0).all(axis=0) & ~self.fails)
 
     @property
     def violation(self) -> Floats:
-        """The worst excess, as a share of how far its sum ranges."""
+        """The worst excess, as a share of how far its sum ranges. A failure is worse than any."""
         scale = np.ptp(self.sums.mean(axis=1), axis=1) + self.sums.std(axis=1).mean(axis=1) + 1e-300
-        return (self.excesses / scale[:, None, None]).max(axis=0, initial=0)
+        worst = (self.excesses / scale[:, None, None]).max(axis=0, initial=0)
+        return np.where(self.fails, worst.max() + 1, worst)
 
     @property
     def penalised(self) -> Floats:
         """The first objective's loss, with the greatest in place of any that is infeasible."""
-        return np.where(self.feasible, self.losses[0], self.losses[0].max(axis=1, keepdims=True))
+        return penalised(self.losses[0], self.fails, ~self.feasible)
 
     def answers(self) -> Indices:
         """In each draw, the best feasible x, or else the nearest miss."""
@@ -95,6 +101,15 @@ class Decision:
     fits: list[Estimate]
     quick: bool = False
 
+    @classmethod
+    def of_one(cls, estimate: Estimate, quick: bool = False) -> Decision:
+        """For one curve, in the direction of its objective."""
+        weight, none = estimate.options.sign * (-1.0 if estimate.contrary else 1.0), np.empty(0)
+        criteria = Criteria(
+            ["y"], np.array([[weight]]), np.empty((0, 1)), none, none, none, [], None
+        )
+        return cls(criteria, [estimate], quick)
+
     @property
     def domain(self) -> Domain:
         return self.fits[0].domain
@@ -108,50 +123,36 @@ class Decision:
         """A fine grid of allowed values, with every x that was tried."""
         even = np.linspace(0, 1, _QUICK_POINTS if self.quick else _POINTS)
         grid = self.domain.snap(self.domain.on_its_own_scale.from_unit(even))
-        return np.unique(np.concatenate([grid, *(fit.data.x for fit in self.fits)]))
+        return np.unique(np.concatenate([grid, *(fit.pool.x for fit in self.fits if fit.pool)]))
 
     def draws(self, x: Floats) -> Floats:
-        """By metric, draw and x, in the user's units. Any baseline is a last further x."""
+        """By metric, draw and x, in the user's units.
+
+        A last further metric is 1 where a run fails. Any baseline is a last further x.
+        """
         if self.criteria.baseline is not None:
             x = np.append(x, self.criteria.baseline)
         posteriors = [fit.sketch if self.quick else fit.posterior for fit in self.fits]
         count, random = max(len(each.draws) for each in posteriors), np.random.default_rng(0)
         draws = []
-        for metric, (fit, each) in enumerate(zip(self.fits, posteriors, strict=True)):
-            rows = random.permutation(count) % len(each.draws)
-            values = fit.options.sign * each.at(fit.domain.to_unit(x))[rows]
-            draws.append(values + self._past_the_limits(metric, x, random.random((count, 1))))
-        return np.array(draws)
-
-    def _past_the_limits(self, metric: int, x: Floats, cliffs: Floats) -> Floats:
-        """A shift that breaks a metric's limits wherever it gave only far worse results.
-
-        Args:
-            cliffs: Where that begins in each draw, as a share of the way from the last good x.
-        """
-        fit, weights = self.fits[metric], self.criteria.limits[:, metric]
-        shift, used = np.zeros((len(cliffs), len(x))), weights != 0
-        if used.any() and not self.criteria.losses[:, metric].any():
-            size = (
-                np.abs(self.criteria.bounds[used] / weights[used]).max()
-                + np.abs(fit.measured.mean).max()
-            )
-            for good, bad in fit.far_worse.borders(fit.data):
-                shift[(x - good) / (bad - good) > cliffs] = size if fit.minimize else -size
-        return shift
+        for fit, posterior in zip(self.fits, posteriors, strict=True):
+            rows = random.permutation(count) % len(posterior.draws)  # all chains share a seed
+            draws.append(fit.options.sign * posterior.at(fit.domain.to_unit(x))[rows])
+        fails = np.any([failure_draws(fit, x, count) for fit in self.fits], axis=0)
+        return np.array([*draws, fails])
 
     def judged(self, draws: Floats, x: Floats) -> Outcomes:
-        criteria = self.criteria
+        criteria, fails = self.criteria, draws[-1, :, : len(x)] > 0.5
         losses, sums = (
-            np.tensordot(weights, draws, 1) for weights in (criteria.losses, criteria.limits)
+            np.tensordot(weights, draws[:-1], 1) for weights in (criteria.losses, criteria.limits)
         )
         losses[0, :, : len(x)] += self.price * x
         bounds = criteria.bounds[:, None, None]
         if criteria.baseline is None:
-            return Outcomes(losses, sums, bounds)
+            return Outcomes(losses, sums, bounds, fails)
         base, changes = sums[..., -1:], criteria.changes[:, None, None]
         bounds = np.where(np.isnan(changes), bounds, base + changes * np.abs(base))
-        return Outcomes(losses[..., :-1], sums[..., :-1], bounds)
+        return Outcomes(losses[..., :-1], sums[..., :-1], bounds, fails)
 
     @cached_property
     def outcomes(self) -> Outcomes:
@@ -216,7 +217,7 @@ class Decision:
         )
 
     def finding(self) -> Finding | None:
-        if self.chance_feasible[self.best] >= LIKELY:
+        if self.chance_feasible[self.best] >= LIKELY or not self.criteria.texts:
             return None
         excesses = self.outcomes.excesses[:, :, self.best].mean(axis=1)
         missed = (self.outcomes.excesses[:, :, self.best] > 0).mean(axis=1).argmax()

@@ -48,12 +48,6 @@ class FarWorse(NamedTuple):
     x: Floats
     y: Floats
 
-    def borders(self, pool: Pool) -> list[tuple[float, float]]:
-        """At each end where they stand alone: the last good x, and the first bad one."""
-        left, right = self.x[self.x < pool.x[0]], self.x[self.x > pool.x[-1]]
-        found = [(pool.x[0], left.max())] if len(left) else []
-        return found + ([(pool.x[-1], right.min())] if len(right) else [])
-
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -118,6 +112,11 @@ class Estimate:
         if self.options.shape is not None:
             return self
         return replace(self.reshaped("auto"), as_asked=None, inferred=True, member=self.member)
+
+    @cached_property
+    def with_short_chains(self) -> Estimate:
+        """As the sampler sees it."""
+        return self if self.quick else replace(self, quick=True)
 
     @cached_property
     def without_default_shape(self) -> Estimate:

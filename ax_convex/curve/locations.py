@@ -10,6 +10,7 @@ import numpy as np
 
 from ax_convex.curve.answers import Optimum, Span, credible_span, reconciled, signed
 from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.failing import failure_draws, penalised
 from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import Line, interpolate_rows, span_at_or_below
 from ax_convex.posterior.credible import optimum_interval, robust_sd
@@ -93,10 +94,24 @@ def _lowest(line: Line, trend: int) -> float:
     return float(last[0] if trend < 0 else first[0])
 
 
+def expected_loss(estimate: Estimate) -> Line:
+    """Of choosing each position, for the objective and at the study's price."""
+    return _expected_loss(estimate, paths_of(estimate, estimate.options.price, estimate.contrary))
+
+
+def _expected_loss(estimate: Estimate, paths: Paths) -> Line:
+    """The posterior mean, with a failed run as the worst. Other estimators are their own guide."""
+    if estimate.is_exact or estimate.options.continues_last_piece:
+        return paths.line
+    fails = failure_draws(estimate, estimate.domain.from_unit(paths.knots), len(paths.draws))
+    return Line(paths.knots, penalised(paths.draws, fails, fails).mean(axis=0))
+
+
 def best_position(estimate: Estimate) -> float:
-    """Where the estimate is best for the objective."""
-    options, way = estimate.options, -1 if estimate.contrary else 1
-    return _lowest(paths_of(estimate, options.price, estimate.contrary).line, way * options.trend)
+    """That of least expected loss."""
+    return _lowest(
+        expected_loss(estimate), (-1 if estimate.contrary else 1) * estimate.options.trend
+    )
 
 
 def best_of(estimate: Estimate) -> Optimum:
@@ -107,6 +122,8 @@ def best_of(estimate: Estimate) -> Optimum:
 def optimum_of(estimate: Estimate, price: float, greatest: bool) -> Optimum:
     """Where the convex form is least, or greatest."""
     paths, way = paths_of(estimate, price, greatest), -1 if greatest else 1
+    if greatest == estimate.contrary:  # a failed run is on the objective's bad side only
+        paths = paths._replace(line=_expected_loss(estimate, paths))
     best, x, likely_place, place = _least_place(estimate, paths, way)
     height, sign = (
         (float(paths.lower.values.min()), float(paths.upper.values.min())),

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ax.core.experiment import Experiment
 from ax.core.outcome_constraint import OutcomeConstraint
 from ax.core.types import ComparisonOp
-from ax.exceptions.core import UnsupportedError
+from ax.exceptions.core import DataRequiredError, UnsupportedError
+
+from ax_convex.experiment.saved_options import first_format
 
 Weights = tuple[tuple[str, float], ...]
 """A weighted sum of metrics, by name."""
+_LAST_SORTED_FORMAT = 3
 
 
 class UnsupportedExperimentError(UnsupportedError, ValueError):
     """The experiment is not of a kind that we can study."""
+
+
+class AwaitedResultError(DataRequiredError, ValueError):
+    """The study cannot go on until a trial that is under way has finished. Ax waits on this."""
 
 
 class Limit(NamedTuple):
@@ -49,6 +57,10 @@ class Aims:
             )
         objective = config.objective
         gains = _by_name(objective.metric_names, objective.metric_weights)
+        written = _as_written(gains, objective.expression)
+        # A study that began in formats 1 to 3 keeps the first metric that it was run with.
+        if written != gains and first_format(experiment) > _LAST_SORTED_FORMAT:
+            gains = written
         loss = tuple((name, -weight) for name, weight in gains)
         parts = tuple((term,) for term in loss) if objective.is_multi_objective else (loss,)
         if len(parts) > 2:
@@ -80,8 +92,15 @@ class Aims:
 
 
 def _limit(constraint: OutcomeConstraint) -> Limit:
+    if constraint.relative and not re.search(r"\bbaseline\b", constraint.expression):
+        raise UnsupportedExperimentError(
+            f"Ax reads the constraint {constraint.expression!r} as relative to the baseline, since "
+            "a metric's name contains 'baseline'. Rename that metric."
+        )
     return Limit(
-        _by_name(constraint.metric_names, constraint.metric_weights),
+        _as_written(
+            _by_name(constraint.metric_names, constraint.metric_weights), constraint.expression
+        ),
         1 if constraint.op is ComparisonOp.LEQ else -1,
         constraint.bound,
         constraint.relative,
@@ -91,3 +110,13 @@ def _limit(constraint: OutcomeConstraint) -> Limit:
 
 def _by_name(names: list[str], by_signature: list[tuple[str, float]]) -> Weights:
     return tuple((name, weight) for name, (_, weight) in zip(names, by_signature, strict=True))
+
+
+def _as_written(weights: Weights, expression: str) -> Weights:
+    """In the user's order. Ax sorts the terms of a sum by name."""
+
+    def place(term: tuple[str, float]) -> int:
+        found = re.search(rf"(?<![\w./:]){re.escape(term[0])}(?![\w.:])", expression)
+        return found.start() if found else len(expression)
+
+    return tuple(sorted(weights, key=place))

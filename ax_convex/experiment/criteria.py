@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import numpy as np
+from ax.core.arm import Arm
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 
 from ax_convex.curve.decision import Criteria
 from ax_convex.data.inputs import Floats
-from ax_convex.experiment.aims import Aims, Limit, UnsupportedExperimentError, Weights
+from ax_convex.experiment.aims import (
+    Aims,
+    AwaitedResultError,
+    Limit,
+    UnsupportedExperimentError,
+    Weights,
+)
 from ax_convex.experiment.problem import Problem
 
 
@@ -22,7 +29,9 @@ def criteria_of(
     bounds, changes = [], []
     for limit in aims.limits:
         follows_the_curve = limit.relative and baseline is not None
-        bounds.append(0.0 if follows_the_curve else limit.sign * _bound(limit, experiment, data))
+        bounds.append(
+            0.0 if follows_the_curve else limit.sign * absolute_bound(limit, experiment, data)
+        )
         changes.append(limit.sign * limit.bound / 100 if follows_the_curve else np.nan)
     return Criteria(
         metrics=aims.metrics,
@@ -43,28 +52,34 @@ def _baseline_x(experiment: Experiment, aims: Aims, problem: Problem) -> float |
     relative = [limit.text for limit in aims.limits if limit.relative]
     if not relative:
         return None
+    parameters = _baseline(experiment, relative[0]).parameters
+    x = problem.domain.settle(np.array([problem.x_of(parameters)]))
+    return float(x[0]) if problem.domain.allows(x)[0] and not problem.grouped else None
+
+
+def _baseline(experiment: Experiment, constraint: str) -> Arm:
     if experiment.status_quo is None:
         raise UnsupportedExperimentError(
-            f"The constraint {relative[0]!r} is relative, but there is no baseline. Call "
+            f"The constraint {constraint!r} is relative, but there is no baseline. Call "
             "attach_baseline first."
         )
-    x = problem.domain.settle(np.array([problem.x_of(experiment.status_quo.parameters)]))
-    return float(x[0]) if problem.domain.allows(x)[0] else None
+    return experiment.status_quo
 
 
-def _bound(limit: Limit, experiment: Experiment, data: Data | None) -> float:
-    """A baseline that is off our curve is known only by its own results."""
+def absolute_bound(limit: Limit, experiment: Experiment, data: Data | None) -> float:
+    """A baseline that is off our curve, or on one group's only, is known by its own results."""
     if not limit.relative:
         return limit.bound
-    assert experiment.status_quo is not None
-    table = (experiment.lookup_data() if data is None else data).df
-    means = (
-        table[table.arm_name == experiment.status_quo.name].groupby("metric_name")["mean"].mean()
+    baseline, table = (
+        _baseline(experiment, limit.text),
+        (experiment.lookup_data() if data is None else data).df,
     )
+    means = table[table.arm_name == baseline.name].groupby("metric_name")["mean"].mean()
     value = sum(weight * means.get(name, np.nan) for name, weight in limit.weights)
-    if not np.isfinite(value):
-        raise UnsupportedExperimentError(
-            f"The constraint {limit.text!r} is relative to a baseline that is not on the curve "
-            "and has no result. Complete its trial first."
-        )
-    return float(value + abs(value) * limit.bound / 100)
+    if np.isfinite(value):
+        return float(value + abs(value) * limit.bound / 100)
+    problem = f"The constraint {limit.text!r} needs the baseline's own result"
+    for index, trial in experiment.trials.items():
+        if baseline.name in trial.arms_by_name and not trial.status.is_terminal:
+            raise AwaitedResultError(f"{problem}. Complete trial {index} first.")
+    raise UnsupportedExperimentError(f"{problem}, but it has none. Attach a trial there.")

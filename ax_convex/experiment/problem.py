@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 from ax.core.experiment import Experiment
 from ax.core.parameter import (
     DerivedParameter,
     FixedParameter,
+    Parameter,
     ParameterType,
 )
 from ax.core.search_space import SearchSpace
@@ -17,7 +19,7 @@ from ax.core.search_space import SearchSpace
 from ax_convex.data.domain import Domain
 from ax_convex.data.options import Options
 from ax_convex.experiment.aims import Aims, UnsupportedExperimentError
-from ax_convex.experiment.space import domain_of, group_labels, held_values, varied_parameter
+from ax_convex.experiment.space import domain_of, group_labels, varied_parameter
 
 
 class Setting(NamedTuple):
@@ -53,22 +55,17 @@ class Problem:
     labels: tuple[Any, ...] = ()
 
     @classmethod
-    def of(cls, experiment: Experiment, options: Options, metric: str | None = None) -> Problem:
+    def of(
+        cls, experiment: Experiment, options: Options, metric: str, held: Mapping[str, Any]
+    ) -> Problem:
         space, aims = experiment.search_space, Aims.of(experiment)
-        metric = aims.metrics[0] if metric is None else metric
         for name in [metric, *(options.metrics or {})]:
             if not isinstance(name, str) or name not in experiment.metrics:
                 raise UnsupportedExperimentError(
                     f"The experiment has no metric {name!r}. It has {sorted(experiment.metrics)}."
                 )
         labels = group_labels(space, options)
-        if len(labels) > 1 and not aims.single:
-            raise UnsupportedExperimentError(
-                "With several groups, ax_convex takes one metric in the objective, and no outcome "
-                "constraints. Make the others tracking metrics, or study one group at a time."
-            )
         parameter = varied_parameter(space, options)
-        held = held_values(experiment, parameter.name, options)
         others = [p for p in space.parameters.values() if p is not parameter]
         fixed = {
             p.name: p.value if isinstance(p, FixedParameter) else held.get(p.name, p.default_value)
@@ -126,14 +123,23 @@ class Problem:
         """With the held parameters fixed."""
         if not self.held:
             return whole
-        return SearchSpace(
-            [
-                FixedParameter(name, p.parameter_type, self.held[name])
-                if name in self.held
-                else p.clone()
-                for name, p in whole.parameters.items()
-            ]
-        )
+        return SearchSpace([self._with_held_values(each) for each in whole.parameters.values()])
+
+    def _with_held_values(self, parameter: Parameter) -> Parameter:
+        """Ax will not derive from a fixed parameter, so held values join the intercept."""
+        name, kind = parameter.name, parameter.parameter_type
+        if name in self.held:
+            return FixedParameter(name, kind, self.held[name])
+        if not isinstance(parameter, DerivedParameter):
+            return parameter.clone()
+        weights = parameter.parameter_names_to_weights
+        if not (varied := [source for source in weights if source not in self.held]):
+            return FixedParameter(name, kind, parameter.compute(dict(self.held)))
+        if len(varied) == len(weights):
+            return parameter.clone()
+        intercept = parameter.compute({**self.held, **dict.fromkeys(varied, 0)})
+        terms = [f"{weights[source]!r} * {source}" for source in varied]
+        return DerivedParameter(name, kind, " + ".join([*terms, repr(intercept)]))
 
     def parameters_at(self, x: float, group: Any = None) -> dict[str, Any]:
         """The whole parameterization for an allowed x."""
@@ -143,6 +149,10 @@ class Problem:
         for derived in self.derived:
             parameters[derived.name] = derived.compute(parameters=parameters)
         return parameters
+
+    def is_on_the_curve(self, parameters: Mapping[str, Any]) -> bool:
+        x = self.domain.settle(np.array([self.x_of(parameters)]))
+        return bool(self.domain.allows(x)[0])
 
     def x_of(self, parameters: Mapping[str, Any]) -> float:
         """The setting of a parameterization; NaN if it is not on our curve."""

@@ -7,7 +7,7 @@ experiment. A new format raises the version and adds its migration to ``_MIGRATI
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -17,10 +17,10 @@ from ax.exceptions.storage import JSONDecodeError
 
 from ax_convex.data.options import Options
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 METADATA_KEY = "ax_convex"
 """Where a trial's metadata keep the options under which it was made."""
-_HELD_KEY = "held"
+_HELD_KEY, _SUMS_KEY = "held", "summed_constraints"
 
 # For each older version, the options that the next one added, with the values that leave
 # a study as it was.
@@ -42,6 +42,7 @@ _MIGRATIONS: dict[int, dict[str, Any]] = {
         "group": None,
         "pooled": True,
     },
+    3: {},
 }
 
 
@@ -50,14 +51,21 @@ def plain_options(options: Options) -> dict[str, Any]:
     return dict(json.loads(json.dumps(asdict(options), allow_nan=False)))
 
 
-def save_options(options: Options) -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION, **plain_options(options)}
+def save_options(options: Options, sums: Sequence[str]) -> dict[str, Any]:
+    """``sums`` are the constraints on a sum of metrics, which Ax's own storage does not keep."""
+    record = {"format_version": FORMAT_VERSION, **plain_options(options)}
+    return {**record, _SUMS_KEY: list(sums)} if sums else record
+
+
+def saved_sums(saved: Mapping[str, Any]) -> list[str]:
+    return list(saved.get(_SUMS_KEY, ()))
 
 
 def load_options(saved: dict[str, Any]) -> dict[str, Any]:
     """The keyword options for a saved record."""
     options = dict(saved)
-    options.pop(_HELD_KEY, None)
+    for key in (_HELD_KEY, _SUMS_KEY):
+        options.pop(key, None)
     version = options.pop("format_version", None)
     if version not in (*_MIGRATIONS, FORMAT_VERSION):
         raise JSONDecodeError(
@@ -69,7 +77,7 @@ def load_options(saved: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def as_metadata(options: Options, held: Mapping[str, Any]) -> dict[str, Any]:
+def as_metadata(options: Options, held: Mapping[str, Any], sums: Sequence[str]) -> dict[str, Any]:
     """For a trial's run metadata, or an arm's candidate metadata.
 
     Ax saves both with the trial, and every kind of load restores them. So we never write to a
@@ -78,7 +86,7 @@ def as_metadata(options: Options, held: Mapping[str, Any]) -> dict[str, Any]:
     Args:
         held: The values at which other tunable parameters are held.
     """
-    record = save_options(options)
+    record = save_options(options, sums)
     return {METADATA_KEY: {**record, _HELD_KEY: dict(held)} if held else record}
 
 
@@ -91,21 +99,31 @@ def record_of(trial: BaseTrial) -> dict[str, Any] | None:
     return next((place[METADATA_KEY] for place in places if place and METADATA_KEY in place), None)
 
 
-def _newest_records(experiment: Experiment) -> Iterator[dict[str, Any]]:
-    return filter(
-        None, (record_of(trial) for _, trial in sorted(experiment.trials.items(), reverse=True))
-    )
+def _records(experiment: Experiment, newest_first: bool) -> Iterator[dict[str, Any]]:
+    indices = sorted(experiment.trials, reverse=newest_first)
+    return filter(None, (record_of(experiment.trials[index]) for index in indices))
+
+
+def newest_record(experiment: Experiment) -> dict[str, Any]:
+    """Empty if we made no trial."""
+    return next(_records(experiment, newest_first=True), {})
+
+
+def first_format(experiment: Experiment) -> int:
+    """The format in which the study began."""
+    oldest = next(_records(experiment, newest_first=False), {})
+    return int(oldest.get("format_version", FORMAT_VERSION))
 
 
 def recorded_held(experiment: Experiment, parameter: str) -> dict[str, Any]:
-    """The values at which the rest were held, if the study has varied this parameter."""
-    saved = next(_newest_records(experiment), {})
+    """The values at which the rest were held, if the study last varied this parameter."""
+    saved = newest_record(experiment)
     return dict(saved.get(_HELD_KEY, {})) if saved.get("parameter") == parameter else {}
 
 
 def recorded_options(experiment: Experiment) -> dict[str, Any] | None:
     """The options under which the study last ran, if the experiment holds them."""
-    saved = next(_newest_records(experiment), None)
+    saved = newest_record(experiment) or None
     if saved is None or saved.get("format_version") in (1, 2):
         saved = experiment._properties.get(METADATA_KEY, saved)  # format 2 kept the latest here
     return saved and load_options(saved)

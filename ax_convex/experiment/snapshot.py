@@ -43,12 +43,18 @@ class Snapshot:
     def curves(self) -> Curves:
         if self.family:
             warn_of_groups(self.family, self.study.warned)
-            return Curves(self.family)
+            return Curves(self.family, _decisions=self._decisions_by_label)
         if not self.problem.labels:
             raise UnsupportedExperimentError(
                 "The study has no groups. Call get_curve, or name a choice parameter with `group`."
             )
-        return Curves(Family(self.problem.labels, [estimate_of(self.curve)]))
+        family = Family(self.problem.labels, [estimate_of(self.curve)])
+        return Curves(family, _decisions=self._decisions_by_label)
+
+    def _decisions_by_label(self) -> dict[Any, Decision]:
+        if self.criteria is None:
+            return {}
+        return decisions_of(self) if self.groups else {self.problem.labels[0]: decision_of(self)}
 
     @property
     def by_group(self) -> Mapping[Any, Curve]:
@@ -79,19 +85,43 @@ class Snapshot:
         )
 
     @cached_property
-    def decision(self) -> Decision | None:
-        """None if one curve tells the best x, or while some metric has no result."""
-        return self._decision(self.estimate.followed, quick=False) if self.criteria else None
+    def decisions(self) -> dict[Any, Decision]:
+        """By the ``group`` of a ``Setting``. None are needed if one curve tells the best x."""
+        return self._decisions(quick=False) if self.criteria else {}
 
     @property
-    def quick_decision(self) -> Decision | None:
-        """As the sampler sees it."""
-        return self._decision(self.estimate.free_form, quick=True) if self.criteria else None
+    def quick_decisions(self) -> dict[Any, Decision]:
+        """As the sampler sees them."""
+        return self._decisions(quick=True) if self.criteria else {}
 
-    def _decision(self, lead: Estimate, quick: bool) -> Decision | None:
+    @property
+    def decisions_of_any_goal(self) -> dict[Any, Decision]:
+        if self.criteria:
+            return self.decisions
+        fits = self._estimates.items()
+        return {label: Decision.of_one(fit.followed) for label, fit in fits if fit.has_fit}
+
+    @property
+    def decision(self) -> Decision | None:
+        """For a study with no groups."""
+        return self.decisions.get(None)
+
+    @property
+    def _estimates(self) -> dict[Any, Estimate]:
+        if self.family:
+            return dict(zip(self.groups, self.family.members, strict=False))
+        return {None: self.estimate}
+
+    def _decisions(self, quick: bool) -> dict[Any, Decision]:
+        """A group has none while some metric has no fit for it."""
         assert self.criteria is not None
-        fits = [lead, *(other.estimate for other in self.others)]
-        return Decision(self.criteria, fits, quick) if all(fit.pool for fit in fits) else None
+        decisions = {}
+        for label, lead in self._estimates.items():
+            fits = [lead, *(other._estimates[label] for other in self.others)]
+            if all(fit.has_fit for fit in fits):
+                fits = [fit.free_form.with_short_chains if quick else fit.followed for fit in fits]
+                decisions[label] = Decision(self.criteria, fits, quick)
+        return decisions
 
     def _in_context(self, findings: tuple[Finding, ...]) -> tuple[Finding, ...]:
         """The curve's own findings, and those about the experiment around it."""
@@ -116,12 +146,16 @@ class Snapshot:
         return tuple(found)
 
 
-def decision_of(snapshot: Snapshot) -> Decision:
-    if snapshot.decision is None:
-        empty = [
-            each.problem.metric for each in (snapshot, *snapshot.others) if not each.estimate.pool
-        ]
+def decisions_of(snapshot: Snapshot) -> dict[Any, Decision]:
+    if not snapshot.decisions:
+        parts = (snapshot, *snapshot.others)
+        empty = next((each for each in parts if not each.estimate.pool), snapshot)
         raise UnsupportedExperimentError(
-            f"There is no result of {empty[0]!r} yet. Complete a trial that reports it first."
+            f"There is no result of {empty.problem.metric!r} yet. Complete a trial that reports "
+            "every metric first."
         )
-    return snapshot.decision
+    return snapshot.decisions
+
+
+def decision_of(snapshot: Snapshot) -> Decision:
+    return decisions_of(snapshot)[None]

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
-from ax.core.experiment import Experiment
 from ax.core.parameter import (
     ChoiceParameter,
     FixedParameter,
@@ -16,12 +15,10 @@ from ax.core.parameter import (
     RangeParameter,
 )
 from ax.core.search_space import SearchSpace
-from ax.service.utils.best_point import get_best_raw_objective_point_with_trial_index
 
 from ax_convex.data.domain import Domain
 from ax_convex.data.options import Options
 from ax_convex.experiment.aims import UnsupportedExperimentError
-from ax_convex.experiment.saved_options import recorded_held
 
 
 def _refuse(found: str, fix: str) -> NoReturn:
@@ -74,16 +71,15 @@ def varied_parameter(space: SearchSpace, options: Options) -> Parameter:
     return tunable[options.parameter or free[0]]
 
 
-def held_values(experiment: Experiment, varied: str, options: Options) -> dict[str, Any]:
-    """Of the other tunable parameters: as stated, else as held before, else the best arm's."""
-    others = {
-        name: p for name, p in _tunable(experiment.search_space, options).items() if name != varied
-    }
-    values = dict(options.fixed or {})
-    if others.keys() - values.keys():
-        values = recorded_held(experiment, varied) | values
-    if missing := sorted(others.keys() - values.keys()):
-        values = _best_arm(experiment, missing) | values
+def other_parameters(space: SearchSpace, options: Options) -> dict[str, Parameter]:
+    """The tunable ones that are to be held."""
+    varied = varied_parameter(space, options).name
+    return {name: p for name, p in _tunable(space, options).items() if name != varied}
+
+
+def checked_values(others: Mapping[str, Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The values at which to hold those parameters, each of its own type."""
+    values = dict(given)
     for name, parameter in others.items():
         value = values[name]
         if parameter.is_numeric and not isinstance(value, str) and parameter.cast(value) == value:
@@ -94,16 +90,6 @@ def held_values(experiment: Experiment, varied: str, options: Options) -> dict[s
                 "Give an allowed value in `fixed`.",
             )
     return {name: values[name] for name in others}
-
-
-def _best_arm(experiment: Experiment, missing: list[str]) -> dict[str, Any]:
-    try:
-        return dict(get_best_raw_objective_point_with_trial_index(experiment)[1])
-    except ValueError as error:
-        _refuse(
-            f"There is no best arm at which to hold {missing}. {error}",
-            "Give their values with the option `fixed`, or run some trials first.",
-        )
 
 
 def domain_of(

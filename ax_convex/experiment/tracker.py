@@ -16,8 +16,10 @@ from ax_convex.data.options import Options
 from ax_convex.experiment.aims import Aims
 from ax_convex.experiment.arms import ArmTable
 from ax_convex.experiment.criteria import criteria_of
+from ax_convex.experiment.held import Holder
 from ax_convex.experiment.problem import Problem
 from ax_convex.experiment.snapshot import Snapshot
+from ax_convex.experiment.sums import warn_of_lost_sums
 from ax_convex.experiment.trials import Reading, Results, read_trials
 from ax_convex.sampling.study import Study
 
@@ -46,6 +48,7 @@ class Tracker(Transient):
         self._last: dict[_Key, Snapshot] = {}
         self._arms: dict[_Key, ArmTable] = {}
         self._families: dict[str, Family] = {}
+        self._holder = Holder(_read_afresh)
 
     def read(
         self,
@@ -61,6 +64,7 @@ class Tracker(Transient):
         """
         aims = Aims.of(experiment)
         first, *rest = aims.metrics
+        warn_of_lost_sums(experiment, self.warned)
         lead = self.read_metric(
             experiment, options.of_metric(first, leads=True), data, first, resize=resize
         )
@@ -94,7 +98,8 @@ class Tracker(Transient):
         resize: bool = False,
     ) -> Snapshot:
         """One metric alone. With ``summed``, each value is a total over its replicates."""
-        problem, trials = Problem.of(experiment, options, metric), sorted(experiment.trials.items())
+        problem = Problem.of(experiment, options, metric, self._holder.values(experiment, options))
+        trials = sorted(experiment.trials.items())
         results = Results(experiment.lookup_data() if data is None else data)
 
         def read(key: _Key, part: Problem, own: _Trials) -> Snapshot:
@@ -136,6 +141,10 @@ class Tracker(Transient):
         if last is None or last.fits != fits:
             self._families[metric] = Family(list(groups), fits)
         return self._families[metric]
+
+
+def _read_afresh(experiment: Experiment, options: Options) -> Snapshot:
+    return Tracker().read(experiment, options)
 
 
 def _per_evaluation(reading: Reading) -> Reading:

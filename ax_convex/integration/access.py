@@ -109,7 +109,7 @@ def seed_of(client: Client) -> int | None:
     return client._random_seed
 
 
-def next_trial(client: Client, seeded: bool) -> int:
+def next_trial(client: Client, seeded: bool, fixed: dict[str, Any] | None) -> int:
     """The index of a new trial.
 
     A client with a seed rewinds the global generators around each ask, so that evaluations in
@@ -118,7 +118,7 @@ def next_trial(client: Client, seeded: bool) -> int:
     seed = client._random_seed
     client._random_seed = seed if seeded else None
     try:
-        return next(iter(client.get_next_trials(1)))
+        return next(iter(client.get_next_trials(1, fixed)))
     finally:
         client._random_seed = seed
 
@@ -132,6 +132,8 @@ def take_snapshot(
 ) -> Snapshot:
     """Read the experiment under the options in force, with any overrides."""
     node, tracker, overrides = find_node(strategy), tracker or Tracker(), overrides or {}
+    if node:
+        node._finish_loading(experiment)
     aims = Aims.of(experiment)
     tracked = metric is not None and metric != aims.metrics[0]
     if node and not overrides and not tracked:

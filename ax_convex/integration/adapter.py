@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas
 from ax.adapter.base import Adapter, GenResults
 from ax.adapter.data_utils import ExperimentData
 from ax.adapter.transforms.remove_fixed import RemoveFixed
@@ -26,6 +25,7 @@ from ax_convex.experiment.snapshot import Snapshot
 from ax_convex.experiment.tracker import Tracker
 from ax_convex.integration.asking import choose_arms, unlisted_settings
 from ax_convex.integration.folds import Folds
+from ax_convex.integration.front import ordinary_keys, training_data
 from ax_convex.integration.generator import ConvexGenerator
 from ax_convex.integration.recommendation import best_arm
 
@@ -44,16 +44,6 @@ def _identity_of(snapshot: Snapshot) -> list[tuple[Any, ...]]:
         (each.estimate, each.family, each.problem, each.reading.keys)
         for each in (snapshot, *snapshot.others)
     ]
-
-
-def _table_of(snapshot: Snapshot) -> pandas.DataFrame:
-    reading = snapshot.reading.finite
-    return pandas.DataFrame(reading.keys, columns=["trial_index", "arm_name"]).assign(
-        metric_name=snapshot.problem.metric,
-        metric_signature=snapshot.problem.signature,
-        mean=reading.data.y,
-        sem=reading.data.sem,
-    )
 
 
 class CurveAdapter(Adapter):
@@ -83,11 +73,9 @@ class CurveAdapter(Adapter):
         self._modelled = {each.problem.signature: each for each in (snapshot, *snapshot.others)}
         self._state = _state_of(experiment)
         self._tracked: dict[str, _ByGroup] = {}
-        self._folds = {name: Folds(each) for name, each in self._modelled.items()}
-        tables = [_table_of(each) for each in self._modelled.values()]
-        return Data(
-            df=pandas.concat([table for table in tables if len(table)] or tables, ignore_index=True)
-        )
+        ordinary = ordinary_keys(snapshot)
+        self._folds = {name: Folds(each, ordinary) for name, each in self._modelled.items()}
+        return training_data(experiment, snapshot, self._all_data if data is None else data)
 
     def is_current(self, experiment: Experiment, snapshot: Snapshot) -> bool:
         then = self._snapshot

@@ -89,17 +89,25 @@ def next_settings(
 ) -> list[Setting]:
     """Among the given groups, or all. Fewer than ``count`` if ``repeats=False`` leaves no more."""
     size = snapshot.reading.size
+    decisions = snapshot.quick_decisions if snapshot.study.options.goal == "optimum" else {}
     if snapshot.family is None:
         pending = _pending(snapshot, unlisted, None)
         chosen = _best_known_point(snapshot, pending)
         if more := count - len(chosen):
             chosen = np.append(
-                chosen, snapshot.study.choose(pending, more, size, snapshot.quick_decision)
+                chosen, snapshot.study.choose(pending, more, size, decisions.get(None))
             )
         return [Setting(x) for x in chosen.tolist()]
     members = zip(snapshot.groups.items(), snapshot.family.members, strict=False)
     bidders = {
-        label: Bidder(part.study, member, _pending(part, unlisted, label), size, snapshot.study)
+        label: Bidder(
+            part.study,
+            member,
+            _pending(part, unlisted, label),
+            size,
+            snapshot.study,
+            decisions.get(label),
+        )
         for (label, part), member in members
     }
     waiting, labels = (

@@ -14,6 +14,7 @@ from ax_convex.data.labels import rows_by_label
 from ax_convex.data.observations import Observations, check_size
 from ax_convex.experiment.problem import Problem
 from ax_convex.experiment.saved_options import as_metadata
+from ax_convex.experiment.sums import summed_constraints
 from ax_convex.experiment.tracker import Tracker
 from ax_convex.experiment.trials import REPLICATES_KEY
 from ax_convex.integration.access import NO_OPTIONS, find_node, save_trials, take_snapshot, unwrap
@@ -56,7 +57,9 @@ def attach_observations(
         trial.update_run_metadata({REPLICATES_KEY: int(size)})
         trials.append(trial.mark_completed())
     if find_node(strategy):
-        trials[-1].update_run_metadata(as_metadata(options, problem.held))
+        trials[-1].update_run_metadata(
+            as_metadata(options, problem.held, summed_constraints(experiment))
+        )
     frame = {
         "trial_index": [trial.index for trial in trials],
         "arm_name": [trial.arm.name for trial in trials],

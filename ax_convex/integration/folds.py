@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.curve import Curve
 from ax_convex.curve.curves import Curves
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.family import Family
@@ -25,8 +25,9 @@ class Folds:
     makes the predictions a little worse than leaving it out alone would.
     """
 
-    def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot, self._keys = snapshot, snapshot.reading.finite.keys
+    def __init__(self, snapshot: Snapshot, ordinary: set[Key]) -> None:
+        self._snapshot = snapshot
+        self._keys = [key for key in snapshot.reading.keys if key in ordinary]
         self._fitted: dict[frozenset[Key], Mapping[Any, Curve]] = {}
 
     def __call__(self, training: set[Key]) -> Mapping[Any, Curve]:
@@ -44,10 +45,9 @@ class Folds:
         snapshot = self._snapshot
         if not snapshot.groups:
             return {None: Curve(_without(left_out, snapshot.reading, snapshot.estimate.followed))}
-        fits = [
-            _without(left_out, part.reading, estimate_of(snapshot.curves[label]))
-            for label, part in snapshot.groups.items()
-        ]
+        assert snapshot.family is not None
+        members = zip(snapshot.groups.values(), snapshot.family.members, strict=False)
+        fits = [_without(left_out, part.reading, member.free_form) for part, member in members]
         return Curves(Family(list(snapshot.groups), fits))
 
 

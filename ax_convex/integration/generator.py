@@ -12,6 +12,7 @@ from ax.generators.torch.botorch_modular.surrogate import Surrogate
 from botorch.models.model import Model, ModelList
 
 from ax_convex.curve.curve import Curve
+from ax_convex.curve.curves import Curves
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.experiment.snapshot import Snapshot
@@ -28,11 +29,15 @@ class _ConvexSurrogate(Surrogate):
 
     @cached_property
     def model(self) -> Model:
-        if self.snapshot.groups:
-            return GroupedModel(self.snapshot.curves)
-        first = ConvexModel(self.snapshot.curve)
-        others = [ConvexModel(Curve(other.estimate)) for other in self.snapshot.others]
-        return ModelList(first, *others) if others else first
+        lead, others = self.snapshot, self.snapshot.others
+        models: list[Model]
+        if lead.groups:
+            families = [Curves(other.family) for other in others if other.family]
+            models = [GroupedModel(curves) for curves in (lead.curves, *families)]
+        else:
+            curves = [lead.curve, *(Curve(other.estimate) for other in others)]
+            models = [ConvexModel(curve) for curve in curves]
+        return ModelList(*models) if others else models[0]
 
 
 class ConvexGenerator(BoTorchGenerator):

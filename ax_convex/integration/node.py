@@ -21,14 +21,17 @@ from ax.utils.common.constants import Keys
 from ax.utils.common.logger import get_logger
 
 from ax_convex.data.options import Options
+from ax_convex.experiment.aims import AwaitedResultError
 from ax_convex.experiment.saved_options import (
     as_metadata,
     plain_options,
 )
 from ax_convex.experiment.snapshot import Snapshot
+from ax_convex.experiment.sums import restore_sums, summed_constraints
 from ax_convex.experiment.tracker import Tracker, Transient
 from ax_convex.integration.adapter import CurveAdapter
 from ax_convex.integration.asking import choose_arms, settings_left, unlisted_settings
+from ax_convex.integration.front import warn_of_weighted_thresholds
 from ax_convex.integration.generator import ConvexGenerator
 from ax_convex.integration.registry import ConvexGenerators, adapter_class
 
@@ -41,6 +44,7 @@ class _Cache(Transient):
         self.adapter: CurveAdapter | None = None
         self.data: tuple[Data, Data] | None = None  # given to `_fit`, and what it stood in for
         self.weights: list[int] = []  # of the arms generated since `_fit`
+        self.sums: list[str] = []  # the summed constraints that a load has yet to get back
 
 
 class ConvexNode(GenerationNode):
@@ -75,7 +79,20 @@ class ConvexNode(GenerationNode):
         )
 
     def _snapshot(self, experiment: Experiment, data: Data | None = None) -> Snapshot:
+        self._finish_loading(experiment)
         return self._cache.tracker.read(experiment, self._options, data)
+
+    def _finish_loading(self, experiment: Experiment) -> None:
+        restore_sums(experiment, self._cache.sums)
+        self._cache.sums = []
+
+    @property
+    def _summed_constraints(self) -> list[str]:
+        """To save beside the options."""
+        strategy = self._generation_strategy
+        if self._cache.sums or strategy is None or strategy._experiment is None:
+            return self._cache.sums
+        return summed_constraints(strategy._experiment)
 
     def _fit(self, experiment: Experiment, data: Data | None = None, **kwargs: Any) -> None:
         """Asking needs no fit, and ``_fitted_adapter`` fits on demand."""
@@ -87,8 +104,10 @@ class ConvexNode(GenerationNode):
         limit = super().new_trial_limit(raise_generation_errors)
         if self._options.repeats or raise_generation_errors:
             return limit
-        snapshot = self._snapshot(self.experiment)
-        left = settings_left(snapshot)
+        try:
+            left = settings_left(self._snapshot(self.experiment))
+        except AwaitedResultError:  # the ask itself raises it, where Ax waits
+            return limit
         return limit if left is None or 0 <= limit < left else left
 
     @property
@@ -103,6 +122,8 @@ class ConvexNode(GenerationNode):
             return None
         try:
             return self._current_adapter(experiment)
+        except AwaitedResultError:
+            return None
         except Exception as error:
             logger.warning(f"There is no model of this experiment. {error}")
             return None
@@ -130,6 +151,7 @@ class ConvexNode(GenerationNode):
         if n is not None and n < 1:
             raise UserInputError(f"The number of points must be at least 1; got {n}.")
         start, snapshot = time.monotonic(), self._snapshot(experiment, data)
+        warn_of_weighted_thresholds(experiment, snapshot.study.warned)
         problem, weights = snapshot.problem, self._cache.weights
         unlisted = unlisted_settings(pending_observations, problem)
         # Ax's list of pending points drops the weights of the arms that we just made.
@@ -140,7 +162,7 @@ class ConvexNode(GenerationNode):
         arms = [Arm(problem.parameters_at(*setting)) for setting in chosen]
         # Ax writes this key into any candidate metadata that it reads, unless it is there.
         metadata = {
-            **as_metadata(self._options, problem.held),
+            **as_metadata(self._options, problem.held, summed_constraints(experiment)),
             Keys.TRIAL_COMPLETION_TIMESTAMP.value: None,
         }
         return GeneratorRun(

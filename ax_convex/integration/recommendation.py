@@ -3,38 +3,48 @@
 from __future__ import annotations
 
 from itertools import compress
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 from ax.core.arm import Arm
 from ax.core.experiment import Experiment
-from ax.core.outcome_constraint import OutcomeConstraint
 from ax.exceptions.core import DataRequiredError
 
-from ax_convex.curve.curve import Curve
+from ax_convex.curve.curve import estimate_of
 from ax_convex.curve.decision import LIKELY
+from ax_convex.curve.locations import expected_loss
 from ax_convex.data.inputs import Floats
-from ax_convex.experiment.snapshot import Snapshot, decision_of
-from ax_convex.sampling.tradeoffs import reference_point
+from ax_convex.experiment.snapshot import Snapshot, decisions_of
+
+_Tried = tuple[list[Arm], Floats]
 
 
 def best_arm(experiment: Experiment, snapshot: Snapshot) -> Arm | None:
-    """None if there is no result.
+    """The one of least expected loss, in any group. None if there is no result.
 
     Raises:
         DataRequiredError: If no arm is likely to be feasible. Given None, Ax would name one that
             only looked so by luck.
     """
-    if snapshot.family:
-        return _best_of_groups(experiment, snapshot)
-    if snapshot.estimate.pool is None:
+    parts = {
+        label: part
+        for label, part in (snapshot.groups or {None: snapshot}).items()
+        if part.estimate.pool
+    }
+    if not parts:
         return None
-    tried, x = _tried(experiment, snapshot)
+    tried = {label: _tried(experiment, part) for label, part in parts.items()}
     if snapshot.criteria is not None:
-        return tried[_best_within_limits(snapshot, x)]
-    return tried[int(np.argmin(_losses(snapshot, snapshot.curve, x)))]
+        return _best_within_limits(snapshot, tried)
+    scored: list[tuple[float, Arm]] = []
+    for label, (arms, x) in tried.items():
+        estimate = estimate_of(snapshot.by_group[label])
+        scored += zip(expected_loss(estimate)(estimate.domain.to_unit(x)), arms, strict=True)
+    return min(scored, key=itemgetter(0))[1]
 
 
-def _tried(experiment: Experiment, snapshot: Snapshot) -> tuple[list[Arm], Floats]:
+def _tried(experiment: Experiment, snapshot: Snapshot) -> _Tried:
     """The arms with ordinary results or known values, and their x."""
     problem, reading, arms = snapshot.problem, snapshot.reading, experiment.arms_by_name
     ordinary = compress(reading.keys, np.isin(reading.data.x, snapshot.estimate.data.x))
@@ -44,49 +54,22 @@ def _tried(experiment: Experiment, snapshot: Snapshot) -> tuple[list[Arm], Float
     return tried, problem.domain.settle(np.array([problem.x_of(arm.parameters) for arm in tried]))
 
 
-def _losses(snapshot: Snapshot, curve: Curve, x: Floats) -> Floats:
-    return (1 if snapshot.problem.minimize else -1) * curve(x) + snapshot.study.options.price * x
-
-
-def _best_of_groups(experiment: Experiment, snapshot: Snapshot) -> Arm | None:
-    """Ax asks for one arm, so this is the best x of the best group."""
+def _best_within_limits(snapshot: Snapshot, tried: dict[Any, _Tried]) -> Arm:
+    """Being infeasible has one loss for all groups: the greatest that any of them can expect."""
+    decisions = decisions_of(snapshot)
+    worst = np.max([each.outcomes.penalised.max(axis=1).mean() for each in decisions.values()])
     scored: list[tuple[float, Arm]] = []
-    for label, part in snapshot.groups.items():
-        if part.estimate.pool:
-            tried, x = _tried(experiment, part)
-            scored += zip(_losses(part, snapshot.curves[label], x), tried, strict=True)
-    return min(scored, key=lambda pair: pair[0])[1] if scored else None
-
-
-def _best_within_limits(snapshot: Snapshot, x: Floats) -> int:
-    decision = decision_of(snapshot)
-    # The grid comes too, since it sets the loss of being infeasible.
-    every = np.append(x, decision.x)
-    outcomes = decision.judged(decision.draws(every), every)
-    best = outcomes.recommended(among=np.arange(len(x) + len(decision.x)) < len(x))
-    if outcomes.feasible[:, best].mean() >= LIKELY:
-        return best
-    if finding := decision.finding():
+    for label in (label for label in tried if label in decisions):
+        arms, x = tried[label]
+        outcomes = decisions[label].judged(decisions[label].draws(x), x)
+        losses = np.where(outcomes.feasible, outcomes.losses[0], worst).mean(axis=0)
+        scored += compress(zip(losses, arms, strict=True), outcomes.feasible.mean(axis=0) >= LIKELY)
+    if scored:
+        return min(scored, key=itemgetter(0))[1]
+    likeliest = max(decisions.values(), key=lambda each: each.chance_feasible[each.best])
+    if finding := likeliest.finding():
         raise DataRequiredError(finding.message)
     raise DataRequiredError(
         "No setting that was tried is likely to meet the constraints, though "
-        f"{snapshot.problem.parameter} = {decision.x[decision.best]:.4g} is. Run another trial, or "
-        "call get_optimum."
+        f"{snapshot.problem.parameter} = {likeliest.x[likeliest.best]:.4g} is. Run another trial."
     )
-
-
-def objective_thresholds(experiment: Experiment, snapshot: Snapshot) -> list[OutcomeConstraint]:
-    """For two objectives that have none: just beyond the ends of the front."""
-    decision = decision_of(snapshot)
-    losses, likely = decision.outcomes.losses.mean(axis=1), decision.chance_feasible >= LIKELY
-    reference = reference_point(losses[:, likely] if likely.any() else losses)
-    thresholds = []
-    for weights, worst in zip(decision.criteria.losses, reference, strict=True):
-        name, weight = decision.criteria.metrics[np.abs(weights).argmax()], weights.sum()
-        thresholds.append(
-            OutcomeConstraint(
-                f"{name} {'<=' if weight > 0 else '>='} {worst / weight:.17g}",
-                metric_name_to_signature={name: experiment.metrics[name].signature},
-            )
-        )
-    return thresholds

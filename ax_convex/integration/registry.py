@@ -21,8 +21,8 @@ from ax.service.utils.best_point import get_best_parameters_from_model_predictio
 
 from ax_convex.experiment.snapshot import Snapshot
 from ax_convex.integration.adapter import CurveAdapter
+from ax_convex.integration.front import objective_thresholds, ordinary_keys
 from ax_convex.integration.generator import ConvexGenerator
-from ax_convex.integration.recommendation import objective_thresholds
 
 
 class OpeningAdapter(CurveAdapter, RandomAdapter):  # type: ignore[misc]
@@ -79,9 +79,7 @@ def _is_called_by(function: Callable[..., Any]) -> bool:
 
 def adapter_class(snapshot: Snapshot) -> type[OpeningAdapter | ConvexAdapter]:
     return (
-        OpeningAdapter
-        if len({name for _, name in snapshot.reading.finite.keys}) < 2
-        else ConvexAdapter
+        OpeningAdapter if len({name for _, name in ordinary_keys(snapshot)}) < 2 else ConvexAdapter
     )
 
 

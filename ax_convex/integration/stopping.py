@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from ax.core.experiment import Experiment
@@ -16,7 +17,8 @@ from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.goal_error import FIGURES, goal_error, has_enough, meets, never_crosses
 from ax_convex.data.inputs import check_count, check_flag, check_positive, warn_once
 from ax_convex.data.options import Options
-from ax_convex.experiment.aims import UnsupportedExperimentError
+from ax_convex.experiment.aims import AwaitedResultError, UnsupportedExperimentError
+from ax_convex.experiment.saved_options import recorded_options
 from ax_convex.experiment.snapshot import Snapshot
 from ax_convex.experiment.tracker import Tracker, Transient
 from ax_convex.integration.access import options_are_lost, take_snapshot
@@ -45,26 +47,28 @@ def is_joint(snapshot: Snapshot) -> bool:
 
 
 def study_error(snapshot: Snapshot, certify: bool) -> float:
-    """The figure that a tolerance limits, under the whole objective and its constraints."""
+    """The figure that a tolerance limits, in the worst group that may have a feasible x."""
     if not is_joint(snapshot):
         return max(goal_error(estimate_of(curve), certify) for curve in snapshot.by_group.values())
-    decision = snapshot.decision
-    return (
-        math.inf
-        if certify or not decision or len(decision.criteria.losses) > 1
-        else decision.regret
-    )
+    decisions = list(snapshot.decisions.values())
+    if certify or _has_two_objectives(snapshot) or len(decisions) < max(len(snapshot.groups), 1):
+        return math.inf
+    return max((each.regret for each in decisions if not each.ruled_out), default=math.inf)
+
+
+def _has_two_objectives(snapshot: Snapshot) -> bool:
+    return snapshot.criteria is not None and len(snapshot.criteria.losses) > 1
 
 
 def describe_study(snapshot: Snapshot, certify: bool) -> str:
-    if snapshot.groups:
+    if snapshot.groups and not is_joint(snapshot):
         worst = max(
             map(estimate_of, snapshot.curves.values()), key=lambda fit: goal_error(fit, certify)
         )
         return f"in the worst group, {describe_figure(worst, certify)}"
     if not is_joint(snapshot):
         return describe_figure(estimate_of(snapshot.curve), certify)
-    if snapshot.criteria and len(snapshot.criteria.losses) > 1:
+    if _has_two_objectives(snapshot):
         return "get_pareto_frontier gives the best settings"
     return (
         "nothing is certified"
@@ -74,16 +78,19 @@ def describe_study(snapshot: Snapshot, certify: bool) -> str:
 
 
 def _joint_verdict(snapshot: Snapshot, tolerance: float, certify: bool) -> Stop | None:
-    if snapshot.criteria and len(snapshot.criteria.losses) > 1:
+    if _has_two_objectives(snapshot):
         raise UnsupportedExperimentError(
             "With two objectives there is no one regret for a tolerance to limit. Stop on a budget."
         )
-    if certify or not snapshot.decision or not all(map(has_enough, snapshot.decision.fits)):
+    decisions = list(snapshot.decisions.values())
+    fits = [fit for decision in decisions for fit in decision.fits]
+    if certify or not decisions or not all(map(has_enough, fits)):
         return None
-    if snapshot.decision.regret <= tolerance:
+    if study_error(snapshot, certify) <= tolerance:
         return _reached(snapshot, tolerance, certify)
-    finding = snapshot.decision.finding()
-    return Stop("infeasible", finding.message) if finding and snapshot.decision.ruled_out else None
+    ruled_out = sum(each.ruled_out for each in decisions) == max(len(snapshot.groups), 1)
+    finding = decisions[0].finding()
+    return Stop("infeasible", finding.message) if finding and ruled_out else None
 
 
 def _reached(snapshot: Snapshot, tolerance: float, certify: bool) -> Stop:
@@ -181,10 +188,11 @@ class ToleranceCriterion(TransitionCriterion):
         return self._memory.reason
 
     def is_met(self, experiment: Experiment, curr_node: GenerationNode) -> bool:
-        snapshot = take_snapshot(
-            experiment, curr_node.generation_strategy, tracker=self._memory.tracker
-        )
-        stop = verdict(snapshot, self.tolerance, self.certify)
+        stop, strategy = None, curr_node.generation_strategy
+        with suppress(AwaitedResultError):
+            if experiment.trials:
+                snapshot = take_snapshot(experiment, strategy, tracker=self._memory.tracker)
+                stop = verdict(snapshot, self.tolerance, self.certify)
         if stop and stop.message != self.reason:
             logger.info(stop.message)
         self._memory.reason = stop.message if stop else None
@@ -219,7 +227,13 @@ class ToleranceStoppingStrategy(BaseGlobalStoppingStrategy):
         self._options, self._tracker = Options.check_overrides(options), Tracker()
 
     def _should_stop_optimization(self, experiment: Experiment, **kwargs: Any) -> tuple[bool, str]:
-        snapshot = take_snapshot(experiment, None, self._options, self._tracker)
+        try:
+            snapshot = take_snapshot(experiment, None, self._options, self._tracker)
+        except (AwaitedResultError, UnsupportedExperimentError) as error:
+            # Until our node has made a trial, the experiment does not hold the study's options.
+            if isinstance(error, AwaitedResultError) or recorded_options(experiment) is None:
+                return False, f"There is nothing to judge yet. {error.message}"
+            raise
         if not self._options and options_are_lost(experiment):
             return False, "The study's options were not found, so the tolerance is not judged."
         if stop := verdict(snapshot, self.tolerance, self.certify):

@@ -12,8 +12,10 @@ from ax.exceptions.core import DataRequiredError, OptimizationComplete, SearchSp
 from ax.exceptions.generation_strategy import MaxParallelismReachedException
 
 from ax_convex.data.inputs import warn_once
+from ax_convex.experiment.aims import UnsupportedExperimentError
 from ax_convex.experiment.saved_options import as_metadata
 from ax_convex.experiment.snapshot import Snapshot
+from ax_convex.experiment.sums import summed_constraints
 from ax_convex.experiment.tracker import Tracker
 from ax_convex.experiment.trials import DIVERGED_KEY, REPLICATES_KEY
 from ax_convex.integration.access import next_trial, save_trials, seed_of, take_snapshot, unwrap
@@ -141,13 +143,31 @@ class Scheduler:
         chosen = next_settings(snapshot, 1)
         return self._expected_cost(chosen[0].x, snapshot) if chosen else 0.0
 
+    @property
+    def _held_for_ax(self) -> dict[str, Any] | None:
+        """``evaluate`` gets only x, so Ax's own nodes must hold the other parameters too."""
+        nodes = self.strategy.nodes_by_name.values() if self.strategy else []
+        foreign = not all(isinstance(node, ConvexNode) for node in nodes)
+        return dict(self.problem.held) if foreign and self.problem.held else None
+
+    def _check_held(self, index: int) -> None:
+        parameters = self.experiment.trials[index].arms[0].parameters
+        if np.isnan(self.problem.x_of(parameters)):
+            self.client.mark_trial_abandoned(index)
+            raise UnsupportedExperimentError(
+                f"Trial {index} is at {parameters}, but evaluate gets only "
+                f"{self.problem.parameter!r}, with the rest held at {dict(self.problem.fixed)}. It "
+                "was abandoned, and the completed trials are kept. Call learn_curve once for each "
+                "parameter, with an evaluate for that one, or use get_next_trials."
+            )
+
     def _start_trial(self) -> Stop | None:
         """Start one, unless the strategy is complete or wants to wait for those under way."""
         try:
             if self.left_behind:
                 index = self.left_behind.pop(0)
             else:
-                index = next_trial(self.client, seeded=self.workers.executor is None)
+                index = next_trial(self.client, self.workers.executor is None, self._held_for_ax)
         except SearchSpaceExhausted as error:
             return Stop("exhausted", error.message)
         except OptimizationComplete:
@@ -156,6 +176,7 @@ class Scheduler:
             if self.under_way:
                 return None
             raise
+        self._check_held(index)
         trial, x = self.experiment.trials[index], self._x_of(index)
         if self.budget.max_cost is not None:
             cost = self._expected_cost(x, self.snapshot())
@@ -163,7 +184,11 @@ class Scheduler:
                 self.client.mark_trial_abandoned(index)
                 return stop
             self.budget.promised[index] = cost
-        record = as_metadata(self.options, self.problem.held) if self.overrides else {}
+        record = {}
+        if self.overrides or self._held_for_ax:
+            record = as_metadata(
+                self.options, self.problem.held, summed_constraints(self.experiment)
+            )
         trial.update_run_metadata({REPLICATES_KEY: self.size, _OWNER_KEY: True, **record})
         save_trials(self.client, [trial])
         stream = Stream(seed_of(self.client), index, self.workers.generators)

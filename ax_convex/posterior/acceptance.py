@@ -54,6 +54,17 @@ def log_factor_of(model: Record, flags: int, beyond: float) -> float:
 
 
 @compiled
+def log_factor_of_range(model: Record, curve: Floats) -> float:
+    """Of a group's curve, or of the one that groups share. See ``priors.GROUP_RANGE``."""
+    if model.fixed_terms == 1 and not model.precisions_given:
+        return 0.0
+    least = greatest = curve[0]
+    for i in range(model.nodes):
+        least, greatest = min(least, curve[i]), max(greatest, curve[i])
+    return -log(1 + ((greatest - least) / priors.GROUP_RANGE) ** 4)
+
+
+@compiled
 def fill_column(model: Record, state: Record, row: Floats, column: int, on_grid: bool) -> None:
     first, last = (model.points, model.nodes) if on_grid else (0, model.points)
     evaluate(
@@ -122,6 +133,7 @@ def judge(
     combine(model, state, terms, last_column, any_flag(True))
     flags, beyond = shape_of(model, state, state.proposed_curve)
     new_factor = log_factor_of(model, flags, beyond)
+    new_factor += log_factor_of_range(model, state.proposed_curve)
     if not needed - new_excess < new_factor - state.log_factor:
         return False
 

@@ -23,6 +23,7 @@ from ax_convex.posterior.acceptance import (
     fill_column,
     judge,
     log_factor_of,
+    log_factor_of_range,
     shape_of,
 )
 from ax_convex.posterior.atoms import draw_atom, weight_sd
@@ -218,7 +219,7 @@ def _rebuild(model: Record, state: Record, shared: Record) -> None:
     copy_into(state.proposed_curve, state.curve, model.nodes)
     flags, beyond = shape_of(model, state, state.curve)
     draw.flags, draw.beyond_limits = flags, beyond > 0
-    state.log_factor = log_factor_of(model, flags, beyond)
+    state.log_factor = log_factor_of(model, flags, beyond) + log_factor_of_range(model, state.curve)
 
 
 @entry_point

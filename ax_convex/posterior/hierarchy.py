@@ -26,6 +26,7 @@ from ax_convex.posterior.units import Frame
 _MOST_POOLED = 120  # more points than this are merged into runs of neighbours
 _LEAST_PRECISION = 1e-12
 _KNOWN_AS_RESULTS = 20
+_PAST_THE_BOUNDS = np.array([-0.1, 1.1])  # where the shared curve's range is also judged
 
 
 class Population:
@@ -35,14 +36,16 @@ class Population:
         self.random = random
         traits = priors.CONVEX_GROUP_TRAITS if convex else priors.GROUP_TRAITS
         # Each is the mean and the SD of a prior, by trait.
-        self.mean_prior, self.scale_prior = np.transpose([*traits.values()], (1, 2, 0))
+        means, scales, freedom = zip(*traits.values(), strict=True)
+        self.mean_prior, self.scale_prior = np.transpose(means), np.transpose(scales)
+        self.freedom = np.array(freedom)
         self.mean = np.tile(self.mean_prior[0], (chains, 1))
         self.log_scale = np.tile(self.scale_prior.sum(axis=0), (chains, 1))  # loose at first
         self.slopes = {LEVEL: np.zeros(chains), SHIFT: np.zeros(chains)}
 
     def update(self, states: Record, informed: Sequence[int]) -> None:
         """Given the groups' traits. Only those that have results inform the law."""
-        draws, freedom = states["draw"], priors.GROUP_FREEDOM
+        draws, freedom = states["draw"], self.freedom
         traits = np.concatenate([draws["traits"], draws["weights"][..., :2]], axis=-1)
         causes = {LEVEL: traits[..., HEIGHT] - 1, SHIFT: np.expm1(traits[..., STRETCH])}
         gaps = traits - self.mean[:, None]
@@ -107,6 +110,9 @@ class SharedCurve:
         self.starts = np.arange(size) * len(self.point) // size
         self.record = record_without_data(models[0].options.form, frame, span, np.zeros(size))
         self.record.precisions_given = self.record.limits_may_fail = True
+        past = slice(self.record.nodes, self.record.nodes + len(_PAST_THE_BOUNDS))
+        self.record.position[past], self.record.nodes = _PAST_THE_BOUNDS, past.stop
+        self.record.design_position[past] = design_positions(self.record, _PAST_THE_BOUNDS)
         self.records, self.states = np.zeros(chains, records.MODEL), new_states(1, chains)
         self.records[:] = self.record
         order = self.record.check_order[: self.record.checked]
@@ -159,10 +165,11 @@ class GroupChains(Chains):
         draws["traits"][..., SHIFT:] = self.population.mean[:, None, SHIFT:LEVEL]
 
     def aim(self, robust: bool, strict: bool) -> None:
-        """At first no group has atoms of its own, so that the shared curve takes all it can."""
+        """Groups that may shift far start with no atoms of their own, so that they do shift."""
         super().aim(robust, strict)
         self.shared.records["strict"], self.learning = strict, robust
-        self.records["prior"]["first_atom"] *= self.learning
+        if not self.models[0].options.form.convex:
+            self.records["prior"]["first_atom"] *= self.learning
 
     def run(self, draws: int, thinning: int = 1) -> Trace:
         kept: list[Record] = []

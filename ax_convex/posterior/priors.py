@@ -160,10 +160,11 @@ PLATEAU_GAP = 10.0
 
 
 class Trait(NamedTuple):
-    """The priors of a trait's mean, and of the log of its scale."""
+    """The priors of a trait's mean and of the log of its scale, and its degrees of freedom."""
 
     mean: Normal
     log_scale: Normal
+    freedom: float = 4.0
 
 
 GROUP_TRAITS = {
@@ -184,18 +185,20 @@ GROUP_TRAITS = {
 }
 """In the order of ``records.py``."""
 CONVEX_GROUP_TRAITS = GROUP_TRAITS | {
-    "shift": Trait(Normal(0.0, 0.03), Normal(-4.5, 0.5)),
-    "stretch": Trait(Normal(0.0, 0.05), Normal(-3.0, 0.4)),
-    "own_size": Trait(Normal(-1.2, 1.0), Normal(-0.7, 0.4)),
+    "shift": Trait(Normal(0.0, 0.03), Normal(-4.5, 0.2), freedom=30.0),
+    "stretch": Trait(Normal(0.0, 0.05), Normal(-3.3, 0.2), freedom=30.0),
+    "own_size": Trait(Normal(-0.5, 1.0), Normal(-0.7, 0.4)),
 }
 """An S-curve or a valley has a place, which groups often shift. Convex groups more often differ in
 form. If they could shift freely, unrelated ones would pass for parts of one long curve."""
-GROUP_FREEDOM = 4.0
 PIVOT_SD = 0.5
 """Of the place about which groups are stretched, and of the value about which they are scaled."""
 OWN_ATOM_ODDS = (0.7, 0.65)
-CONVEX_OWN_ATOM_ODDS = [3.0, 1.0]
+CONVEX_OWN_ATOM_ODDS = (5.0, 1.25)
 """Of one atom of a group's own against none, and of k + 1 against k."""
+GROUP_RANGE = 4.0
+"""Past this range, the prior of a group's curve falls as the fourth power. An atom spans about 1
+within the bounds, but a group may read the shared curve past them, where it can be far steeper."""
 
 # Past the bounds.
 DRIFT = Normal(-0.35, 0.25)

@@ -38,7 +38,7 @@ class Effort(NamedTuple):
 
 
 FULL = Effort(chains=4, draws=250, warm_up=30, doublings=3)
-QUICK = Effort(chains=2, draws=150, warm_up=20, doublings=0)
+QUICK = Effort(chains=4, draws=100, warm_up=20, doublings=0)
 
 
 @dataclass(frozen=True, eq=False)

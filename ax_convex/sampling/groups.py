@@ -1,7 +1,7 @@
 """Choosing the group and the x together.
 
-Each group offers its worthiest x, judged by the joint posterior, and the best offer gets the trial.
-The worth is that of ``acquisition.py``, which is in the same units for every group.
+Each group offers the x that is expected to cut its own loss most, judged by the joint posterior,
+and the best offer gets the trial. The losses are in the same units for every group.
 """
 
 from __future__ import annotations
@@ -13,51 +13,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ax_convex.curve.decision import Decision
 from ax_convex.curve.estimate import Estimate
-from ax_convex.data.inputs import Floats, Mask
-from ax_convex.sampling.acquisition import OPENING_POINTS, GoalPlan
-from ax_convex.sampling.plan import END_WEIGHT
+from ax_convex.data.inputs import Floats
 from ax_convex.sampling.policy import first_best
+from ax_convex.sampling.steered import OPENING_POINTS, SteeredPlan
 from ax_convex.sampling.study import Study, check_ask
 
 # With this many results a group has little left to borrow. Its own plan then chooses its x, which
 # also gives the repeats that a certificate needs.
 _RESULTS_TO_STAND_ALONE = 32
-_DOUBT_POWER = 3  # of the variance, so that trials go where it is greatest
 
 
-class Offer(NamedTuple):
+class Bid(NamedTuple):
     """``x`` is None if the group has nothing left to try."""
 
-    worth: float
+    gain: float
     x: float | None
-
-
-class _MemberPlan(GoalPlan):
-    """It needs no opening of its own, since the other groups have shown the shape."""
-
-    @property
-    def _informed(self) -> bool:
-        return True
-
-    def _worth(self, tried: Mask) -> Floats:
-        if self.options.goal != "curve":
-            return super()._worth(tried)
-        before = self._variance()
-        after = np.maximum(before - self._moves() ** 2, 0)
-        weight = np.ones(len(before))
-        weight[[0, -1]] = END_WEIGHT
-        return (before**_DOUBT_POWER - after**_DOUBT_POWER) @ weight**_DOUBT_POWER
-
-    def offer(self) -> Offer:
-        x = self.outlook.x
-        if not (usable := self._usable(x)).any():
-            return Offer(0.0, None)
-        tried = np.isin(x, self.x[self.repeatable])
-        worth = np.where(usable, self._worth(tried) / self.cost(x), -1)
-        best = self._untried_best(tried)
-        chosen = best if best is not None and usable[best] else first_best(worth)
-        return Offer(float(worth.max()), float(x[chosen]))
 
 
 @dataclass
@@ -69,6 +41,7 @@ class Bidder:
     pending: Floats
     size: int
     whole: Study
+    decision: Decision | None = None
 
     @property
     def load(self) -> float:
@@ -77,29 +50,32 @@ class Bidder:
         return len(self.pending) + (float(pool.count.sum()) / self.size if pool else 0)
 
     @cached_property
-    def _plan(self) -> _MemberPlan | None:
+    def _plan(self) -> SteeredPlan | None:
         """None while there is no posterior to judge by."""
         pool = self.estimate.pool
         if self.estimate.member is None and (pool is None or len(pool) < 3):
             return None
         situation = self.study.situation(self.estimate, self.pending, self.size)
-        situation, fit = replace(situation, costs=self.whole.costs or None), situation.estimate
-        plan = _MemberPlan(fit.domain, fit.options, situation, self.study.resolution)
+        situation = replace(situation, costs=self.whole.costs or None, decision=self.decision)
+        fit = situation.estimate
+        plan = SteeredPlan(fit.domain, fit.options, situation, self.study.resolution)
         for x in self.pending.tolist():
             plan.add(x)
         return plan
 
     @cached_property
-    def offer(self) -> Offer:
+    def offer(self) -> Bid:
         """A group that is fitted alone opens as one curve does, before any other is refined."""
         borrows, options = self.estimate.member is not None, self.study.options
-        opened = borrows or self.load >= OPENING_POINTS
-        offer = self._plan.offer() if opened and self._plan else Offer(np.inf, None)
-        plain = options.policy == "auto" and options.noise != 0
-        if borrows and plain and self.load < _RESULTS_TO_STAND_ALONE and offer.x is not None:
-            return offer
-        own = self.study.choose(self.pending, 1, self.size)
-        return Offer(offer.worth, float(own[0]) if len(own) else None)
+        gain = np.inf
+        if (borrows or self.load >= OPENING_POINTS) and self._plan:
+            offer = self._plan.offer()
+            plain = options.policy == "auto" and options.noise != 0
+            if offer and borrows and plain and self.load < _RESULTS_TO_STAND_ALONE:
+                return Bid(*offer)
+            gain = offer.gain if offer else 0.0
+        own = self.study.choose(self.pending, 1, self.size, self.decision)
+        return Bid(gain, float(own[0]) if len(own) else None)
 
     def add(self, x: float) -> None:
         if plan := vars(self).get("_plan"):
@@ -127,7 +103,7 @@ def choose_among(bidders: Sequence[Bidder], pending: Floats, count: int) -> list
         if not open_to_it:
             break
         open_to_it.sort(key=lambda index: bidders[index].load)
-        index = open_to_it[first_best([bidders[index].offer.worth for index in open_to_it])]
+        index = open_to_it[first_best([bidders[index].offer.gain for index in open_to_it])]
         x = bidders[index].offer.x
         assert x is not None
         chosen.append((index, x))

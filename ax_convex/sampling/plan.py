@@ -9,9 +9,12 @@ chosen.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.ndimage import median_filter
 
+from ax_convex.checks.scatter import may_lack_fit
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
@@ -89,7 +92,7 @@ class Plan:
         self, domain: Domain, options: Options, situation: Situation, resolution: float
     ) -> None:
         self.domain, self.options, self.situation = domain, options, situation
-        pool = situation.pool
+        pool, self.avoided = situation.pool, situation.avoided
         self.exact = options.noise == 0
         self.learning = options.learns_noise and (pool is None or pool.reported is None)
         self.x, self.precision, self.unit, self.bias, self.fit = np.empty((5, 0))
@@ -98,11 +101,11 @@ class Plan:
         self.opening: list[float] = []
         if pool is not None:
             self._take(pool, resolution)
-        for x in np.append(options.known_x, situation.blocked.x).tolist():
+        for x in np.append(options.known_x, self.avoided).tolist():
             self._shut(x)
-        self.opening = opening_points(domain, self.x, situation.blocked)
+        self.opening = opening_points(domain, self.x, situation.blocked._replace(x=self.avoided))
         if pool is not None and options.repeats:
-            self.opening += np.setdiff1d(_lone_jumps(pool, options), situation.blocked.x).tolist()
+            self.opening += np.setdiff1d(_lone_jumps(pool, options), self.avoided).tolist()
         self._survey()
 
     def _take(self, pool: Pool, resolution: float) -> None:
@@ -169,8 +172,8 @@ class Plan:
         self.position = self.domain.to_unit(self.x)
         self.middle = self.domain.between(self.x[:-1], self.x[1:])
         self.closed = np.isnan(self.middle)
-        if len(blocked := self.situation.blocked.x) and self.repeatable.any():
-            failing = np.isin(self.x, blocked)
+        if len(self.avoided) and self.repeatable.any():
+            failing = np.isin(self.x, self.avoided)
             self.closed |= failing[:-1] & failing[1:]
         self.width = np.where(self.closed, 0, np.diff(self.position))
         self.weight = self._weights()
@@ -214,7 +217,7 @@ class Plan:
         noise = self.weight / self.precision / self.point_cost**COST_POWER
         repeat = first_best(noise)
         widest = first_best(self.width / self.middle_cost**COST_POWER)
-        if not self.repeatable.any() and self.width[widest]:
+        if self.width[widest] and (not self.repeatable.any() or self._shape_has_failed):
             return float(self.middle[widest])
         if self.learning and self.evaluations - len(self.x) < np.sqrt(self.evaluations):
             return float(self.x[repeat])  # replicates are how the noise is learnt
@@ -227,6 +230,17 @@ class Plan:
         if self.exact and self.width[widest]:
             return float(self.middle[widest])
         return float(self.x[repeat]) if self.options.repeats else None
+
+    @cached_property
+    def _shape_has_failed(self) -> bool:
+        """Whether ``lack_of_fit`` is found. The secants then say nothing of where the error is."""
+        estimate = self.situation.estimate
+        if estimate.pool is None or not estimate.options.form.convex:
+            return False
+        if self.exact:
+            return estimate.band.conflict is not None
+        # The finding needs the Markov chains, so a test that needs none comes first.
+        return may_lack_fit(estimate.prepared) and estimate.diagnosis.misfit is not None
 
     def too_wide(self) -> float | None:
         """The middle of an interval that is too wide for what has been spent, if one is."""

@@ -41,6 +41,12 @@ class Situation:
     def pool(self) -> Pool | None:
         return self.estimate.pool
 
+    @property
+    def avoided(self) -> Floats:
+        """The sorted x that are blocked, or whose only results were far worse than the rest."""
+        only_failed = np.setdiff1d(self.estimate.far_worse.x, self.pool.x if self.pool else [])
+        return np.union1d(self.blocked.x, only_failed)
+
 
 class Policy:
     """Chooses points. Asking never changes it: only observations do.

@@ -110,7 +110,7 @@ class Study:
         situation = replace(self.situation(estimate, pending, size), decision=decision)
         blocked = situation.blocked
         chosen = self.policy.choose(situation, count)
-        if self.options.policy != "auto" and np.isin(chosen, blocked.x).any():
+        if self.options.policy != "auto" and np.isin(chosen, situation.avoided).any():
             # The paper's tree has no way around a point.
             tuned = TunedSecant(self.domain, self.options, self.resolution)
             chosen = tuned.choose(situation, count)
@@ -126,12 +126,9 @@ class Study:
         return np.array(chosen) + 0.0
 
     def situation(self, estimate: Estimate, pending: Floats, size: int) -> Situation:
-        pool, far_worse = estimate.pool, estimate.far_worse
-        blocked = self.failures.blocked(pool.x if pool else np.empty(0))
-        if len(far_worse.x):
-            only_failed = np.setdiff1d(far_worse.x, pool.x if pool else [])
-            blocked = blocked._replace(x=np.union1d(blocked.x, only_failed))
-        return Situation(estimate.free_form, pending, size, blocked, self.costs or None)
+        estimate = estimate.free_form.with_short_chains
+        blocked = self.failures.blocked(estimate.pool.x if estimate.pool else np.empty(0))
+        return Situation(estimate, pending, size, blocked, self.costs or None)
 
     @property
     def exhausted(self) -> bool:

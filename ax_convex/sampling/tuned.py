@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from ax_convex.sampling.acquisition import GoalPlan
 from ax_convex.sampling.minimax import MinimaxPlan
 from ax_convex.sampling.plan import Plan
 from ax_convex.sampling.policy import Policy, Situation
-from ax_convex.sampling.tradeoffs import TradeoffPlan
+from ax_convex.sampling.steered import SteeredPlan
 
 
 class TunedSecant(Policy):
@@ -26,9 +25,7 @@ class TunedSecant(Policy):
     def _plan(self, situation: Situation) -> Plan:
         domain, options = situation.estimate.domain, situation.estimate.options
         settings = domain, options, situation, self.resolution
-        if situation.decision and options.goal == "optimum":
-            return TradeoffPlan(*settings)
         if options.goal != "curve" or not options.form.convex:
-            return GoalPlan(*settings)
+            return SteeredPlan(*settings)
         certifies = options.estimator == "minimax" and not options.beyond_the_theorem
         return MinimaxPlan(*settings) if certifies else Plan(*settings)

@@ -25,7 +25,7 @@ from ax_convex.benchmark.harness.studies import FIRST_SEED, holds, random_for
 from ax_convex.data.inputs import Floats
 from ax_convex.integration.access import get_optimum
 from ax_convex.integration.node import convex_strategy
-from ax_convex.sampling.tradeoffs import reference_point
+from ax_convex.sampling.goals import reference_point
 
 BUDGETS = (20, 40)
 _REAL, _TWO = "real", "two objectives"

@@ -1,0 +1,95 @@
+"""What Ax needs from us to find the Pareto front: its candidates, and thresholds.
+
+Ax takes the candidates from the adapter's training data, and keeps those whose predictions are
+feasible, within the thresholds and not dominated.
+"""
+
+from __future__ import annotations
+
+from itertools import compress
+
+import numpy as np
+import pandas
+from ax.core.data import Data
+from ax.core.experiment import Experiment
+from ax.core.outcome_constraint import OutcomeConstraint
+
+from ax_convex.data.inputs import warn_once
+from ax_convex.experiment.aims import Aims
+from ax_convex.experiment.snapshot import Snapshot, decisions_of
+from ax_convex.experiment.trials import Key
+
+_MARGIN = 0.1  # of an objective's range, by which a threshold lies beyond its worst value
+
+
+def ordinary_keys(snapshot: Snapshot) -> set[Key]:
+    """The trials' arms that are on the curve, and in which no metric diverged or timed out."""
+    every, failed = set(), set()
+    for metric in (snapshot, *snapshot.others):
+        for part in metric.groups.values() or [metric]:
+            keys, data, far_worse = part.reading.keys, part.reading.data, part.estimate.far_worse
+            pairs = np.isin(data.x, far_worse.x) & np.isin(data.y, far_worse.y)
+            every.update(keys)
+            failed.update(compress(keys, data.diverged | pairs))
+    return every - failed
+
+
+def training_data(experiment: Experiment, snapshot: Snapshot, data: Data) -> Data:
+    """The ordinary results. A baseline that is off the curve comes too, for relative limits."""
+    metrics, ordinary, tables = (snapshot, *snapshot.others), ordinary_keys(snapshot), []
+    for metric in metrics:
+        reading, problem = metric.reading, metric.problem
+        table = pandas.DataFrame(reading.keys, columns=["trial_index", "arm_name"]).assign(
+            metric_name=problem.metric,
+            metric_signature=problem.signature,
+            mean=reading.data.y,
+            sem=reading.data.sem,
+        )
+        tables.append(table[np.array([key in ordinary for key in reading.keys], dtype=bool)])
+    baseline = experiment.status_quo
+    if baseline and baseline.name not in {name for _, name in ordinary}:
+        rows = data.df[(data.df.arm_name == baseline.name) & np.isfinite(data.df["mean"])]
+        named = rows.metric_name.isin([metric.problem.metric for metric in metrics])
+        off_the_curve = not snapshot.problem.is_on_the_curve(baseline.parameters)
+        tables.append(rows.loc[named & off_the_curve, tables[0].columns])
+    filled = [table for table in tables if len(table)]
+    return Data(df=pandas.concat(filled or tables[:1], ignore_index=True))
+
+
+def objective_thresholds(experiment: Experiment, snapshot: Snapshot) -> list[OutcomeConstraint]:
+    """For two objectives that have none. They are loose enough to rule nothing out."""
+    decisions, thresholds = decisions_of(snapshot).values(), []
+    results = {
+        each.problem.metric: each.reading.finite.data.y for each in (snapshot, *snapshot.others)
+    }
+    for row, ((name, weight),) in enumerate(Aims.of(experiment).losses):
+        if "baseline" in name:  # Ax would read any threshold on it as relative, and needs none
+            return []
+        curves = [decision.fits[row] for decision in decisions]
+        values = np.concatenate(
+            [results[name], *(fit.options.sign * fit.line.values for fit in curves)]
+        )
+        worst = np.max(np.sign(weight) * values) + _MARGIN * np.ptp(values)
+        # Ax compares the weighted value with the threshold, so it must hold for that too.
+        bound = np.sign(weight) * max(worst, abs(weight) * worst)
+        thresholds.append(
+            OutcomeConstraint(
+                f"{name} {'<=' if weight > 0 else '>='} {bound:.17g}",
+                metric_name_to_signature={name: experiment.metrics[name].signature},
+            )
+        )
+    return thresholds
+
+
+def warn_of_weighted_thresholds(experiment: Experiment, warned: set[str]) -> None:
+    stated = getattr(experiment.optimization_config, "objective_thresholds", [])
+    weights = dict(term for loss in Aims.of(experiment).losses for term in loss) if stated else {}
+    for threshold in stated:
+        if abs(weights[name := threshold.metric_names[0]]) != 1:
+            warn_once(
+                warned,
+                f"weighted {name}",
+                f"Ax's get_pareto_frontier applies the threshold {threshold.expression!r} to the "
+                f"weighted objective, and not to {name!r}. A weight does not change a front, so "
+                "leave it out of the objective.",
+            )

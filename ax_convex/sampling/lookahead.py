@@ -1,0 +1,101 @@
+"""The value of one more trial: how much it is expected to cut a loss.
+
+This is the knowledge gradient (Frazier, Powell and Dayanik, 2009), computed on posterior draws. A
+possible result reweights the draws, the best decision is taken under those weights, and its
+expected loss is averaged over the possible results. No step assumes a Gaussian posterior, so a few
+draws with a second dip, or with a cliff, count for what they would gain.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from ax_convex.data.inputs import Floats, Mask
+
+_RESULTS = 12  # the possible results of a trial are rounded to this many values
+# A result that is far more precise than the posterior would single out one draw, and so seem to
+# reveal the whole curve. So its noise is taken to be at least this many posterior SDs.
+_LEAST_NOISE = 0.35
+
+
+@dataclass
+class Beliefs:
+    """Posterior draws at the candidate settings.
+
+    Attributes:
+        draws: By quantity, draw and candidate. The quantities are what a trial observes.
+        noise: By quantity and candidate, the variance of one result.
+    """
+
+    draws: Floats
+    noise: Floats
+
+    def expect_result(self, candidate: int) -> None:
+        """Shrink the draws toward their mean, as a pending result there will."""
+        for draws, noise in zip(self.draws, self.noise, strict=True):
+            errors = draws - draws.mean(axis=0)
+            draws -= np.outer(errors[:, candidate], _shrinkage(errors, noise)[candidate])
+
+    def likelihoods(self, quantity: int, repeats: float) -> Floats:
+        """By candidate, result and draw: the chance of that result, as a mean of ``repeats``."""
+        noise = self.noise[quantity]
+        draws = self.draws[quantity, :, : len(noise)].T
+        errors = draws - draws.mean(axis=1, keepdims=True)
+        sd = np.sqrt(noise / repeats + _LEAST_NOISE**2 * errors.var(axis=1)) + 1e-300
+        errors = errors / sd[:, None]
+        low, high = np.quantile(errors, [0.005, 0.995], axis=1)
+        results = np.linspace(low - 1.5, high + 1.5, _RESULTS, axis=1)
+        return np.asarray(softmax(-((results[..., None] - errors[:, None]) ** 2) / 2, axis=1))
+
+
+def _shrinkage(errors: Floats, noise: Floats) -> Floats:
+    """Row i is the gain of the square-root Kalman update for a result at candidate i."""
+    observed = errors[:, : len(noise)]
+    total = observed.var(axis=0) + noise + 1e-300
+    covariance = observed.T @ errors / len(errors)
+    return np.asarray(covariance / (total + np.sqrt(noise) * np.sqrt(total))[:, None])
+
+
+def decision_gains(
+    beliefs: Beliefs, losses: Floats, tried: Mask, repeats: float
+) -> tuple[Floats, Floats]:
+    """For each candidate, the expected cut in the loss of the best decisions.
+
+    Args:
+        losses: By decision, draw and candidate chosen. The decisions' losses are averaged.
+        repeats: How many results the trial is taken to be the first of.
+
+    Returns:
+        The cut if any candidate may be chosen, and that if only a tried one may.
+    """
+    losses = losses - losses.min(axis=2, keepdims=True)
+    expected, candidate = losses.mean(axis=1), np.arange(len(tried))
+    tried = tried | ~tried.any()
+    best, best_tried = expected.min(axis=1).mean(), expected[:, tried].min(axis=1).mean()
+    # Merely trying a candidate makes it one that may be chosen.
+    once_tried = np.minimum(expected, expected[:, tried].min(axis=1, keepdims=True)).mean(axis=0)
+    free, among_tried = np.zeros(len(tried)), best_tried - once_tried
+
+    by_draw = losses.transpose(1, 0, 2).reshape(losses.shape[1], -1) / losses.shape[1]
+    for quantity in np.flatnonzero(np.ptp(beliefs.draws, axis=1).any(axis=1)):
+        chances = beliefs.likelihoods(quantity, repeats).reshape(-1, len(by_draw))
+        # By candidate, result, decision and candidate chosen: the loss, times the result's chance.
+        after = (chances @ by_draw).reshape(len(tried), _RESULTS, -1, len(tried))
+        free += best - after.min(axis=3).sum(axis=1).mean(axis=1)
+        allowed = np.minimum(after[..., tried].min(axis=3), after[candidate, :, :, candidate])
+        among_tried += once_tried - allowed.sum(axis=1).mean(axis=1)
+    return free, among_tried
+
+
+def sup_error_gains(beliefs: Beliefs) -> Floats:
+    """For each candidate, the expected cut in the square of the estimate's greatest error.
+
+    The square lets the group with the greatest error come first, where there are several.
+    """
+    errors = beliefs.draws[0] - beliefs.draws[0].mean(axis=0)
+    shrinkage = _shrinkage(errors, beliefs.noise[0])
+    after = errors - errors.T[:, :, None] * shrinkage[:, None]
+    return np.asarray(np.max(errors**2, axis=1).mean() - np.max(after**2, axis=2).mean(axis=1))
