@@ -6,6 +6,7 @@ are the public interface. Importing this package lets Ax save and load its class
 
 from ax_convex.curve.curve import Curve
 from ax_convex.curve.fit import fit_convex, fit_curves
+from ax_convex.curve.regressor import ShapeRegressor
 from ax_convex.data.inputs import ConvexWarning
 from ax_convex.integration import storage as _storage
 from ax_convex.integration.access import get_curve, get_curves, get_optimum
@@ -22,6 +23,7 @@ __all__ = [
     "ConvexWarning",
     "Curve",
     "SecantSampler",
+    "ShapeRegressor",
     "ToleranceCriterion",
     "ToleranceStoppingStrategy",
     "attach_observations",

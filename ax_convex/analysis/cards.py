@@ -20,6 +20,12 @@ from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from ax_convex.analysis.curve_figure import check_extras, plot_curve
 from ax_convex.analysis.decision_figure import decision_figure, describe_decision
+from ax_convex.analysis.diagnostics import (
+    curves_with_results,
+    describe_residuals,
+    plot_diagnostics,
+    residual_table,
+)
 from ax_convex.analysis.health import BY_URGENCY, health_rows
 from ax_convex.analysis.progress import Forecast, History, progress_figure
 from ax_convex.analysis.style import describe_answer
@@ -124,6 +130,27 @@ class CurvePlot(_CurveAnalysis):
             f"{data.replicates.sum():,.0f} evaluations. {describe_answer(curve)}",
             df=curve.to_frame(),
             fig=plot_curve(curve, **names | self._drawn),
+        )
+
+
+class DiagnosticPlot(_CurveAnalysis):
+    """The residuals within their prediction band, and the chance of each shape.
+
+    It is ``plot_diagnostics`` as a card, whose ``df`` has each result's residual.
+    """
+
+    def _card(self, snapshot: Snapshot, strategy: GenerationStrategy | None) -> AnalysisCard:
+        problem, curve = snapshot.problem, snapshot.curves if snapshot.groups else snapshot.curve
+        tables = [
+            residual_table(each).assign(**({"group": label} if snapshot.groups else {}))
+            for label, each in curves_with_results(curve).items()
+        ]
+        return create_plotly_analysis_card(
+            name=type(self).__name__,
+            title=as_text(f"Residuals of {problem.metric} against {problem.parameter}"),
+            subtitle=f"{describe_residuals(curve)}.",
+            df=pandas.concat(tables, ignore_index=True),
+            fig=plot_diagnostics(curve, x_label=problem.parameter, y_label=problem.metric),
         )
 
 

@@ -20,7 +20,9 @@ def _shown(x: Any, offset: float) -> Floats:
     return np.maximum(x, offset + x * (1 - 1 / _TRUE_FROM))
 
 
-def place_control(figure: go.Figure, domain: Domain, most_ticks: int = 9) -> None:
+def place_control(
+    figure: go.Figure, domain: Domain, most_ticks: int = 9, col: int | None = None
+) -> None:
     """Move every trace of a finished figure onto such an axis. Hovering gives the true x."""
     offset, right = domain.offset, domain.upper
     for trace in figure.data:
@@ -40,7 +42,10 @@ def place_control(figure: go.Figure, domain: Domain, most_ticks: int = 9) -> Non
         ticks = np.outer(10.0 ** np.arange(first - 1, last + 1), [1, 3]).ravel()
         ticks = ticks[(ticks >= _TRUE_FROM * offset) & (ticks <= right)]
     figure.update_xaxes(
-        type="log", tickvals=[offset, *ticks], ticktext=["0", *(f"{tick:g}" for tick in ticks)]
+        type="log",
+        tickvals=[offset, *ticks],
+        ticktext=["0", *(f"{tick:g}" for tick in ticks)],
+        col=col,
     )
     for x_axis, y_axis in {(trace.xaxis or "x", trace.yaxis or "y") for trace in figure.data}:
         figure.add_annotation(

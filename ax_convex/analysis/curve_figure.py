@@ -12,15 +12,13 @@ from plotly.subplots import make_subplots
 from ax_convex.analysis.control import place_control
 from ax_convex.analysis.groups_figure import groups_figure
 from ax_convex.analysis.layers import (
-    CROWDED,
     add_band,
     band_name,
     even_points,
-    ordinary_results,
     uses_log_axis,
-    view_of,
 )
-from ax_convex.analysis.marks import mark_far_worse, mark_knee, mark_level, mark_optimum
+from ax_convex.analysis.marks import mark_knee, mark_level, mark_optimum, mark_turn, turning_point
+from ax_convex.analysis.results import Results, add_failed_runs, add_results, view_of
 from ax_convex.analysis.style import (
     BLUE,
     FAINT_BLUE,
@@ -32,11 +30,11 @@ from ax_convex.analysis.style import (
 )
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.curves import Curves
-from ax_convex.curve.display import as_text, goal_answer, number
+from ax_convex.curve.display import as_text, describe_place, goal_answer, number
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats, check_number
 
-_MOST_MARKERS = 2000
+_NARROW = 0.15  # a certified bound below this share of the curve's range is drawn unasked
 # The view takes in the certified band where it is within this share of the curve's range.
 _WIDEST_OF_USE = 0.6
 _EXTRAS = ("certified", "samples", "optimum", "knee")
@@ -53,6 +51,9 @@ def plot_curve(
     forecast_to: float | None = None,
 ) -> go.Figure:
     """A Plotly figure of the data, the estimate, the credible band, and the answer to the goal.
+
+    Results that the fit doubts, and failed runs, are marked as such. The certified band is drawn
+    if it is asked for, or is narrow.
 
     Args:
         curve: Or several groups' curves, which get a panel each, and no ``show`` or forecast.
@@ -78,26 +79,33 @@ def plot_curve(
         figure = make_subplots(
             rows=2, cols=1, shared_xaxes=True, row_heights=[0.8, 0.2], vertical_spacing=0.04
         )
-    words = goal_answer(estimate, x_label, level)
+    words, results = goal_answer(estimate, x_label, level), Results.of(estimate)
 
-    edges = [add_band(figure, curve, x, name=band_name(curve))]
-    values = [_add_data(figure, estimate), _add_estimate(figure, curve, x)]
-    if "certified" in extras:
+    # The view shows all the values, and as much of the edges as it has room for.
+    edges = [add_band(figure, curve, x, name=band_name(curve)), _add_estimate(figure, curve, x)]
+    values = [results.in_scale if len(results.y) else edges[1]]
+    if "certified" in extras or _has_narrow_certificate(estimate):
         edges.append(_add_certified(figure, curve, x))
     if forecast_to is not None:
         ahead = _forecast_points(curve, check_number(forecast_to, "forecast_to"), log_x)
         edges.append(add_band(figure, curve, ahead, fillcolor=FAINT_BLUE, showlegend=False))
         values.append(_add_forecast(figure, curve, ahead))
         words, x = _forecast_words(curve, ahead[-1], x_label, y_label), np.union1d(x, ahead)
+    if level is not None:
+        values.append(np.array([level]))
+    view = view_of(np.concatenate(values), np.concatenate(edges))
+    add_results(figure, results, view)
+    add_failed_runs(figure, estimate, view)
+
     if "optimum" in extras or estimate.options.goal == "optimum":
         mark_optimum(figure, curve)
+    elif level is None and forecast_to is None and (turn := turning_point(estimate)):
+        mark_turn(figure, *turn)
+        words = f"The {turn[0].lower()} is at {x_label} = {describe_place(turn[1])}"
     if "knee" in extras:
         mark_knee(figure, curve)
     if level is not None:
         mark_level(figure, curve, level)
-        values.append(np.array([level]))
-    view = view_of(np.concatenate(values), np.concatenate(edges))
-    mark_far_worse(figure, curve, view)
 
     figure.update_layout(**LAYOUT, title=title(words), legend_traceorder="normal")
     figure.update_layout(
@@ -118,6 +126,11 @@ def check_extras(show: Any) -> tuple[str, ...]:
     if not all(extra in _EXTRAS for extra in extras):
         raise ValueError(f"show must list some of {', '.join(map(repr, _EXTRAS))}; got {show!r}.")
     return extras
+
+
+def _has_narrow_certificate(estimate: Estimate) -> bool:
+    limit = _NARROW * np.ptp(estimate.line.values)
+    return estimate.pool is not None and estimate.is_within(limit) and estimate.certified
 
 
 def _add_certified(figure: go.Figure, curve: Curve, x: Floats) -> Floats:
@@ -170,15 +183,6 @@ def _forecast_words(curve: Curve, x: float, x_label: str, y_label: str) -> str:
         f"At {x_label} = {number(x)}, {y_label} is forecast to be {number(found.value)} "
         f"(credible interval {low} to {high})"
     )
-
-
-def _add_data(figure: go.Figure, estimate: Estimate) -> Floats:
-    """Returns the heights drawn."""
-    x, y, name = ordinary_results(estimate)
-    step = 1 + len(x) // _MOST_MARKERS
-    marker = {"color": ORANGE, "size": 3 if len(x) > CROWDED else 6, "opacity": 0.7}
-    figure.add_scatter(x=x[::step], y=y[::step], name=name, mode="markers", marker=marker)
-    return y
 
 
 def _add_estimate(figure: go.Figure, curve: Curve, x: Floats) -> Floats:

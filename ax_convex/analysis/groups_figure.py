@@ -15,12 +15,11 @@ from ax_convex.analysis.layers import (
     add_band,
     band_name,
     even_points,
-    ordinary_results,
     uses_log_axis,
-    view_of,
 )
-from ax_convex.analysis.marks import mark_far_worse, mark_level, mark_optimum
-from ax_convex.analysis.style import BLUE, GREY, LAYOUT, ORANGE, title
+from ax_convex.analysis.marks import mark_level, mark_optimum
+from ax_convex.analysis.results import Results, add_failed_runs, add_results, view_of
+from ax_convex.analysis.style import BLUE, GREY, LAYOUT, title
 from ax_convex.curve.curve import estimate_of
 from ax_convex.curve.curves import Curves, best_setting
 from ax_convex.curve.display import as_text
@@ -51,9 +50,11 @@ def groups_figure(
     figure, columns = _grid(list(shown), x_label, y_label)
     typical = np.median([shown[label](x) for label in panels], axis=0)
     in_legend = set()
-    for index, (label, curve) in enumerate(shown.items()):
+    for index, label in enumerate(shown):
         panel = panels[label][0] if label in panels else go.Figure()
-        mark_far_worse(panel, curve, view)
+        add_results(panel, Results.of(fits[label]), view)
+        if label in panels:
+            add_failed_runs(panel, fits[label], view)
         line = {"color": GREY, "width": 1, "dash": "dot"}
         panel.add_scatter(x=x, y=typical, name="Median of the groups", mode="lines", line=line)
         for trace in panel.data:
@@ -103,16 +104,14 @@ def _grid(labels: list[Any], x_label: str, y_label: str) -> tuple[go.Figure, int
 def _panel(
     curves: Curves, label: Any, x: Floats, level: float | None
 ) -> tuple[go.Figure, Floats, Floats]:
-    """One group's traces, the heights of its data and estimate, and those of its band."""
+    """One group's traces, the heights that must be in view, and those of its band."""
     figure, curve = go.Figure(), curves[label]
     estimate = estimate_of(curve)
     edges = add_band(figure, curve, x, name=band_name(curve))
-    at, y, name = ordinary_results(estimate)
-    marker = {"color": ORANGE, "size": 5, "opacity": 0.8}
-    figure.add_scatter(x=at, y=y, name=name, mode="markers", marker=marker)
     figure.add_scatter(x=x, y=curve(x), name="Estimate", mode="lines", line={"color": BLUE})
     if estimate.options.goal == "optimum" and (best := best_setting(curves, label)):
         mark_optimum(figure, curve, best)
     if level is not None:
         mark_level(figure, curve, level)
-    return figure, np.append(y, curve(x)), edges
+    values = Results.of(estimate).in_scale
+    return figure, values if len(values) else curve(x), edges

@@ -1,4 +1,4 @@
-"""What every figure of a curve draws: its axis, its band and its results."""
+"""What every figure of a curve draws: its axis and its band."""
 
 from __future__ import annotations
 
@@ -13,8 +13,6 @@ from ax_convex.curve.estimate import Estimate
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior.design import fills_a_decade
-
-CROWDED = 150  # markers
 
 
 def uses_log_axis(estimate: Estimate, asked: bool | None) -> bool:
@@ -44,22 +42,3 @@ def add_band(figure: go.Figure, curve: Curve, x: Floats, **settings: Any) -> Flo
     style = {"mode": "none", "fill": "toself", "fillcolor": PALE_BLUE, "hoverinfo": "skip"}
     figure.add_scatter(x=np.append(x, x[::-1]), y=outline, **style | settings)
     return outline
-
-
-def ordinary_results(estimate: Estimate) -> tuple[Floats, Floats, str]:
-    """Each result, or the mean at each x if they are too many or are answers; and which it is."""
-    if (pool := estimate.pool) is None:
-        return np.empty(0), np.empty(0), "Results"
-    rows = pool.rows
-    if rows is None or len(rows) > CROWDED + len(pool) or estimate.options.noise == "binary":
-        return pool.x, estimate.options.sign * estimate.measured.mean, "Mean at each setting"
-    kept = np.isin(rows.x, pool.x) & ~np.isin(rows.y, estimate.far_worse.y)
-    return rows.x[kept], rows.y[kept], "Results"
-
-
-def view_of(values: Floats, edges: Floats) -> tuple[float, float]:
-    """Show all the values, and the band as far as it does not dwarf them."""
-    spread = np.ptp(values) or abs(values[0]) or 1.0
-    edges = edges.clip(values.min() - 0.4 * spread, values.max() + 0.4 * spread)
-    low, high = min(values.min(), edges.min()), max(values.max(), edges.max())
-    return float(low - 0.04 * spread), float(high + 0.04 * spread)

@@ -7,11 +7,16 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from ax_convex.analysis.style import GREEN, GREY, PURPLE, RED
+from ax_convex.analysis.style import GREEN, GREY, PURPLE
 from ax_convex.curve.answers import Optimum
 from ax_convex.curve.crossings import crossings_of
 from ax_convex.curve.curve import Curve, estimate_of
-from ax_convex.curve.locations import best_of
+from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.locations import best_of, optimum_of
+from ax_convex.posterior.shapes import has_family, negated
+
+_STAR = {"color": GREEN, "symbol": "star", "size": 14}
+_PLAINLY = 0.6  # the posterior chance of a turn at which it is marked unasked
 
 
 def mark_optimum(figure: go.Figure, curve: Curve, best: Optimum | None = None) -> None:
@@ -21,28 +26,28 @@ def mark_optimum(figure: go.Figure, curve: Curve, best: Optimum | None = None) -
     best = best or own
     if estimate.contrary or estimate.options.price or best != own:
         name = "Best setting"
-    _mark(figure, name, [best], curve(best.x), {"color": GREEN, "symbol": "star", "size": 14})
+    _mark(figure, name, [best], curve(best.x), _STAR)
+
+
+def turning_point(estimate: Estimate) -> tuple[str, Optimum] | None:
+    """The minimum or the maximum, with that name, if the curve plainly turns within the bounds."""
+    if estimate.band.conflict or estimate.diagnosis.misfit or estimate.options.trend:
+        return None
+    flags = estimate.fit.flags(estimate.domain)
+    for greatest, turned in ((False, flags), (True, negated(flags))):
+        if np.mean(has_family(turned, "valley") & ~has_family(turned, "sigmoid")) > _PLAINLY:
+            name = "Maximum" if greatest == (estimate.options.sign > 0) else "Minimum"
+            return name, optimum_of(estimate, 0.0, greatest)
+    return None
+
+
+def mark_turn(figure: go.Figure, name: str, turn: Optimum) -> None:
+    _mark(figure, name, [turn], turn.value, _STAR)
 
 
 def mark_knee(figure: go.Figure, curve: Curve) -> None:
     knee = curve.knee()
     _mark(figure, "Knee", [knee], knee.value, {"color": GREY, "symbol": "square", "size": 9})
-
-
-def mark_far_worse(figure: go.Figure, curve: Curve, view: tuple[float, float]) -> None:
-    """At the edge of the picture, which they would otherwise flatten."""
-    estimate = estimate_of(curve)
-    if len(x := np.unique(estimate.far_worse.x)):
-        y = estimate.far_worse.y[~np.isnan(estimate.far_worse.y)]
-        high = y.max() > view[0] if len(y) else (estimate.options.sign > 0) != estimate.contrary
-        figure.add_scatter(
-            x=x,
-            y=np.full(len(x), np.interp(0.97 if high else 0.03, [0, 1], view)),
-            name="Far worse, off the scale",
-            mode="markers",
-            marker={"color": RED, "symbol": "triangle-up" if high else "triangle-down", "size": 9},
-            hovertemplate="%{x:.5g}: far worse<extra></extra>",
-        )
 
 
 def mark_level(figure: go.Figure, curve: Curve, level: float) -> None:

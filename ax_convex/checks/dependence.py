@@ -66,7 +66,9 @@ def _in_time(prepared: Prepared) -> bool:
     residual = prepared.options.sign * rows.y - prepared.pilot[point]
     if np.sqrt(np.mean(residual**2)) <= _BEYOND_ROUNDING * prepared.step:
         return False
-    scaled = residual / np.sqrt(prepared.measured.unit_variance[point] / rows.replicates)
+    scaled = residual / np.sqrt(
+        prepared.measured.unit_variance[point] / (rows.replicates * rows.weight)
+    )
     scores = ndtri(rankdata(scaled.round(9)) / (len(rows) + 1))
     if np.ptp(scores) == 0:
         return False

@@ -76,7 +76,7 @@ def tied_points(pool: Pool) -> Floats:
 def skewness(pool: Pool) -> float | None:
     """The skewness within repeats, if it is far more than Gaussian noise would show."""
     rows = (pool.freedom >= _LEAST_FOR_SKEW - 1) & (pool.squares > 0)
-    if not rows.any():
+    if not rows.any() or pool.weighted:
         return None
     count, squares = pool.plain.weight[rows], pool.squares[rows]
     skew = np.sqrt(count) * (pool.plain.cubes[rows] / squares) / np.sqrt(squares)

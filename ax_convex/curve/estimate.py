@@ -31,6 +31,7 @@ from ax_convex.posterior.points import Table
 from ax_convex.posterior.shapes import class_shares, has_family, negated
 
 _NO_DATA = "There is no estimate yet. Record at least one observation first."
+UNEQUAL_WEIGHTS = "the theorem does not cover unequal weights"
 _STEP_OVER_NOISE = 4  # in squares; beyond it, rounded Gaussian noise is far from Gaussian
 
 
@@ -204,7 +205,7 @@ class Estimate:
         if self.options.beyond_the_theorem:
             return []
         known = known_intervals(self.knowledge, self.resolution)
-        if self.pool is None:
+        if self.pool is None or self.uncovered == UNEQUAL_WEIGHTS:
             return known
         return [*confidence_intervals(self.pool, self.options, self.resolution), *known]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ax_convex.curve.curve import Curve
 from ax_convex.curve.curves import Curves, warn_of_groups
-from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.estimate import UNEQUAL_WEIGHTS, Estimate
 from ax_convex.curve.family import Family, check_group_count
 from ax_convex.curve.findings.collect import warn_of_findings
 from ax_convex.data.domain import Domain
@@ -18,16 +18,24 @@ from ax_convex.data.labels import rows_by_label
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
+from ax_convex.data.weights import with_weights
 
 
 def fit_convex(
-    x: Any, y: Any, sem: Any = None, *, bounds: Any = None, replicates: Any = 1, **options: Any
+    x: Any,
+    y: Any,
+    sem: Any = None,
+    *,
+    bounds: Any = None,
+    replicates: Any = 1,
+    weights: Any = None,
+    **options: Any,
 ) -> Curve:
     """Fit a curve of the stated shape, with both its bands, to data of any design.
 
     With ``estimator="least_squares"`` the curve minimises ``sum(w * (y - f(x))**2)``
     exactly over all f of the shape. The weight w is ``1 / sem**2`` where SEMs are in
-    use, and the number of replicates otherwise. The cost is about O(n log n).
+    use, and otherwise the row's weight or replicates. The cost is about O(n log n).
 
     Args:
         x, y: Lists, arrays, tensors or pandas columns of one length, in any order.
@@ -36,13 +44,17 @@ def fit_convex(
             known points. Give it if the x were chosen in the light of earlier results.
         replicates: How many evaluations each y is the mean of. Above 1, ``sem`` is
             their sample SD over the root of their number.
+        weights: The relative precision of each y, whose variance is taken as proportional to one
+            over it. Their scale does not matter, and a weight of 0 leaves the row out.
         **options: ``shape``, ``noise`` and the others in ``docs/options.md``.
 
     Warns:
         ConvexWarning: Once, if any of the curve's ``findings`` is a warning or an error.
     """
     parsed = Options.parse(options).without_an_experiment()
-    data, domain = _checked(Observations.parse(x, y, sem, replicates), bounds, parsed)
+    check_aligned({"x": x, "y": y, "weights": weights})
+    data = with_weights(Observations.parse(x, y, sem, replicates), weights, parsed)
+    data, domain = _checked(data, bounds, parsed)
     estimate = _estimate(data, domain, parsed).followed
     warn_of_findings(estimate, set())
     return Curve(estimate)
@@ -56,6 +68,7 @@ def fit_curves(
     *,
     bounds: Any = None,
     replicates: Any = 1,
+    weights: Any = None,
     **options: Any,
 ) -> Curves:
     """Fit a curve to each group, each learning from the others as far as they are alike.
@@ -65,16 +78,17 @@ def fit_curves(
 
     Args:
         group: The label of each row.
-        x, y, sem, bounds, replicates: As for ``fit_convex``. All groups have the same bounds.
+        x, y, sem, bounds, replicates, weights: As for ``fit_convex``. Groups share the bounds.
         **options: Likewise, for every group. ``pooled=False`` fits each alone.
 
     Warns:
         ConvexWarning: Once, if any group's ``findings`` has a warning or an error.
     """
     parsed = Options.parse(options).without_an_experiment()
-    check_aligned({"x": x, "group": group})
-    data = Observations.parse(x, y, sem, replicates)
+    check_aligned({"x": x, "y": y, "group": group, "weights": weights})
+    data = with_weights(Observations.parse(x, y, sem, replicates), weights, parsed)
     rows = rows_by_label(group, len(data))
+    rows = {label: own for label, own in rows.items() if data.weight[own].any()}
     check_group_count(len(rows))
     data, domain = _checked(data, bounds, parsed)
     fits = [_estimate(data[own], domain, parsed) for own in rows.values()]
@@ -84,27 +98,31 @@ def fit_curves(
 
 
 def _checked(data: Observations, bounds: Any, options: Options) -> tuple[Observations, Domain]:
+    used = data.weight > 0
     bounds = _range_of(data, options) if bounds is None else bounds
-    domain = Domain.parse(bounds, options.convex_in, np.append(data.x, options.known_x))
+    domain = Domain.parse(bounds, options.convex_in, np.append(data.x[used], options.known_x))
     data = replace(data, x=np.where(domain.allows(data.x), data.x, domain.settle(data.x)))
     data.check(domain, options)
-    if data.diverged.all():
+    if data.diverged[used].all():
         raise ValueError("No y is finite. Give at least one result that is.")
     return data.interpreted(options, set()), domain
 
 
 def _estimate(data: Observations, domain: Domain, options: Options) -> Estimate:
+    data = data[data.weight > 0]
     pool = None if data.diverged.all() else Pool.of(data[~data.diverged], domain, options)
     uncovered = "the theorem has no place for x = 0 on a log axis" if domain.offset else None
+    if (data.weight != 1).any():
+        uncovered = UNEQUAL_WEIGHTS
     return Estimate(pool, domain, options, uncovered=uncovered, diverged=data.x[data.diverged])
 
 
 def _range_of(data: Observations, options: Options) -> tuple[float, float]:
     """The range of x; a narrow one around a single x."""
-    if not (finite := np.isfinite(data.x)).all():
+    if not (finite := np.isfinite(data.x) | (data.weight == 0)).all():
         row = finite.argmin()
         raise ValueError(f"x[{row}] is {data.x[row]}: x must be finite. Leave that row out.")
-    x = np.append(data.x, options.known_x)
+    x = np.append(data.x[data.weight > 0], options.known_x)
     lower, upper = x.min(), x.max()
     if lower < upper:
         return lower, upper

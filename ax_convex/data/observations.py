@@ -32,6 +32,7 @@ class Observations:
 
     Row i is the mean ``y[i]`` of ``replicates[i]`` evaluations at ``x[i]``.
     ``sem[i]`` is NaN where none was reported, and likewise the row's ``cost[i]``.
+    ``weight[i]`` is the row's precision over the median row's, which is 1 unless weights are given.
     """
 
     x: Floats
@@ -39,6 +40,7 @@ class Observations:
     sem: Floats
     replicates: Floats
     cost: Floats
+    weight: Floats
 
     def __len__(self) -> int:
         return len(self.x)
@@ -82,7 +84,8 @@ class Observations:
                 )
         if len(columns["x"]) == 0:
             raise ValueError("x and y are empty. Give at least one observation.")
-        return cls(**columns, cost=np.full(len(columns["x"]), np.nan))
+        size = len(columns["x"])
+        return cls(**columns, cost=np.full(size, np.nan), weight=np.ones(size))
 
     def with_costs(self, given: Any, expected: bool) -> tuple[Observations, str | None]:
         """These rows with their usable costs, and what to say of the others."""
@@ -146,8 +149,8 @@ class Observations:
         return "y", rows, rule
 
     def check(self, domain: Domain, options: Options) -> None:
-        for name, rows, rule in self.faults(domain, options):
-            if rows.any():
+        for name, faulty, rule in self.faults(domain, options):
+            if (rows := faulty & (self.weight > 0)).any():
                 row = int(rows.argmax())
                 raise ValueError(
                     f"{name}[{row}] is {getattr(self, name)[row]}: {rule}. "

@@ -67,7 +67,9 @@ class Pool:
     Attributes:
         x: The distinct settings, sorted, in the user's units.
         position: The same on [0, 1].
-        plain: The observations that count as evaluations, weighted by their number.
+        plain: The observations that count as evaluations, weighted by their number, or by the
+            table's weights.
+        evaluations: How many evaluations those are.
         reported: The others, or None if there are none.
         scatter_known: Whether ``plain.squares`` covers every evaluation at the point.
             It does not if a mean of replicates came without its SEM.
@@ -77,6 +79,7 @@ class Pool:
     x: Floats
     position: Floats
     plain: Tally
+    evaluations: Floats
     reported: Reported | None
     scatter_known: Mask
     rows: Observations | None = None
@@ -86,8 +89,13 @@ class Pool:
 
     @property
     def count(self) -> Floats:
-        """The number of evaluations at each point."""
+        """The number of evaluations at each point, or their total weight."""
         return self.plain.weight + (self.reported.by_count.weight if self.reported else 0)
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the rows have weights that differ."""
+        return bool((self.plain.weight != self.evaluations).any())
 
     @property
     def measured_mean(self) -> Floats:
@@ -97,7 +105,7 @@ class Pool:
     @property
     def freedom(self) -> Floats:
         """The degrees of freedom that repeats give for the variance at each point."""
-        return np.maximum(self.plain.weight - 1, 0) * self.scatter_known
+        return np.maximum(self.evaluations - 1, 0) * self.scatter_known
 
     @property
     def squares(self) -> Floats:
@@ -114,9 +122,8 @@ class Pool:
             reported = None
         x = self.x[rows]
         kept = self.rows and self.rows[np.isin(self.rows.x, x)]
-        return Pool(
-            x, self.position[rows], self.plain[rows], reported, self.scatter_known[rows], kept
-        )
+        columns = self.position[rows], self.plain[rows], self.evaluations[rows]
+        return Pool(x, *columns, reported, self.scatter_known[rows], kept)
 
     def seen_as(self, sign: int, domain: Domain) -> Pool:
         """The pool on another axis, and turned over if the sign is -1."""
@@ -138,13 +145,14 @@ class Pool:
         rows, results = np.arange(len(self)), self.reported.by_count
         first = np.where(self.plain.weight > 0, rows, rows + len(self))
         plain = self.plain.followed_by(results).grouped(np.tile(rows, 2), first)
-        return replace(self, plain=plain, reported=None)
+        return replace(self, plain=plain, evaluations=plain.weight, reported=None)
 
     def without_copies(self) -> Pool:
         """The pool in which repeats that are all equal count as one evaluation."""
         copied = (self.freedom > 0) & (self.plain.squares == 0)
-        weight = np.where(copied, 1.0, self.plain.weight)
-        return replace(self, plain=replace(self.plain, weight=weight))
+        copies = np.where(copied, self.evaluations, 1)
+        plain = replace(self.plain, weight=self.plain.weight / copies)
+        return replace(self, plain=plain, evaluations=self.evaluations / copies)
 
     @classmethod
     def of(cls, data: Observations, domain: Domain, options: Options) -> Pool:
@@ -165,6 +173,7 @@ class Pool:
             np.concatenate([old.x, new.x]),
             np.concatenate([old.position, new.position]),
             old.plain.followed_by(new.plain),
+            np.concatenate([old.evaluations, new.evaluations]),
             reported,
             np.concatenate([old.scatter_known, new.scatter_known]),
         )._merged(old.rows and old.rows.followed_by(data))
@@ -176,15 +185,18 @@ class Pool:
         missing = np.isnan(data.sem)
         variance = np.where(missing, 0, data.sem**2)
         zero = np.zeros(len(y))
-        plain, reported = Tally(size, y, variance * size * (size - 1), zero), None
+        plain = Tally(size * data.weight, y, variance * size * (size - 1), zero)
+        evaluations, reported = size, None
         if options.noise is None and (uses_sem := (variance > 0) & (size == 1)).any():
-            plain = replace(plain, weight=size * ~uses_sem)
+            evaluations = size * ~uses_sem
+            plain = replace(plain, weight=evaluations)
             reported = Reported(
                 Tally(uses_sem.astype(float), y, zero, zero),
                 Tally(uses_sem / np.where(uses_sem, variance, 1), y, zero, zero),
                 variance * uses_sem,
             )
-        return cls(data.x + 0.0, domain.to_unit(data.x), plain, reported, ~missing | (size == 1))
+        known = ~missing | (size == 1)
+        return cls(data.x + 0.0, domain.to_unit(data.x), plain, evaluations, reported, known)
 
     def _reported_or_empty(self) -> Reported:
         zero = np.zeros(len(self))
@@ -201,9 +213,11 @@ class Pool:
         )
         known = sum_by(group, ~self.scatter_known, len(first)) == 0
         kept = rows if rows and len(rows) <= _MOST_ROWS else None
-        return Pool(
-            self.x[first], position, self.plain.grouped(group, first), reported, known, kept
+        plain, evaluations = (
+            self.plain.grouped(group, first),
+            sum_by(group, self.evaluations, len(first)),
         )
+        return Pool(self.x[first], position, plain, evaluations, reported, known, kept)
 
 
 def rounding_slack(pool: Pool, resolution: float = 0.0) -> float:

@@ -57,8 +57,9 @@ def restore_sums(experiment: Experiment, sums: Sequence[str]) -> None:
         _restore_metrics(experiment, [name for name in names if name not in experiment.metrics])
         signatures = {name: experiment.metrics[name].signature for name in names}
         whole = OutcomeConstraint(text, metric_name_to_signature=signatures)
-        whole.db_id, constraints[index] = constraints[index].db_id, whole
-        config.outcome_constraints = constraints
+        if (row := constraints[index].db_id) is not None:
+            whole.db_id = row
+        config.outcome_constraints[index] = whole
 
 
 def _restore_metrics(experiment: Experiment, names: list[str]) -> None:

@@ -147,7 +147,8 @@ def read_trials(
         _warn_left_out(warned, [index for index, _ in stopped], why)
     if trials and REPLICATES_KEY not in trials[-1][1].run_metadata:
         size = options.replicates
-    told = Observations(*np.array(rows, dtype=float).reshape(-1, 5).T)
+    at, y, sem, replicates, cost = np.array(rows, dtype=float).reshape(-1, 5).T
+    told = Observations(at, y, sem, replicates, cost, weight=np.ones(len(at)))
     told = replace(told, x=problem.domain.settle(told.x))
     elsewhere = int(np.isnan(told.x).sum()) if problem.held else 0
     if not (good := _usable(told, keys, problem, options, warned)).all():

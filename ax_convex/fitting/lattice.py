@@ -94,7 +94,7 @@ def _could_be_tallies(pool: Pool, sign: int) -> bool:
     totals = sign * pool.plain.mean * pool.plain.weight
     if pool.rows:
         totals = np.append(totals, pool.rows.y * pool.rows.replicates)
-    return not pool.reported and totals.min() >= 0 and _are_whole(totals)
+    return not (pool.reported or pool.weighted) and totals.min() >= 0 and _are_whole(totals)
 
 
 def _tally_kind(pools: Sequence[Pool], options: Options) -> str | None:

@@ -24,7 +24,7 @@ _MARGIN = 0.1  # of an objective's range, by which a threshold lies beyond its w
 
 def ordinary_keys(snapshot: Snapshot) -> set[Key]:
     """The trials' arms that are on the curve, and in which no metric diverged or timed out."""
-    every, failed = set(), set()
+    every, failed = set[Key](), set[Key]()
     for metric in (snapshot, *snapshot.others):
         for part in metric.groups.values() or [metric]:
             keys, data, far_worse = part.reading.keys, part.reading.data, part.estimate.far_worse

@@ -165,11 +165,10 @@ class GroupChains(Chains):
         draws["traits"][..., SHIFT:] = self.population.mean[:, None, SHIFT:LEVEL]
 
     def aim(self, robust: bool, strict: bool) -> None:
-        """Groups that may shift far start with no atoms of their own, so that they do shift."""
+        """At first no group has atoms of its own, so that the shared curve takes all it can."""
         super().aim(robust, strict)
         self.shared.records["strict"], self.learning = strict, robust
-        if not self.models[0].options.form.convex:
-            self.records["prior"]["first_atom"] *= self.learning
+        self.records["prior"]["first_atom"] *= self.learning
 
     def run(self, draws: int, thinning: int = 1) -> Trace:
         kept: list[Record] = []

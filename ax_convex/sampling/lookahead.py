@@ -80,7 +80,7 @@ def decision_gains(
     free, among_tried = np.zeros(len(tried)), best_tried - once_tried
 
     by_draw = losses.transpose(1, 0, 2).reshape(losses.shape[1], -1) / losses.shape[1]
-    for quantity in np.flatnonzero(np.ptp(beliefs.draws, axis=1).any(axis=1)):
+    for quantity in np.flatnonzero(np.ptp(beliefs.draws, axis=1).any(axis=1)).tolist():
         chances = beliefs.likelihoods(quantity, repeats).reshape(-1, len(by_draw))
         # By candidate, result, decision and candidate chosen: the loss, times the result's chance.
         after = (chances @ by_draw).reshape(len(tried), _RESULTS, -1, len(tried))

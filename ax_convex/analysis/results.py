@@ -1,0 +1,142 @@
+"""The results in a figure: the ordinary ones, those that the fit doubts, and failed runs.
+
+No wild value may flatten the picture, so one that lies outside the view is drawn at its edge.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import plotly.graph_objects as go
+
+from ax_convex.analysis.style import ORANGE, RED
+from ax_convex.curve.estimate import Estimate
+from ax_convex.data.inputs import Floats, Mask
+
+_CROWDED, _MOST_MARKERS = 150, 2000
+# A few values are out of view if the gap to them is this many times the range of the rest.
+_WIDE_GAP, _FEW, _LEAST_TO_JUDGE = 5, 0.25, 5
+_BAND_ROOM, _MARGIN = 0.4, 0.06  # beyond the values, as shares of their range
+
+
+class Results(NamedTuple):
+    """In the user's units, without the failed runs.
+
+    Attributes:
+        precision: Of each, over that of the median one.
+        doubted: Whether the posterior takes it for an outlier.
+    """
+
+    x: Floats
+    y: Floats
+    precision: Floats
+    doubted: Mask
+    name: str
+    may_diverge: bool = False
+
+    @classmethod
+    def of(cls, estimate: Estimate, merge_answers: bool = True) -> Results:
+        """Each result, or the mean at each x if they are too many or are answers of yes and no."""
+        if (pool := estimate.pool) is None:
+            return cls(np.empty(0), np.empty(0), np.empty(0), np.empty(0, dtype=bool), "Results")
+        rows, merged = pool.rows, merge_answers and estimate.options.noise == "binary"
+        if rows is None or merged or (merge_answers and len(rows) > _CROWDED + len(pool)):
+            x, y = pool.x, estimate.options.sign * estimate.measured.mean
+            precision, name = pool.count, "Mean at each setting"
+        else:
+            rows = rows[np.isin(rows.x, pool.x) & ~np.isin(rows.y, estimate.far_worse.y)]
+            x, y, precision, name = rows.x, rows.y, rows.replicates * rows.weight, "Results"
+            if pool.reported and (rows.sem > 0).all():
+                precision = rows.sem**-2.0
+        odd = estimate.diagnosis.prepared.pool.x[estimate.diagnosis.odd_rows]
+        usual = np.quantile(precision, 0.5, method="lower")
+        return cls(
+            x, y, precision / usual, np.isin(x, odd), name, estimate.options.expects_divergence
+        )
+
+    @property
+    def in_scale(self) -> Floats:
+        """The values that the view must show."""
+        values = np.sort(self.y[~self.doubted] if not self.doubted.all() else self.y)
+        for side in (1, -1) if len(values) >= _LEAST_TO_JUDGE else ():
+            values = side * _without_wild(np.sort(side * values), self.may_diverge)
+        if not len(values):
+            return values
+        near = np.abs(self.y - np.median(values)) <= 1.5 * np.ptp(values)
+        return np.append(values, self.y[near])
+
+
+def _without_wild(values: Floats, may_diverge: bool) -> Floats:
+    """Sorted values, less the few highest if they would flatten the rest.
+
+    A curve that grows ever faster has such values by right. So unless runs may diverge, they must
+    stand apart from the rest too.
+    """
+    for kept in range(int(np.ceil((1 - _FEW) * len(values))), len(values)):
+        spread, gap = values[kept - 1] - values[0], values[kept] - values[kept - 1]
+        wild = may_diverge and gap > spread and values[-1] - values[kept - 1] > _WIDE_GAP * spread
+        if spread > 0 and (wild or gap > _WIDE_GAP * spread):
+            return values[:kept]
+    return values
+
+
+def view_of(values: Floats, edges: Floats) -> tuple[float, float]:
+    """Show all the values, and the edges as far as they do not dwarf them."""
+    spread = np.ptp(values) or np.ptp(edges) or abs(values[0]) or 1.0
+    edges = edges.clip(values.min() - _BAND_ROOM * spread, values.max() + _BAND_ROOM * spread)
+    low, high = min(values.min(), edges.min()), max(values.max(), edges.max())
+    return float(low - _MARGIN * spread), float(high + _MARGIN * spread)
+
+
+def add_results(figure: go.Figure, results: Results, view: tuple[float, float]) -> None:
+    x, y = results.x, results.y
+    above, below = y > view[1], y < view[0]
+    ordinary = np.flatnonzero(~(above | below | results.doubted))
+    ordinary = ordinary[:: 1 + len(ordinary) // _MOST_MARKERS]
+    marker = {"color": ORANGE, "size": 3 if len(x) > _CROWDED else 6, "opacity": 0.7}
+    figure.add_scatter(
+        x=x[ordinary], y=y[ordinary], name=results.name, mode="markers", marker=marker
+    )
+    for rows, name, colour in (
+        (results.doubted, "Doubted by the fit", RED),
+        ((above | below) & ~results.doubted, "Off the scale", ORANGE),
+    ):
+        if rows.any():
+            symbol = np.select([above, below], ["triangle-up", "triangle-down"], "circle")[rows]
+            style = {"color": colour, "symbol": [f"{each}-open" for each in symbol], "size": 10}
+            _add_marked(figure, x[rows], y[rows], name, style | {"line_width": 2}, view)
+
+
+def add_failed_runs(figure: go.Figure, estimate: Estimate, view: tuple[float, float]) -> None:
+    x, y = estimate.far_worse
+    if len(x):
+        high_is_bad = (estimate.options.sign > 0) != estimate.contrary
+        middle = estimate.options.sign * np.median(estimate.line.values)
+        high = np.where(np.isnan(y), high_is_bad, y > middle)
+        marker = {"color": RED, "symbol": "x", "size": 9}
+        _add_marked(
+            figure, x, y, "Failed or far worse", marker, view, np.where(high, 1, -1) * np.inf
+        )
+
+
+def _add_marked(
+    figure: go.Figure,
+    x: Floats,
+    y: Floats,
+    name: str,
+    marker: dict[str, Any],
+    view: tuple[float, float],
+    heights: Floats | None = None,
+) -> None:
+    """Hovering gives the true value, wherever the marker is drawn."""
+    low, high = np.interp([0.025, 0.975], [0, 1], view)
+    figure.add_scatter(
+        x=x,
+        y=(y if heights is None else heights).clip(low, high),
+        name=name,
+        mode="markers",
+        marker=marker,
+        customdata=[f"{value:.4g}" for value in y],
+        hovertemplate=f"%{{x:.5g}}: %{{customdata}}<extra>{name}</extra>",
+    )
