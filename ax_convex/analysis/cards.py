@@ -33,7 +33,7 @@ from ax_convex.curve.curve import estimate_of
 from ax_convex.curve.display import as_text
 from ax_convex.curve.goal_error import FIGURES
 from ax_convex.data.inputs import check_flag, check_number, check_positive
-from ax_convex.data.options import Options
+from ax_convex.data.overrides import check_overrides
 from ax_convex.experiment.aims import UnsupportedExperimentError
 from ax_convex.experiment.snapshot import Snapshot
 from ax_convex.integration.access import find_node, take_snapshot
@@ -44,7 +44,7 @@ class _CurveAnalysis(Analysis):
     """A card made from the curve. Keyword options override the node's, as in ``get_curve``."""
 
     def __init__(self, **options: Any) -> None:
-        self._options = Options.check_overrides(options)
+        self._options = check_overrides(options)
 
     def validate_applicable_state(
         self,

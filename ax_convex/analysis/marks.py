@@ -24,7 +24,7 @@ def mark_optimum(figure: go.Figure, curve: Curve, best: Optimum | None = None) -
     estimate = estimate_of(curve)
     own, name = best_of(estimate), "Minimum" if estimate.options.sign > 0 else "Maximum"
     best = best or own
-    if estimate.contrary or estimate.options.price or best != own:
+    if estimate.seeks_greatest or estimate.options.price or best != own:
         name = "Best setting"
     _mark(figure, name, [best], curve(best.x), _STAR)
 

@@ -44,7 +44,7 @@ class History:
         estimates, seen = [], 0
         for stop in last_rows[sizes[:-1] - 1]:
             study.observe(reading.data[seen:stop])
-            estimates.append(study.estimate.followed)
+            estimates.append(study.estimate.as_shown)
             seen = stop
         estimates.append(estimate_of(snapshot.curve))
         certified = np.array([goal_error(estimate, certify=True) for estimate in estimates])

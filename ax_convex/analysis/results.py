@@ -111,7 +111,7 @@ def add_results(figure: go.Figure, results: Results, view: tuple[float, float]) 
 def add_failed_runs(figure: go.Figure, estimate: Estimate, view: tuple[float, float]) -> None:
     x, y = estimate.far_worse
     if len(x):
-        high_is_bad = (estimate.options.sign > 0) != estimate.contrary
+        high_is_bad = (estimate.options.sign > 0) != estimate.seeks_greatest
         middle = estimate.options.sign * np.median(estimate.line.values)
         high = np.where(np.isnan(y), high_is_bad, y > middle)
         marker = {"color": RED, "symbol": "x", "size": 9}

@@ -12,9 +12,9 @@ from ax_convex.checks import scatter
 from ax_convex.checks.dependence import dependence
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.data.options import Options
-from ax_convex.fitting.lattice import rounding_variance
 from ax_convex.fitting.least_squares import kinks_of
 from ax_convex.fitting.prepared import Prepared
+from ax_convex.fitting.recording import rounding_variance
 from ax_convex.posterior.fit import Fit
 from ax_convex.posterior.records import MEASURED
 

@@ -220,7 +220,7 @@ class Curve:
         """
         estimate, options = self._estimate, self._estimate.options
         price = options.price if price is None else check_number(price, "price")
-        greatest = estimate.contrary and options.shape in (None, "auto")
+        greatest = estimate.seeks_greatest and options.shape in (None, "auto")
         if maximize is not None:
             greatest = check_flag(maximize, "maximize") == (options.sign > 0)
         best = optimum_of(estimate, price, greatest)

@@ -42,7 +42,7 @@ class Curves(Mapping[Any, Curve]):
         pairs = zip(self._family.labels, self._family.members, strict=False)
         return {
             label: Curve(
-                member.followed, self._stop_reason, partial(self._family.in_context, label)
+                member.as_shown, self._stop_reason, partial(self._family.in_context, label)
             )
             for label, member in pairs
         }
@@ -86,7 +86,7 @@ class Curves(Mapping[Any, Curve]):
             raise ValueError(
                 "Nothing is known of a new group. That needs some results, and pooled=True."
             )
-        return Curve(self._family.members[-1].followed)
+        return Curve(self._family.members[-1].as_shown)
 
     def difference(self, first: Any, second: Any) -> Difference:
         """The first group's curve less the second's."""
@@ -182,7 +182,7 @@ class Curves(Mapping[Any, Curve]):
     @property
     def _worse(self) -> int:
         first = self._family.fits[0]
-        return -first.options.sign if first.contrary else first.options.sign
+        return -first.options.sign if first.seeks_greatest else first.options.sign
 
     def _draws(self, group: Any) -> JointDraws:
         return JointDraws(self[group], self._family.labels.index(group))
@@ -207,7 +207,7 @@ def warn_of_groups(family: Family, warned: set[str]) -> None:
     for label, member in zip(family.labels, family.members, strict=False):
         prefix = f"Group {label!r}: "
         topics = {topic.removeprefix(prefix) for topic in warned if topic.startswith(prefix)}
-        if message := new_alarms(member.followed, topics):
+        if message := new_alarms(member.as_shown, topics):
             messages.append(prefix + message)
             warned.update(prefix + topic for topic in topics)
     if more := len(messages[_MOST_WARNED:]):

@@ -95,7 +95,7 @@ class Outcomes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """The fits, in the order of the criteria's metrics. With ``quick``, their sketches are used."""
+    """The fits, in the order of the criteria's metrics. With ``quick``, a coarser grid is used."""
 
     criteria: Criteria
     fits: list[Estimate]
@@ -104,7 +104,10 @@ class Decision:
     @classmethod
     def of_one(cls, estimate: Estimate, quick: bool = False) -> Decision:
         """For one curve, in the direction of its objective."""
-        weight, none = estimate.options.sign * (-1.0 if estimate.contrary else 1.0), np.empty(0)
+        weight, none = (
+            estimate.options.sign * (-1.0 if estimate.seeks_greatest else 1.0),
+            np.empty(0),
+        )
         criteria = Criteria(
             ["y"], np.array([[weight]]), np.empty((0, 1)), none, none, none, [], None
         )
@@ -132,7 +135,7 @@ class Decision:
         """
         if self.criteria.baseline is not None:
             x = np.append(x, self.criteria.baseline)
-        posteriors = [fit.sketch if self.quick else fit.posterior for fit in self.fits]
+        posteriors = [fit.coarse_posterior if self.quick else fit.posterior for fit in self.fits]
         count, random = max(len(each.draws) for each in posteriors), np.random.default_rng(0)
         draws = []
         for fit, posterior in zip(self.fits, posteriors, strict=True):

@@ -71,7 +71,7 @@ def _answer_rows(estimate: Estimate) -> Iterable[tuple[str, str]]:
     options, best = estimate.options, best_of(estimate)
     yield "Answer", f"{goal_answer(estimate, 'x')}."
     if options.goal != "optimum":
-        name = "Maximum" if (options.sign < 0) != estimate.contrary else "Minimum"
+        name = "Maximum" if (options.sign < 0) != estimate.seeks_greatest else "Minimum"
         yield name, f"{number(best.value)} at x = {describe_place(best)}"
     knee, shown = knee_of(estimate)
     if shown and best.x in (estimate.domain.lower, estimate.domain.upper):

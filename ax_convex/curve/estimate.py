@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from ax_convex.certificate.intervals import Intervals, confidence_intervals, kno
 from ax_convex.checks.diagnosis import SURE, Diagnosis
 from ax_convex.curve.lines import minimax_line, within_band
 from ax_convex.curve.summary import PosteriorSummary
+from ax_convex.data.dataset import UNEQUAL_WEIGHTS, Dataset
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
 from ax_convex.data.knowledge import Knowledge
@@ -20,9 +21,9 @@ from ax_convex.data.options import Options
 from ax_convex.data.piecewise import Line
 from ax_convex.data.pool import Pool, rounding_slack
 from ax_convex.fitting.estimators import least_squares_line, projection_line
-from ax_convex.fitting.lattice import rounding_step
 from ax_convex.fitting.noise import Measured, least_squares_data
 from ax_convex.fitting.prepared import Prepared
+from ax_convex.fitting.recording import rounding_step
 from ax_convex.posterior.draws import Posterior
 from ax_convex.posterior.exact import exact_posterior
 from ax_convex.posterior.fit import Fit
@@ -31,7 +32,6 @@ from ax_convex.posterior.points import Table
 from ax_convex.posterior.shapes import class_shares, has_family, negated
 
 _NO_DATA = "There is no estimate yet. Record at least one observation first."
-UNEQUAL_WEIGHTS = "the theorem does not cover unequal weights"
 _STEP_OVER_NOISE = 4  # in squares; beyond it, rounded Gaussian noise is far from Gaussian
 
 
@@ -54,39 +54,31 @@ class FarWorse(NamedTuple):
 class Estimate:
     """The fit and the bands for the convex form of the curve.
 
+    Before any result, the certified band is infinite and there is no fit.
+
     Attributes:
-        results: All that are finite. Before any, it is None, the band is infinite, and there is
-            no fit.
-        resolution: How far storage may have rounded each y.
-        secant: From the paper's policy, whose own estimator and bound then apply.
-        uncovered: Why the way the data were gathered voids the guarantee, if it does.
-        quick: Spend less on the posterior, as for a fold of cross-validation.
         minimize: The direction of the objective, if there is one.
-        as_asked: The pool at the x that were asked for, if some were told at other x.
-        diverged: The x at which y was not finite.
-        inferred: Whether it is "auto" because no shape was stated.
-        rounded: Whether values under ``noise=0`` have the shape only within their rounding.
-        bounds_given: False for a group whose bounds are only the range of all the groups' x.
-        member: Its place among groups that learn from each other. It then has a fit with no pool.
+        secant: From the paper's policy, whose own estimator and bound then apply.
+        member: Its place among groups that learn from each other. It then has a fit even with no
+            results of its own.
+        quick: Run shorter chains, as for a fold of cross-validation or for choosing a trial.
+        inferred: Whether its shape is "auto" because none was stated.
     """
 
-    results: Pool | None
+    dataset: Dataset
     domain: Domain
     options: Options
-    resolution: float = 0.0
-    secant: Secant | None = None
-    uncovered: str | None = None
-    quick: bool = False
     minimize: bool | None = None
-    as_asked: Pool | None = None
-    diverged: Floats = field(default_factory=lambda: np.empty(0))
-    inferred: bool = False
-    rounded: bool = False
-    bounds_given: bool = True
+    secant: Secant | None = None
     member: Member | None = None
+    quick: bool = False
+    inferred: bool = False
+
+    def with_dataset(self, **changes: Any) -> Estimate:
+        return replace(self, dataset=replace(self.dataset, **changes))
 
     @property
-    def contrary(self) -> bool:
+    def seeks_greatest(self) -> bool:
         """Whether the objective seeks the greatest value of the convex form."""
         return self.minimize is not None and self.minimize != (self.options.sign > 0)
 
@@ -94,25 +86,29 @@ class Estimate:
     def table(self) -> Table:
         """A shape that is not stated is fitted as "auto", on the parameter's own scale."""
         if self.options.shape is None:
-            return self.free_form.table
+            return self.as_fitted.table
         family = self.options.form.family
-        bad_side = 0 if family == "sigmoid" else -1 if family == "auto" and self.contrary else 1
-        return Table(self.results, self.diverged, self.domain, self.options, bad_side, self.rounded)
+        bad_side = (
+            0 if family == "sigmoid" else -1 if family == "auto" and self.seeks_greatest else 1
+        )
+        finite, diverged, rounded = self.dataset.finite, self.dataset.diverged, self.dataset.rounded
+        return Table(finite, diverged, self.domain, self.options, bad_side, rounded)
 
     @cached_property
     def fit(self) -> Fit:
         if self.options.shape is None:
-            return self.free_form.fit
+            return self.as_fitted.fit
         if not self.has_fit:
             raise ValueError(_NO_DATA)
         return self.member.fit(self.quick) if self.member else Fit(self.table, self.quick)
 
     @cached_property
-    def free_form(self) -> Estimate:
-        """As "auto", if no shape is stated."""
+    def as_fitted(self) -> Estimate:
+        """The estimate whose chains are run: this one, or "auto" if no shape is stated."""
         if self.options.shape is not None:
             return self
-        return replace(self.reshaped("auto"), as_asked=None, inferred=True, member=self.member)
+        free = self.reshaped("auto").with_dataset(as_asked=None)
+        return replace(free, inferred=True, member=self.member)
 
     @cached_property
     def with_short_chains(self) -> Estimate:
@@ -120,27 +116,28 @@ class Estimate:
         return self if self.quick else replace(self, quick=True)
 
     @cached_property
-    def without_default_shape(self) -> Estimate:
+    def with_free_shape(self) -> Estimate:
         """For a further metric, of which nothing suggests that it is convex, or has an optimum."""
         if self.options.shape is not None:
             return self
-        return self.free_form.reshaped("auto", goal="curve", price=0.0)
+        return self.as_fitted.reshaped("auto", goal="curve", price=0.0)
 
     @cached_property
-    def followed(self) -> Estimate:
-        """What a curve shows. With no shape stated, it is convex while that is credible."""
+    def as_shown(self) -> Estimate:
+        """What a user sees. With no shape stated, it is convex while that is credible."""
         if not self.has_fit:
             return self
         if self.is_exact and self.band.conflict and not self.data.squares.any():
-            resolution = self.resolution + rounding_step(self.data) / 2
-            if not (rounded := replace(self, resolution=resolution, rounded=True)).band.conflict:
+            resolution = self.dataset.resolution + rounding_step(self.data) / 2
+            rounded = self.with_dataset(resolution=resolution, rounded=True)
+            if not rounded.band.conflict:
                 return rounded
         if self.options.shape is not None or len(self.position) < 3:
             return self
         credible = (
             self.is_exact or has_family(self.fit.flags(self.domain), "convex").mean() >= 1 - SURE
         )
-        return self if credible and not self.band.conflict else self.free_form
+        return self if credible and not self.band.conflict else self.as_fitted
 
     @property
     def shape_chances(self) -> dict[str, float]:
@@ -158,32 +155,33 @@ class Estimate:
         """The same results alone, under other options. It raises ValueError if they cannot hold."""
         options = replace(self.options, shape=shape, **changes)
         domain = replace(self.domain, log=options.takes_log(self.domain.log_scale))
-        results = self.results and self.results.seen_as(options.sign * self.options.sign, domain)
-        return replace(self, results=results, domain=domain, options=options, member=None)
+        finite, sign = self.dataset.finite, options.sign * self.options.sign
+        dataset = replace(self.dataset, finite=finite and finite.seen_as(sign, domain))
+        return replace(self, dataset=dataset, domain=domain, options=options, member=None)
 
     @cached_property
     def pool(self) -> Pool | None:
         """The results, less any that are far worse than the rest."""
-        if self.results is None or not self.fit.failed.any():
-            return self.results
+        if self.dataset.finite is None or not self.fit.failed.any():
+            return self.dataset.finite
         return self.fit.table.without(self.fit.failed).seen_as(1, self.domain)
 
     @cached_property
     def far_worse(self) -> FarWorse:
         x, y = np.empty((2, 0))
-        if self.results is not None:
+        if self.dataset.finite is not None:
             x, y = (column[self.fit.failed] for column in self.fit.table.results)
-        y = np.append(self.options.sign * y, np.nan * self.diverged)
-        return FarWorse(np.append(x, self.diverged), y)
+        y = np.append(self.options.sign * y, np.nan * self.dataset.diverged)
+        return FarWorse(np.append(x, self.dataset.diverged), y)
 
     @property
     def is_exact(self) -> bool:
         """Whether geometry alone gives its posterior."""
-        return self.options.noise == 0 and not (self.rounded or self.member)
+        return self.options.noise == 0 and not (self.dataset.rounded or self.member)
 
     @property
     def has_fit(self) -> bool:
-        return self.results is not None or self.member is not None
+        return self.dataset.finite is not None or self.member is not None
 
     @property
     def position(self) -> Floats:
@@ -204,10 +202,10 @@ class Estimate:
     def intervals(self) -> list[Intervals]:
         if self.options.beyond_the_theorem:
             return []
-        known = known_intervals(self.knowledge, self.resolution)
-        if self.pool is None or self.uncovered == UNEQUAL_WEIGHTS:
+        known = known_intervals(self.knowledge, self.dataset.resolution)
+        if self.pool is None or self.dataset.uncovered == UNEQUAL_WEIGHTS:
             return known
-        return [*confidence_intervals(self.pool, self.options, self.resolution), *known]
+        return [*confidence_intervals(self.pool, self.options, self.dataset.resolution), *known]
 
     @cached_property
     def band(self) -> Band:
@@ -221,12 +219,12 @@ class Estimate:
     def prepared(self) -> Prepared:
         if self.options.shape is not None and self.fit.table.prepared.pool is self.pool:
             return self.fit.table.prepared
-        return Prepared(self.data, self.options, self.rounded)
+        return Prepared(self.data, self.options, self.dataset.rounded)
 
     @cached_property
     def certified(self) -> bool:
         """Whether the theorem's model is in use, and no test has found against it."""
-        if self.pool is None or self.band.conflict or self.uncovered or self.pool.reported:
+        if self.pool is None or self.band.conflict or self.dataset.uncovered or self.pool.reported:
             return False
         if self.options.beyond_the_theorem or np.isfinite(self.far_worse.y).any():
             return False
@@ -248,7 +246,7 @@ class Estimate:
         noise = np.median(prepared.measured.unit_variance)
         hidden = prepared.coarse and prepared.step**2 > _STEP_OVER_NOISE * noise
         ties = len(self.diagnosis.tied_points) or self.fit.table.clipped.any()
-        return self.options.learns_noise and bool(prepared.options.tallied or hidden or ties)
+        return self.options.learns_noise and bool(prepared.options.discrete_noise or hidden or ties)
 
     @property
     def stated_band(self) -> Band | None:
@@ -267,19 +265,23 @@ class Estimate:
         return self.fit.posterior(self.domain)
 
     @cached_property
-    def sketch(self) -> Posterior:
+    def coarse_posterior(self) -> Posterior:
         """Few draws on few knots, for choosing the next x."""
         if self.is_exact:
             return self.posterior
-        return replace(self.fit, quick=True).sketch(self.domain)
+        return replace(self.fit, quick=True).coarse_posterior(self.domain)
 
     def charge(self, position: Floats) -> Floats:
         """What the price adds to the convex form. It counts against a greater x in either case."""
-        return (-1 if self.contrary else 1) * self.options.price * self.domain.from_unit(position)
+        return (
+            (-1 if self.seeks_greatest else 1)
+            * self.options.price
+            * self.domain.from_unit(position)
+        )
 
     def losses(self, position: Floats, values: Floats) -> Floats:
         """Values of the convex form as what the objective minimises, with the price."""
-        return (-1 if self.contrary else 1) * (values + self.charge(position))
+        return (-1 if self.seeks_greatest else 1) * (values + self.charge(position))
 
     @cached_property
     def summary(self) -> PosteriorSummary:
@@ -314,7 +316,7 @@ class Estimate:
 
     def _valley_or_peak_line(self) -> Line:
         """Under "auto", least squares and the projection are for the objective's own shape."""
-        shaped = self.reshaped("peak" if self.contrary else "valley", known_points=None)
+        shaped = self.reshaped("peak" if self.seeks_greatest else "valley", known_points=None)
         knots, values = shaped.line
         return self.knowledge.line(knots, shaped.options.sign * values)
 
@@ -333,7 +335,7 @@ class Estimate:
         if self.pool is None or self.band.conflict or self.options.beyond_the_theorem:
             return np.inf
         if self.secant and self.uses_epsilon:
-            return self.secant.epsilon + rounding_slack(self.pool, self.resolution)
+            return self.secant.epsilon + rounding_slack(self.pool, self.dataset.resolution)
         if np.isinf(self.least_bound):
             return np.inf
         return self.band.distance(*self.line, self.domain)

@@ -11,6 +11,7 @@ import numpy as np
 from ax_convex.checks.likeness import unlike_the_rest
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.findings.base import Finding
+from ax_convex.data.dataset import Dataset
 from ax_convex.posterior.joint import Joint, Member
 
 MAX_GROUPS = 1000
@@ -34,12 +35,12 @@ class Family:
     @property
     def shares(self) -> bool:
         """Whether there is anything to learn from."""
-        return self.fits[0].options.pooled and any(fit.results for fit in self.fits)
+        return self.fits[0].options.pooled and any(fit.dataset.finite for fit in self.fits)
 
     @cached_property
     def members(self) -> list[Estimate]:
         """One for each group, and a last for a group that is yet to come."""
-        new = replace(self.fits[0], results=None, secant=None, as_asked=None, diverged=np.empty(0))
+        new = replace(self.fits[0], dataset=Dataset(), secant=None)
         fits = [*self.fits, new]
         if not self.shares:
             return fits
@@ -50,19 +51,19 @@ class Family:
         ]
 
     def _stands_alone(self, fit: Estimate) -> bool:
-        if fit.results is None:
+        if fit.dataset.finite is None:
             return False
-        exact = fit.options.noise == 0 and len(fit.results) >= _LEAST_EXACT_POINTS
+        exact = fit.options.noise == 0 and len(fit.dataset.finite) >= _LEAST_EXACT_POINTS
         return exact or len(self.fits) == 1
 
     @cached_property
-    def without_default_shape(self) -> Family:
-        return Family(self.labels, [fit.without_default_shape for fit in self.fits])
+    def with_free_shape(self) -> Family:
+        return Family(self.labels, [fit.with_free_shape for fit in self.fits])
 
     @cached_property
     def _unlike(self) -> list[Hashable]:
         pairs = zip(self.labels, self.members, strict=False)
-        fits = {label: each.fit for label, each in pairs if each.member and each.results}
+        fits = {label: each.fit for label, each in pairs if each.member and each.dataset.finite}
         if len(fits) < 3:
             return []
         position = np.concatenate([fit.table.points.position for fit in fits.values()])

@@ -9,9 +9,10 @@ import numpy as np
 
 from ax_convex.curve.curve import Curve
 from ax_convex.curve.curves import Curves, warn_of_groups
-from ax_convex.curve.estimate import UNEQUAL_WEIGHTS, Estimate
+from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.family import Family, check_group_count
 from ax_convex.curve.findings.collect import warn_of_findings
+from ax_convex.data.dataset import UNEQUAL_WEIGHTS, Dataset
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import check_aligned
 from ax_convex.data.labels import rows_by_label
@@ -55,7 +56,7 @@ def fit_convex(
     check_aligned({"x": x, "y": y, "weights": weights})
     data = with_weights(Observations.parse(x, y, sem, replicates), weights, parsed)
     data, domain = _checked(data, bounds, parsed)
-    estimate = _estimate(data, domain, parsed).followed
+    estimate = _estimate(data, domain, parsed).as_shown
     warn_of_findings(estimate, set())
     return Curve(estimate)
 
@@ -92,7 +93,7 @@ def fit_curves(
     check_group_count(len(rows))
     data, domain = _checked(data, bounds, parsed)
     fits = [_estimate(data[own], domain, parsed) for own in rows.values()]
-    family = Family(list(rows), [replace(fit, bounds_given=bounds is not None) for fit in fits])
+    family = Family(list(rows), [fit.with_dataset(bounds_given=bounds is not None) for fit in fits])
     warn_of_groups(family, set())
     return Curves(family)
 
@@ -114,7 +115,7 @@ def _estimate(data: Observations, domain: Domain, options: Options) -> Estimate:
     uncovered = "the theorem has no place for x = 0 on a log axis" if domain.offset else None
     if (data.weight != 1).any():
         uncovered = UNEQUAL_WEIGHTS
-    return Estimate(pool, domain, options, uncovered=uncovered, diverged=data.x[data.diverged])
+    return Estimate(Dataset(pool, data.x[data.diverged], uncovered=uncovered), domain, options)
 
 
 def _range_of(data: Observations, options: Options) -> tuple[float, float]:

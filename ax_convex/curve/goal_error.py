@@ -47,12 +47,14 @@ def has_enough(estimate: Estimate) -> bool:
 
 def _regret(estimate: Estimate, certify: bool) -> float:
     best, band = np.array([best_position(estimate)]), estimate.band
-    if certify and estimate.contrary and best[0] in (0, 1):  # only the other end can be better
+    if (
+        certify and estimate.seeks_greatest and best[0] in (0, 1)
+    ):  # only the other end can be better
         other = estimate.losses(1 - best, band.upper(1 - best))
         return max(float(estimate.losses(best, band.lower(best))[0] - other[0]), 0.0)
     if certify:
-        worst = estimate.losses(best, (band.lower if estimate.contrary else band.upper)(best))
-        paths = paths_of(estimate, estimate.options.price, estimate.contrary)
+        worst = estimate.losses(best, (band.lower if estimate.seeks_greatest else band.upper)(best))
+        paths = paths_of(estimate, estimate.options.price, estimate.seeks_greatest)
         return float(worst[0] - paths.lower.values.min())
     chosen = estimate.losses(best, estimate.posterior.at(best))[:, 0]
     regrets = chosen - estimate.losses(*allowed_draws(estimate)).min(axis=1)

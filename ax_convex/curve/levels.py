@@ -147,7 +147,7 @@ def _not_met(estimate: Estimate, level: Level) -> str:
 def _between_ends(estimate: Estimate, share: float) -> Found:
     """A group whose bounds were not given has its own ends."""
     stretch, pool = WHOLE_RANGE, estimate.pool
-    if not estimate.bounds_given and pool and len(pool) > 1:
+    if not estimate.dataset.bounds_given and pool and len(pool) > 1:
         stretch = float(pool.position[0]), float(pool.position[-1])
     at, weights, band = np.array(stretch), np.array([1 - share, share]), estimate.band
     ends, drawn, used = estimate.line(at), estimate.posterior.at(at), weights > 0

@@ -96,7 +96,9 @@ def _lowest(line: Line, trend: int) -> float:
 
 def expected_loss(estimate: Estimate) -> Line:
     """Of choosing each position, for the objective and at the study's price."""
-    return _expected_loss(estimate, paths_of(estimate, estimate.options.price, estimate.contrary))
+    return _expected_loss(
+        estimate, paths_of(estimate, estimate.options.price, estimate.seeks_greatest)
+    )
 
 
 def _expected_loss(estimate: Estimate, paths: Paths) -> Line:
@@ -110,19 +112,19 @@ def _expected_loss(estimate: Estimate, paths: Paths) -> Line:
 def best_position(estimate: Estimate) -> float:
     """That of least expected loss."""
     return _lowest(
-        expected_loss(estimate), (-1 if estimate.contrary else 1) * estimate.options.trend
+        expected_loss(estimate), (-1 if estimate.seeks_greatest else 1) * estimate.options.trend
     )
 
 
 def best_of(estimate: Estimate) -> Optimum:
     """In the direction of the objective, at the study's price."""
-    return optimum_of(estimate, estimate.options.price, estimate.contrary)
+    return optimum_of(estimate, estimate.options.price, estimate.seeks_greatest)
 
 
 def optimum_of(estimate: Estimate, price: float, greatest: bool) -> Optimum:
     """Where the convex form is least, or greatest."""
     paths, way = paths_of(estimate, price, greatest), -1 if greatest else 1
-    if greatest == estimate.contrary:  # a failed run is on the objective's bad side only
+    if greatest == estimate.seeks_greatest:  # a failed run is on the objective's bad side only
         paths = paths._replace(line=_expected_loss(estimate, paths))
     best, x, likely_place, place = _least_place(estimate, paths, way)
     height, sign = (

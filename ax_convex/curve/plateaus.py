@@ -52,7 +52,7 @@ class Plateau(NamedTuple):
 
 def still_moving(estimate: Estimate, end: int) -> tuple[int, ...]:
     """The sides, -1 or 1, to which the curve may be going at an end without having slowed."""
-    estimate = estimate.free_form  # whose axis is the model's
+    estimate = estimate.as_fitted  # whose axis is the model's
     along = np.sort(along_the_design(estimate.fit.free.model.record, np.linspace(0, 1, _STEPS + 1)))
     values = estimate.posterior.at(along if end else along[::-1])
     secants = values[:, _WINDOW:] - values[:, :-_WINDOW]
@@ -63,9 +63,9 @@ def still_moving(estimate: Estimate, end: int) -> tuple[int, ...]:
 
 def plateau_at(estimate: Estimate, end: int) -> Plateau:
     """Past the lower (0) or the upper (1) bound."""
-    draws = estimate.free_form.posterior.free
+    draws = estimate.as_fitted.posterior.free
     rises, start = draws.rises[end], draws.values[:, -end]
-    far = np.searchsorted(DISTANCES, _FAR_IN_LOG_X if estimate.free_form.domain.log else _FAR_IN_X)
+    far = np.searchsorted(DISTANCES, _FAR_IN_LOG_X if estimate.as_fitted.domain.log else _FAR_IN_X)
     slack, slopes = (
         _SETTLED * np.ptp(draws.values, axis=1),
         np.abs(np.diff(rises)) / np.diff(DISTANCES),

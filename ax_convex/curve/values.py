@@ -49,7 +49,7 @@ def next_results(estimate: Estimate, size: int | None, at: Floats) -> tuple[Floa
 
 
 def _usual_size(estimate: Estimate) -> int:
-    rows = estimate.results and estimate.results.rows
+    rows = estimate.dataset.finite and estimate.dataset.finite.rows
     if not rows:
         return estimate.options.replicates
     return int(np.quantile(rows.replicates, 0.5, method="lower"))

@@ -131,10 +131,10 @@ class Observations:
             | (self.replicates != np.floor(self.replicates)),
             "replicates must be a whole number of at least 1",
         )
-        if options.tallied:
-            yield self._tally_fault(binary=options.noise == "binary")
+        if options.discrete_noise:
+            yield self._discrete_fault(binary=options.noise == "binary")
 
-    def _tally_fault(self, binary: bool) -> tuple[str, Mask, str]:
+    def _discrete_fault(self, binary: bool) -> tuple[str, Mask, str]:
         total = np.where(self.diverged, 0, self.y) * self.replicates
         rows = (total < 0) | (abs(total - np.round(total)) > 1e-6 * self.replicates)
         if binary:

@@ -1,105 +1,149 @@
-"""Checks on the options that are pairs or tables."""
+"""Checks on the options: of each alone, and then of how they go together."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from ax_convex.data.forms import Form
-from ax_convex.data.inputs import is_number
+from ax_convex.data.inputs import check_count, check_flag, check_number, check_positive, is_number
+from ax_convex.data.option_values import (
+    check_known_points,
+    is_table,
+    parse_fixed,
+    parse_known_points,
+    parse_y_range,
+)
 
-YRange = tuple[float | None, float | None]
-"""An open end is None, since JSON has no infinity."""
-KnownPoints = tuple[tuple[float, float], ...]
-"""Sorted pairs of x and y. A dict would not do, since JSON turns its keys into text."""
+Given = Mapping[str, Any]
+Limits = tuple[float, float]
 
-_ROUNDING = 1e-12
-
-
-def parse_y_range(given: Any) -> YRange | None:
-    if given is None:
-        return None
-    problem = ValueError(
-        f"y_range must be a pair (low, high) with low < high; either may be None. Got {given!r}."
-    )
-    if not isinstance(given, tuple | list | np.ndarray) or len(given) != 2:
-        raise problem
-    ends: list[float | None] = []
-    for end, unlimited in zip(given, (-np.inf, np.inf), strict=True):
-        if is_number(end):
-            ends.append(float(end))
-        elif end is None or (isinstance(end, float) and end == unlimited):
-            ends.append(None)
-        else:
-            raise problem
-    low, high = ends
-    if low is not None and high is not None and low >= high:
-        raise problem
-    return None if low is None and high is None else (low, high)
+_CHOICES: dict[str, tuple[str | None, ...]] = {
+    "shape": (None, "convex", "concave", "valley", "peak", "sigmoid", "auto"),
+    "monotone": (None, "increasing", "decreasing"),
+    "policy": ("auto", "paper", "paper_practical"),
+    "estimator": ("auto", "least_squares", "projection", "minimax"),
+    "convex_in": (None, "x", "log_x"),
+    "radius": (None, "kaufmann", "simple"),
+    "goal": ("curve", "optimum", "crossing"),
+    "direction": (None, "increasing", "decreasing"),
+}
+_NOISES = ("binary", "counts", "constant")
 
 
-def parse_known_points(given: Any) -> KnownPoints | None:
-    if given is None:
-        return None
-    pairs = list(given.items()) if hasattr(given, "items") else given
-    if not isinstance(pairs, tuple | list) or not all(map(_is_point, pairs)):
-        raise ValueError(
-            f"known_points must be a dict of finite numbers {{x: y}}, such as {{0: 1.0}}; "
-            f"got {given!r}."
-        )
-    points = sorted((float(x) + 0.0, float(y)) for x, y in pairs)
-    if len({x for x, _ in points}) < len(points):
-        raise ValueError(f"known_points must give each x once; got {given!r}.")
-    return tuple(points) or None
-
-
-def _is_point(pair: Any) -> bool:
-    return isinstance(pair, tuple | list) and len(pair) == 2 and all(map(is_number, pair))
-
-
-def is_table(given: Any) -> bool:
-    return isinstance(given, Mapping) and all(isinstance(name, str) for name in given)
-
-
-def parse_fixed(given: Any, parameter: str | None) -> dict[str, Any] | None:
-    """As plain Python values, which Ax can save."""
-    if given is None:
-        return None
-    if not is_table(given) or not all(
-        is_number(value) or isinstance(value, str | bool | np.bool_) for value in given.values()
-    ):
-        raise ValueError(
-            f"fixed must give values by parameter, such as {{'depth': 3}}; got {given!r}."
-        )
-    if parameter in given:
-        raise ValueError(f"{parameter!r} is the parameter to vary, so leave it out of fixed.")
+def checked_values(given: Given) -> dict[str, Any]:
+    """The options that have a plainer form, in that form."""
+    for name, choices in _CHOICES.items():
+        if not isinstance(given[name], str | None) or given[name] not in choices:
+            listed = ", ".join(map(repr, choices))
+            raise ValueError(f"{name} must be one of {listed}; got {given[name]!r}.")
+    if not is_number(delta := given["delta"]) or not 0 < delta < 1:
+        raise ValueError(f"delta must be a number between 0 and 1; got {delta!r}.")
+    _check_names(given)
     return {
-        name: value.item() if isinstance(value, np.generic) else value
-        for name, value in given.items()
+        "shape": given["shape"] or (None if given["goal"] == "optimum" else "convex"),
+        "noise": _parse_noise(given["noise"]),
+        "delta": float(delta),
+        "replicates": check_count(given["replicates"], "replicates"),
+        "repeats": check_flag(given["repeats"], "repeats"),
+        "y_range": parse_y_range(given["y_range"]),
+        "known_points": parse_known_points(given["known_points"]),
+        "price": check_number(given["price"], "price"),
+        "level": float(given["level"]) if is_number(given["level"]) else given["level"],
+        "beta": None if given["beta"] is None else check_positive(given["beta"], "beta"),
+        "fixed": parse_fixed(given["fixed"], given["parameter"]),
+        "pooled": check_flag(given["pooled"], "pooled"),
     }
 
 
-def check_known_points(
-    points: KnownPoints, sign: int, form: Form, limits: tuple[float, float], log: bool
-) -> None:
-    """Refuse points through which no curve of the stated kind passes."""
-    x, y = np.array(points).T
-    if log and x[0] <= 0:
+def _parse_noise(noise: Any) -> float | str | None:
+    if is_number(noise) and noise >= 0:
+        return float(noise)
+    if noise is None or (isinstance(noise, str) and noise in _NOISES):
+        return noise
+    raise ValueError(
+        "noise must be the scale of one observation's noise (a finite number, 0 for none), "
+        f"'binary', 'counts', 'constant', or None if it is unknown; got {noise!r}."
+    )
+
+
+def _check_names(given: Given) -> None:
+    """Of the experiment's parameters and metrics."""
+    cost, group, metrics = given["cost"], given["group"], given["metrics"]
+    if cost is not None and not (isinstance(cost, str) and cost):
         raise ValueError(
-            f"known_points has x = {x[0]:g}, but convex_in='log_x' needs a positive x. "
-            "Leave that point out, or use convex_in='x'."
+            "cost must be the name of the metric that holds each trial's cost, or of the "
+            f"parameter if the cost is x itself; got {cost!r}."
         )
-    position, values = np.log(x) if log else x, sign * y
-    if values.min() < limits[0] or values.max() > limits[1]:
+    for option in ("parameter", "group"):
+        if (name := given[option]) is not None and not (isinstance(name, str) and name):
+            raise ValueError(f"{option} must be the name of a parameter; got {name!r}.")
+    held = given["fixed"] if is_table(given["fixed"]) else {}
+    if group is not None and group in (given["parameter"], *held):
         raise ValueError(
-            f"known_points={dict(points)} must lie within y_range, and within [0, 1] for "
-            "noise='binary'. Correct one or the other."
+            f"{group!r} names the group, so leave it out of parameter and fixed. To ask for one "
+            "group, pass fixed_parameters to get_next_trials."
         )
-    below = form.minorant(position, values)(position)
-    if np.max(values - below) > _ROUNDING * np.abs(values).max():
+    if metrics is not None and not (is_table(metrics) and all(map(is_table, metrics.values()))):
         raise ValueError(
-            f"No curve of the stated shape and monotone passes through "
-            f"known_points={dict(points)}. Correct the points, or those options."
+            "metrics must give options by metric, such as {'seconds': {'shape': 'convex'}}; "
+            f"got {metrics!r}."
+        )
+
+
+def check_knowledge(given: Given, sign: int, form: Form, limits: Limits) -> None:
+    if limits[0] >= limits[1]:
+        what = "a chance, within [0, 1]" if given["noise"] == "binary" else "a rate, above 0"
+        raise ValueError(
+            f"y_range={given['y_range']} leaves no room for {what}, as noise={given['noise']!r} "
+            "needs. Give the range in those terms."
+        )
+    if given["known_points"]:
+        check_known_points(given["known_points"], sign, form, limits, given["convex_in"] == "log_x")
+
+
+def check_goal(given: Given, sign: int, limits: Limits) -> None:
+    level, direction, monotone = given["level"], given["direction"], given["monotone"]
+    if given["price"] and given["goal"] != "optimum":
+        raise ValueError("price belongs to goal='optimum'. Choose that goal, or leave it out.")
+    if given["goal"] != "crossing":
+        for name in ("level", "direction"):
+            if given[name] is not None:
+                raise ValueError(
+                    f"{name} belongs to goal='crossing'. Choose that goal, or leave {name} out."
+                )
+    elif not is_number(level):
+        raise ValueError(
+            f"goal='crossing' needs a level, which must be a finite number; got {level!r}."
+        )
+    elif not limits[0] <= sign * level <= limits[1]:
+        raise ValueError(
+            f"level={level} is outside the range that y_range or noise allows the curve. Change "
+            "the level, or that range."
+        )
+    elif monotone and direction and monotone != direction:
+        raise ValueError(
+            f"A curve with monotone={monotone!r} cannot cross with direction={direction!r}. "
+            "Leave direction out."
+        )
+
+
+def check_policy(given: Given, form: Form) -> None:
+    policy = given["policy"]
+    if policy == "auto":
+        for name in ("beta", "radius"):
+            if given[name] is not None:
+                raise ValueError(
+                    f"{name} belongs to policy='paper' and policy='paper_practical'. Choose one "
+                    f"of those, or leave {name} out."
+                )
+    elif not form.convex:
+        raise ValueError(
+            f"policy={policy!r} is for convex and concave curves, not for "
+            f"shape={given['shape']!r}. Leave policy out."
+        )
+    elif given["goal"] != "curve" or given["cost"] is not None or not given["repeats"]:
+        raise ValueError(
+            f"policy={policy!r} samples as the paper does, so it takes no goal, cost or "
+            "repeats=False. Leave policy out."
         )

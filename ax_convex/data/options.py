@@ -1,4 +1,4 @@
-"""The options that every entry point shares, checked in one place."""
+"""The options that every entry point shares, and what follows from them."""
 
 from __future__ import annotations
 
@@ -10,28 +10,9 @@ from typing import Any, Literal
 import numpy as np
 
 from ax_convex.data.forms import Form
-from ax_convex.data.inputs import check_count, check_flag, check_number, check_positive, is_number
-from ax_convex.data.option_checks import (
-    KnownPoints,
-    YRange,
-    check_known_points,
-    is_table,
-    parse_fixed,
-    parse_known_points,
-    parse_y_range,
-)
+from ax_convex.data.option_checks import check_goal, check_knowledge, check_policy, checked_values
+from ax_convex.data.option_values import KnownPoints, YRange
 
-_CHOICES: dict[str, tuple[str | None, ...]] = {
-    "shape": (None, "convex", "concave", "valley", "peak", "sigmoid", "auto"),
-    "monotone": (None, "increasing", "decreasing"),
-    "policy": ("auto", "paper", "paper_practical"),
-    "estimator": ("auto", "least_squares", "projection", "minimax"),
-    "convex_in": (None, "x", "log_x"),
-    "radius": (None, "kaufmann", "simple"),
-    "goal": ("curve", "optimum", "crossing"),
-    "direction": (None, "increasing", "decreasing"),
-}
-_NOISES = ("binary", "counts", "constant")
 OF_ONE_METRIC = ("shape", "monotone", "noise", "convex_in", "y_range", "known_points", "estimator")
 SHARED_BY_METRICS = ("delta", "convex_in", "replicates", "parameter", "fixed", "group", "pooled")
 
@@ -68,122 +49,14 @@ class Options:
     pooled: bool = True
 
     def __post_init__(self) -> None:
-        for name, choices in _CHOICES.items():
-            value = getattr(self, name)
-            if not isinstance(value, str | None) or value not in choices:
-                listed = ", ".join(map(repr, choices))
-                raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
-        if self.shape is None and self.goal != "optimum":
-            self._store("shape", "convex")
-        self._check_noise()
-        self._check_knowledge()
-        self._check_goal()
-        self._check_policy()
-        self._check_experiment()
-
-    def _check_noise(self) -> None:
-        noise: Any = self.noise
-        if is_number(noise) and noise >= 0:
-            self._store("noise", float(noise))
-        elif not (noise is None or (isinstance(noise, str) and noise in _NOISES)):
-            raise ValueError(
-                "noise must be the scale of one observation's noise (a finite number, 0 for "
-                f"none), 'binary', 'counts', 'constant', or None if it is unknown; got {noise!r}."
-            )
-        if not is_number(self.delta) or not 0 < self.delta < 1:
-            raise ValueError(f"delta must be a number between 0 and 1; got {self.delta!r}.")
-        self._store("delta", float(self.delta))
-        self._store("replicates", check_count(self.replicates, "replicates"))
-        self._store("repeats", check_flag(self.repeats, "repeats"))
-
-    def _check_knowledge(self) -> None:
-        self._store("y_range", parse_y_range(self.y_range))
-        self._store("known_points", parse_known_points(self.known_points))
-        if self.limits[0] >= self.limits[1]:
-            what = "a chance, within [0, 1]" if self.noise == "binary" else "a rate, above 0"
-            raise ValueError(
-                f"y_range={self.y_range} leaves no room for {what}, as noise={self.noise!r} "
-                "needs. Give the range in those terms."
-            )
-        if self.known_points:
-            log = self.convex_in == "log_x"
-            check_known_points(self.known_points, self.sign, self.form, self.limits, log)
-
-    def _check_goal(self) -> None:
-        if self.cost is not None and not (isinstance(self.cost, str) and self.cost):
-            raise ValueError(
-                "cost must be the name of the metric that holds each trial's cost, or of the "
-                f"parameter if the cost is x itself; got {self.cost!r}."
-            )
-        self._store("price", check_number(self.price, "price"))
-        if self.price and self.goal != "optimum":
-            raise ValueError("price belongs to goal='optimum'. Choose that goal, or leave it out.")
-        if self.goal != "crossing":
-            for name in ("level", "direction"):
-                if getattr(self, name) is not None:
-                    raise ValueError(
-                        f"{name} belongs to goal='crossing'. Choose that goal, or leave {name} out."
-                    )
-            return
-        level: Any = self.level
-        if not is_number(level):
-            raise ValueError(
-                f"goal='crossing' needs a level, which must be a finite number; got {level!r}."
-            )
-        self._store("level", float(level))
-        if not self.limits[0] <= self.sign * level <= self.limits[1]:
-            raise ValueError(
-                f"level={level} is outside the range that y_range or noise allows the "
-                "curve. Change the level, or that range."
-            )
-        if self.monotone and self.direction and self.monotone != self.direction:
-            raise ValueError(
-                f"A curve with monotone={self.monotone!r} cannot cross with "
-                f"direction={self.direction!r}. Leave direction out."
-            )
-
-    def _check_policy(self) -> None:
-        if self.beta is not None:
-            self._store("beta", check_positive(self.beta, "beta"))
-        if self.policy == "auto":
-            for name in ("beta", "radius"):
-                if getattr(self, name) is not None:
-                    raise ValueError(
-                        f"{name} belongs to policy='paper' and policy='paper_practical'. "
-                        f"Choose one of those, or leave {name} out."
-                    )
-        elif not self.form.convex:
-            raise ValueError(
-                f"policy={self.policy!r} is for convex and concave curves, not for "
-                f"shape={self.shape!r}. Leave policy out."
-            )
-        elif self.goal != "curve" or self.cost is not None or not self.repeats:
-            raise ValueError(
-                f"policy={self.policy!r} samples as the paper does, so it takes no goal, cost or "
-                "repeats=False. Leave policy out."
-            )
-
-    def _check_experiment(self) -> None:
-        for option, name in (("parameter", self.parameter), ("group", self.group)):
-            if name is not None and not (isinstance(name, str) and name):
-                raise ValueError(f"{option} must be the name of a parameter; got {name!r}.")
-        self._store("fixed", parse_fixed(self.fixed, self.parameter))
-        self._store("pooled", check_flag(self.pooled, "pooled"))
-        if self.group is not None and self.group in (self.parameter, *(self.fixed or {})):
-            raise ValueError(
-                f"{self.group!r} names the group, so leave it out of parameter and fixed. To ask "
-                "for one group, pass fixed_parameters to get_next_trials."
-            )
-        if self.metrics is None:
-            return
-        if not is_table(self.metrics) or not all(map(is_table, self.metrics.values())):
-            raise ValueError(
-                "metrics must give options by metric, such as {'seconds': {'shape': 'convex'}}; "
-                f"got {self.metrics!r}."
-            )
-        self._store(
-            "metrics", {name: self._checked_for(name, own) for name, own in self.metrics.items()}
-        )
+        """Check the options, and keep them as plain Python values, which Ax can save."""
+        vars(self).update(checked_values(vars(self)))
+        check_knowledge(vars(self), self.sign, self.form, self.limits)
+        check_goal(vars(self), self.sign, self.limits)
+        check_policy(vars(self), self.form)
+        if self.metrics is not None:
+            own = {name: self._checked_for(name, given) for name, given in self.metrics.items()}
+            vars(self)["metrics"] = own
 
     def _checked_for(self, metric: str, own: dict[str, Any]) -> dict[str, Any]:
         if unknown := own.keys() - set(OF_ONE_METRIC):
@@ -212,10 +85,6 @@ class Options:
                 raise ValueError(f"{name} is for an Ax experiment. Leave it out here.")
         return self
 
-    def _store(self, name: str, value: Any) -> None:
-        """Keep plain Python values, which Ax can save, in place of NumPy ones."""
-        object.__setattr__(self, name, value)
-
     @classmethod
     def parse(cls, given: dict[str, Any]) -> Options:
         """Build options from keyword arguments, naming any that is unknown."""
@@ -225,42 +94,6 @@ class Options:
             hint = f" Did you mean {close[0]!r}?" if close else ""
             raise TypeError(f"Unknown option {name!r}.{hint} The options are {', '.join(known)}.")
         return cls(**given)
-
-    @classmethod
-    def overridden(cls, stated: dict[str, Any], overrides: dict[str, Any]) -> Options:
-        """Lay overrides over a node's options, dropping those that they make meaningless."""
-        stated = dict(stated)
-        if overrides.get("policy") == "auto":
-            stated.update(beta=None, radius=None)
-        elif "policy" in overrides:
-            stated.update(goal="curve", level=None, direction=None, cost=None, repeats=True)
-        elif overrides.get("goal", "curve") != "curve":
-            stated.update(policy="auto", beta=None, radius=None)
-        if overrides.get("goal", "crossing") != "crossing":
-            stated.update(level=None, direction=None)
-        if overrides.get("goal", stated.get("goal")) != "optimum":
-            stated.update(price=0.0)
-        return cls.parse({**stated, **overrides})
-
-    @classmethod
-    def check_overrides(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """Refuse bad options now that will be laid over a node's later.
-
-        What depends on the node's options is checked then.
-        """
-        alone = {name: value for name, value in given.items() if name != "known_points"}
-        parse_known_points(given.get("known_points"))
-        if given.keys() & {"beta", "radius"}:
-            alone.setdefault("policy", "paper")
-        if given.keys() & {"level", "direction"}:
-            alone.setdefault("goal", "crossing")
-        if "price" in given:
-            alone.setdefault("goal", "optimum")
-        if alone.get("goal") == "crossing" and "level" not in given:
-            alone["level"] = 0.0
-            parse_y_range(alone.pop("y_range", None))
-        cls.parse(alone)
-        return given
 
     @property
     def sign(self) -> int:
@@ -315,7 +148,7 @@ class Options:
         low, high = -inf if low is None else low, inf if high is None else high
         if self.noise == "binary":
             high = min(high, 1.0)
-        if self.tallied:
+        if self.discrete_noise:
             low = max(low, 0.0)
         return (low, high) if self.sign == 1 else (0.0 - high, 0.0 - low)
 
@@ -325,7 +158,7 @@ class Options:
         return 0.0 if self.sign == 1 else -1.0
 
     @property
-    def tallied(self) -> bool:
+    def discrete_noise(self) -> bool:
         """Whether each evaluation is a whole number, whose noise follows from the curve."""
         return self.noise in ("binary", "counts")
 

@@ -16,7 +16,7 @@ _BEYOND_LUCK = 500
 
 
 @dataclass(frozen=True)
-class Tally:
+class Moments:
     """Weighted means at a list of points, and the sums of squares and cubes about them."""
 
     weight: Floats
@@ -24,7 +24,7 @@ class Tally:
     squares: Floats
     cubes: Floats
 
-    def grouped(self, group: Indices, first: Indices) -> Tally:
+    def grouped(self, group: Indices, first: Indices) -> Moments:
         """Merge the rows of each group. ``first`` holds one row of each group."""
         size = len(first)
         weight = sum_by(group, self.weight, size)
@@ -36,27 +36,27 @@ class Tally:
         between = self.weight * gap**2
         squares = self.squares + between
         cubes = self.cubes + gap * (3 * self.squares + between)
-        return Tally(
+        return Moments(
             weight, centre + shift, sum_by(group, squares, size), sum_by(group, cubes, size)
         )
 
-    def __getitem__(self, rows: Mask) -> Tally:
-        return Tally(*(column[rows] for column in vars(self).values()))
+    def __getitem__(self, rows: Mask) -> Moments:
+        return Moments(*(column[rows] for column in vars(self).values()))
 
-    def mirrored(self) -> Tally:
-        return Tally(self.weight, -self.mean, self.squares, -self.cubes)
+    def mirrored(self) -> Moments:
+        return Moments(self.weight, -self.mean, self.squares, -self.cubes)
 
-    def followed_by(self, other: Tally) -> Tally:
+    def followed_by(self, other: Moments) -> Moments:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Tally(*map(np.concatenate, pairs))
+        return Moments(*map(np.concatenate, pairs))
 
 
 @dataclass(frozen=True)
 class Reported:
     """At each point, the observations whose noise is known only by a reported SEM."""
 
-    by_count: Tally
-    by_precision: Tally
+    by_count: Moments
+    by_precision: Moments
     variance_sum: Floats
 
 
@@ -78,7 +78,7 @@ class Pool:
 
     x: Floats
     position: Floats
-    plain: Tally
+    plain: Moments
     evaluations: Floats
     reported: Reported | None
     scatter_known: Mask
@@ -185,14 +185,14 @@ class Pool:
         missing = np.isnan(data.sem)
         variance = np.where(missing, 0, data.sem**2)
         zero = np.zeros(len(y))
-        plain = Tally(size * data.weight, y, variance * size * (size - 1), zero)
+        plain = Moments(size * data.weight, y, variance * size * (size - 1), zero)
         evaluations, reported = size, None
         if options.noise is None and (uses_sem := (variance > 0) & (size == 1)).any():
             evaluations = size * ~uses_sem
             plain = replace(plain, weight=evaluations)
             reported = Reported(
-                Tally(uses_sem.astype(float), y, zero, zero),
-                Tally(uses_sem / np.where(uses_sem, variance, 1), y, zero, zero),
+                Moments(uses_sem.astype(float), y, zero, zero),
+                Moments(uses_sem / np.where(uses_sem, variance, 1), y, zero, zero),
                 variance * uses_sem,
             )
         known = ~missing | (size == 1)
@@ -200,7 +200,7 @@ class Pool:
 
     def _reported_or_empty(self) -> Reported:
         zero = np.zeros(len(self))
-        empty = Tally(zero, self.plain.mean, zero, zero)
+        empty = Moments(zero, self.plain.mean, zero, zero)
         return self.reported or Reported(empty, empty, zero)
 
     def _merged(self, rows: Observations | None) -> Pool:

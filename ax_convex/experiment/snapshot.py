@@ -62,10 +62,10 @@ class Snapshot:
         return self.curves if self.groups else {None: self.curve}
 
     @property
-    def either_way(self) -> Snapshot:
+    def with_free_shape(self) -> Snapshot:
         """With the shape left to the data, if none is stated."""
-        family = self.family.without_default_shape if self.family else None
-        return replace(self, estimate=self.estimate.without_default_shape, family=family)
+        family = self.family.with_free_shape if self.family else None
+        return replace(self, estimate=self.estimate.with_free_shape, family=family)
 
     @cached_property
     def curve(self) -> Curve:
@@ -74,12 +74,12 @@ class Snapshot:
                 f"The study has a curve for each {self.problem.group!r}. Call get_curves(client), "
                 "and its optima() for each one's best x."
             )
-        estimate = self.estimate.followed
+        estimate = self.estimate.as_shown
         self.study.warn_about(estimate)
         # The paper's tree is replayed in trial order, so a late result can still change it.
         if self.reading.gaps and estimate.uses_epsilon and estimate.options.noise != 0:
             why = "the paper's bound is proved only while no earlier trial is pending"
-            estimate = replace(estimate, uncovered=why)
+            estimate = estimate.with_dataset(uncovered=why)
         return Curve(
             estimate, _in_context=self._in_context if self.criteria or self.problem.held else tuple
         )
@@ -99,7 +99,7 @@ class Snapshot:
         if self.criteria:
             return self.decisions
         fits = self._estimates.items()
-        return {label: Decision.of_one(fit.followed) for label, fit in fits if fit.has_fit}
+        return {label: Decision.of_one(fit.as_shown) for label, fit in fits if fit.has_fit}
 
     @property
     def decision(self) -> Decision | None:
@@ -119,7 +119,7 @@ class Snapshot:
         for label, lead in self._estimates.items():
             fits = [lead, *(other._estimates[label] for other in self.others)]
             if all(fit.has_fit for fit in fits):
-                fits = [fit.free_form.with_short_chains if quick else fit.followed for fit in fits]
+                fits = [fit.as_fitted.with_short_chains if quick else fit.as_shown for fit in fits]
                 decisions[label] = Decision(self.criteria, fits, quick)
         return decisions
 

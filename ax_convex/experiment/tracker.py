@@ -86,7 +86,7 @@ class Tracker(Transient):
         """Another metric, under its own options. If they state no shape, the data choose."""
         own = options.of_metric(metric, leads=False)
         snapshot = self.read_metric(experiment, own, data, metric, metric == options.cost, resize)
-        return snapshot.either_way
+        return snapshot.with_free_shape
 
     def read_metric(
         self,

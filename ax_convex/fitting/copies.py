@@ -6,7 +6,7 @@ import numpy as np
 
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
-from ax_convex.fitting.lattice import step_of
+from ax_convex.fitting.recording import step_of
 
 # Equal repeats count as copies from this many degrees of freedom. Gaussian noise gives no
 # ties, but a stated noise may have two values, and tie half the time.
@@ -17,7 +17,7 @@ _DUPLICATES = 2
 
 def has_copies(pool: Pool, options: Options) -> bool:
     """Whether nearly all repeats are equal, though the evaluations are said to be noisy."""
-    if options.noise == 0 or options.tallied:
+    if options.noise == 0 or options.discrete_noise:
         return False
     tied, freedom = pool.freedom[pool.squares == 0].sum(), pool.freedom.sum()
     if pool.reported is not None:

@@ -131,8 +131,8 @@ def measure(pool: Pool, options: Options, step: float = 0.0) -> Measured:
         step: To which the values are rounded.
     """
     plain, floor = pool.plain, rounding_slack(pool) ** 2 + step**2 / 12
-    if options.tallied:
-        unit = _tally_variance(pool, options)
+    if options.discrete_noise:
+        unit = _discrete_variance(pool, options)
     elif options.stated_sd is not None:
         unit = np.full(len(pool), max(options.stated_sd**2, floor))
     elif pool.reported is not None:
@@ -142,7 +142,7 @@ def measure(pool: Pool, options: Options, step: float = 0.0) -> Measured:
     return Measured(pool.position, plain.mean, unit / plain.weight, unit)
 
 
-def _tally_variance(pool: Pool, options: Options) -> Floats:
+def _discrete_variance(pool: Pool, options: Options) -> Floats:
     count = pool.plain.weight
     fit = rough_fit(pool.position, pool.plain.mean, count, options.form)[0]
     # A run of equal answers must not pass for a point without noise.

@@ -11,8 +11,8 @@ from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
 from ax_convex.fitting.copies import has_copies, has_duplicates
-from ax_convex.fitting.lattice import rounding_step, with_tally_kind
 from ax_convex.fitting.noise import Measured, measure, pilot_fit
+from ax_convex.fitting.recording import rounding_step, with_inferred_noise
 
 _COARSE_STEPS = 50  # or fewer, in the range of the values
 
@@ -34,13 +34,13 @@ class Prepared:
     @cached_property
     def options(self) -> Options:
         """With the kind of noise that the values show, if none is stated."""
-        return self.stated if self.settled else with_tally_kind([self.pool], self.stated)
+        return self.stated if self.settled else with_inferred_noise([self.pool], self.stated)
 
     @cached_property
     def step(self) -> float:
         """To which the values are rounded, or 0."""
         exact = self.options.noise == 0 and not self.rounded
-        return 0.0 if exact or self.options.tallied else rounding_step(self.pool)
+        return 0.0 if exact or self.options.discrete_noise else rounding_step(self.pool)
 
     @property
     def coarse(self) -> bool:
@@ -49,7 +49,7 @@ class Prepared:
 
     @cached_property
     def copies(self) -> bool:
-        if self.coarse or self.options.tallied or self.options.noise == 0:
+        if self.coarse or self.options.discrete_noise or self.options.noise == 0:
             return False
         return has_copies(self.pool, self.options) or has_duplicates(self.pool)
 
@@ -57,7 +57,7 @@ class Prepared:
     def independent(self) -> Pool:
         """Equal repeats are no further evidence if they are copies, so each set counts once."""
         pool = self.pool
-        all_tied = pool.freedom.any() and not pool.squares.any() and not self.options.tallied
+        all_tied = pool.freedom.any() and not pool.squares.any() and not self.options.discrete_noise
         return pool.without_copies() if self.copies or all_tied else pool
 
     @cached_property

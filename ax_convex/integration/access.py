@@ -17,6 +17,7 @@ from ax_convex.curve.curves import Curves
 from ax_convex.curve.display import best_of
 from ax_convex.data.inputs import warn, warn_once
 from ax_convex.data.options import Options
+from ax_convex.data.overrides import overridden
 from ax_convex.experiment.aims import Aims, UnsupportedExperimentError
 from ax_convex.experiment.saved_options import recorded_options
 from ax_convex.experiment.snapshot import Snapshot, decision_of
@@ -147,12 +148,12 @@ def take_snapshot(
         own = asdict(study.of_metric(metric, leads=False))
         if metric not in [*aims.metrics, *(study.metrics or {})]:
             own["goal"] = "curve"  # a tracking metric is convex unless it is said not to be
-        options = Options.overridden(own, overrides)
+        options = overridden(own, overrides)
         found = tracker.read_metric(
             experiment, options, None, metric, metric == study.cost, "replicates" in overrides
         )
-        return found.either_way
-    options = Options.overridden(stated or {}, overrides)
+        return found.with_free_shape
+    options = overridden(stated or {}, overrides)
     snapshot = tracker.read(experiment, options, resize="replicates" in overrides)
     if stated is None and not overrides and snapshot.reading.keys:
         warn_once(

@@ -11,6 +11,7 @@ from ax_convex.curve.curve import Curve
 from ax_convex.curve.curves import Curves
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.family import Family
+from ax_convex.data.dataset import Dataset
 from ax_convex.data.pool import Pool
 from ax_convex.experiment.snapshot import Snapshot
 from ax_convex.experiment.trials import Key, Reading
@@ -44,10 +45,10 @@ class Folds:
     def _fit(self, left_out: frozenset[Key]) -> Mapping[Any, Curve]:
         snapshot = self._snapshot
         if not snapshot.groups:
-            return {None: Curve(_without(left_out, snapshot.reading, snapshot.estimate.followed))}
+            return {None: Curve(_without(left_out, snapshot.reading, snapshot.estimate.as_shown))}
         assert snapshot.family is not None
         members = zip(snapshot.groups.values(), snapshot.family.members, strict=False)
-        fits = [_without(left_out, part.reading, member.free_form) for part, member in members]
+        fits = [_without(left_out, part.reading, member.as_fitted) for part, member in members]
         return Curves(Family(list(snapshot.groups), fits))
 
 
@@ -55,6 +56,5 @@ def _without(left_out: frozenset[Key], reading: Reading, whole: Estimate) -> Est
     reading = reading.finite
     rows = np.array([key not in left_out for key in reading.keys], dtype=bool)
     pool = Pool.of(reading.data[rows], whole.domain, whole.options) if rows.any() else None
-    return Estimate(
-        pool, whole.domain, whole.options, reading.resolution, quick=True, minimize=whole.minimize
-    )
+    dataset = Dataset(pool, resolution=reading.resolution)
+    return Estimate(dataset, whole.domain, whole.options, whole.minimize, quick=True)

@@ -16,7 +16,7 @@ from ax_convex.curve.curve import estimate_of
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.goal_error import FIGURES, goal_error, has_enough, meets, never_crosses
 from ax_convex.data.inputs import check_count, check_flag, check_positive, warn_once
-from ax_convex.data.options import Options
+from ax_convex.data.overrides import check_overrides
 from ax_convex.experiment.aims import AwaitedResultError, UnsupportedExperimentError
 from ax_convex.experiment.saved_options import recorded_options
 from ax_convex.experiment.snapshot import Snapshot
@@ -224,7 +224,7 @@ class ToleranceStoppingStrategy(BaseGlobalStoppingStrategy):
         )
         self.tolerance = check_positive(tolerance, "tolerance")
         self.certify = check_flag(certify, "certify")
-        self._options, self._tracker = Options.check_overrides(options), Tracker()
+        self._options, self._tracker = check_overrides(options), Tracker()
 
     def _should_stop_optimization(self, experiment: Experiment, **kwargs: Any) -> tuple[bool, str]:
         try:

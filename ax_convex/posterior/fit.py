@@ -29,8 +29,8 @@ from ax_convex.posterior.units import Frame
 
 _TOWARD_END = 2.0 ** -np.append(np.arange(6, 12, 0.5), np.arange(12, 31, 1.5))
 _KNOTS = np.concatenate([np.linspace(0, 1, 257), _TOWARD_END, 1 - _TOWARD_END])
-_SKETCH_KNOTS = np.linspace(0, 1, 65)
-_MOST_SKETCHED = 120  # points
+_COARSE_KNOTS = np.linspace(0, 1, 65)
+_MOST_COARSE_POINTS = 120  # points
 _MOST_SAG, _MOST_KNOTS = 0.05, 6000  # the sag between knots is a share of the posterior's SD
 _ENOUGH_SHAPED = 0.5  # with a smaller share of such draws, strict chains are run for more
 
@@ -98,12 +98,12 @@ class Fit:
         values = self._curves_in(view, self.free, slice(None), knots) - self.free.model.centre
         return flags_of_rows(knots, values / self.free.model.unit)
 
-    def sketch(self, view: Domain) -> Posterior:
+    def coarse_posterior(self, view: Domain) -> Posterior:
         """The free draws alone, on few knots."""
         tried = np.union1d(self.free.model.points.position, [0.0, 1.0])
-        tried = tried[:: 1 + len(tried) // _MOST_SKETCHED]
+        tried = tried[:: 1 + len(tried) // _MOST_COARSE_POINTS]
         between = np.interp(np.arange(4 * len(tried) - 3) / 4, range(len(tried)), tried)
-        knots = self._knots(view, np.append(_SKETCH_KNOTS, between))
+        knots = self._knots(view, np.append(_COARSE_KNOTS, between))
         free = self._free_draws(view, knots)
         return Posterior.of(free, free, self._noise(view, free))
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ax_convex.data.inputs import Floats
-from ax_convex.fitting.lattice import with_tally_kind
+from ax_convex.fitting.recording import with_inferred_noise
 from ax_convex.posterior.fit import Fit
 from ax_convex.posterior.hierarchy import GroupChains
 from ax_convex.posterior.model import Model
@@ -33,7 +33,7 @@ class Joint:
     def tables(self) -> list[Table]:
         """With one kind of noise for all."""
         pools = [table.prepared.pool for table in self.given if table.pool]
-        options = with_tally_kind(pools, self.given[0].stated)
+        options = with_inferred_noise(pools, self.given[0].stated)
         return [replace(table, stated=options, settled=True) for table in self.given]
 
     @cached_property

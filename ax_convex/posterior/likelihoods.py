@@ -146,7 +146,7 @@ def linked(model: Record, value: float) -> float:
 
 
 @compiled
-def _tally_log_likelihood(model: Record, draw: Record, curve: Floats) -> float:
+def _discrete_log_likelihood(model: Record, draw: Record, curve: Floats) -> float:
     """Of answers or counts, up to terms that do not depend on the curve."""
     total, dispersion = 0.0, dispersion_of(draw)
     for i in range(model.points):
@@ -165,7 +165,7 @@ def _tally_log_likelihood(model: Record, draw: Record, curve: Floats) -> float:
 @compiled
 def _count_log_likelihood(model: Record, state: Record) -> float:
     """With the terms that depend on the dispersion. The scatter of repeats is taken as Gaussian."""
-    total = _tally_log_likelihood(model, state.draw, state.curve)
+    total = _discrete_log_likelihood(model, state.draw, state.curve)
     dispersion = dispersion_of(state.draw)
     for i in range(model.points):
         if model.role[i] == MEASURED and model.observed[i] > 0:
@@ -190,7 +190,7 @@ def excess(model: Record, state: Record, curve: Floats) -> float:
     """The curve's log likelihood, less the Gaussian one that the regression sees."""
     total = 0.0
     if model.likelihood != GAUSSIAN:
-        total = _tally_log_likelihood(model, state.draw, curve)
+        total = _discrete_log_likelihood(model, state.draw, curve)
     for i in range(model.points):
         if state.outlier[i]:
             total += failure_log_likelihood(model, i, curve[i])

@@ -9,9 +9,9 @@ import numpy as np
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.data.options import Options
 from ax_convex.posterior.design import record_without_data
+from ax_convex.posterior.discrete import set_discrete_likelihood, set_working_gaussian
 from ax_convex.posterior.points import Points, Table
 from ax_convex.posterior.records import KNOWN, MEASURED, NOT_FINITE, Record
-from ax_convex.posterior.tallies import set_tallies, set_working_gaussian
 from ax_convex.posterior.units import Frame, running_median, span_of
 
 
@@ -49,10 +49,10 @@ class Model:
             record.worst = ordinary.max() if table.bad_side > 0 else ordinary.min()
         record.stated_variance = ((options.stated_sd or 0) / unit) ** 2
         record.constant_noise = options.noise == "constant" or bool(options.stated_sd)
-        record.limits_may_fail = not options.tallied
-        record.suspicion[:size] = np.cumsum(_suspicion(standard, options.tallied))
-        if options.tallied:
-            centre, unit = set_tallies(record, points, options, centre, unit)
+        record.limits_may_fail = not options.discrete_noise
+        record.suspicion[:size] = np.cumsum(_suspicion(standard, options.discrete_noise))
+        if options.discrete_noise:
+            centre, unit = set_discrete_likelihood(record, points, options, centre, unit)
         record.floor, record.ceiling = ((limit - centre) / unit for limit in options.limits)
         model = cls(record, points, options, centre, unit)
         model.set_pilot(None)
@@ -65,7 +65,7 @@ class Model:
             fitted: Draws at the points, in standard units; None to use the data themselves.
         """
         record, size = self.record, self.record.points
-        if self.options.tallied:
+        if self.options.discrete_noise:
             set_working_gaussian(record, fitted)
             return
         pilot = running_median(self.points.position, record.observed[:size])
@@ -97,9 +97,9 @@ def _halvings(values: Floats) -> float:
     return float(np.clip(-np.log2(middle + 1e-3), 1, None))
 
 
-def _suspicion(points: Points, tallied: bool) -> Floats:
+def _suspicion(points: Points, discrete_noise: bool) -> Floats:
     """How often to propose each point as an outlier: more, if it is far from its neighbours."""
-    single = (points.role == MEASURED) & (points.freedom == 0) & (not tallied)
+    single = (points.role == MEASURED) & (points.freedom == 0) & (not discrete_noise)
     jump = np.minimum(np.abs(points.mean - running_median(points.position, points.mean)), 1)
     at_an_end = len(jump) and np.isin(points.position, span_of(points.position))
     weight = (single | (points.role == KNOWN)) * (0.02 + jump + 0.2 * at_an_end)

@@ -14,8 +14,8 @@ from ax_convex.data.inputs import Floats, Indices, Mask
 from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool, reported_means
-from ax_convex.fitting.lattice import clipped_sides, rounding_variance
 from ax_convex.fitting.prepared import Prepared
+from ax_convex.fitting.recording import clipped_sides, rounding_variance
 from ax_convex.posterior.failures import chances_out_of_scale
 from ax_convex.posterior.records import CLIPPED_HIGH, CLIPPED_LOW, KNOWN, MEASURED, NOT_FINITE
 
@@ -111,7 +111,7 @@ class Table:
     def out_of_scale(self) -> Floats:
         """For each of the ``results``: see ``chances_out_of_scale``."""
         (x, y), options = self.results, self.stated
-        if options.tallied or not len(y):
+        if options.discrete_noise or not len(y):
             return np.zeros(len(y))
         settings = options.form.family, self.bad_side, options.stated_sd or 0.0
         chances = chances_out_of_scale(self.domain.to_unit(x), y, *settings)

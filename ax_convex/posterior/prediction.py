@@ -17,7 +17,7 @@ def noise_variance(sample: Sample, position: Floats, curve: Floats) -> Floats:
     """The usual variance of one evaluation, where the convex form has these values."""
     model, draws = sample.model, sample.draws[:: 1 + len(sample.draws) // 64]
     freedom, dispersion = noise_shapes(model.record, draws)
-    if not model.options.tallied:
+    if not model.options.discrete_noise:
         # A Student's t result teaches as much as a Gaussian one of this variance.
         factor = np.where(freedom < GAUSSIAN_FREEDOM, (freedom + 3) / (freedom + 1), 1)
         variances = _variances(sample, draws, position, curve).T * factor

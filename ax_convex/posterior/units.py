@@ -74,7 +74,7 @@ def _units(points: Points, options: Options) -> tuple[float, float, float]:
         usual.freedom + usual.sems, 1
     )
     error = np.sqrt(np.median(variance / usual.count + usual.rounding))
-    if options.tallied:
+    if options.discrete_noise:
         error = 0.3 if options.noise == "binary" else 1 / np.sqrt(usual.count.mean())
     unit = min(max(spread, 3 * error) or abs(centre) or 1.0, np.ptp(options.limits))
     return float(centre), float(unit), float(usual.position[middle])

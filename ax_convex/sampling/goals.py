@@ -58,7 +58,7 @@ class BestSetting:
         return np.asarray(self.decision.x[between.round().astype(int)])
 
     def beliefs(self, x: Floats) -> Beliefs:
-        noise = [fit.sketch.noise(fit.domain.to_unit(x)) for fit in self.decision.fits]
+        noise = [fit.coarse_posterior.noise(fit.domain.to_unit(x)) for fit in self.decision.fits]
         return Beliefs(self.decision.draws(x), np.array([*noise, 0 * x]))
 
     def gains(self, beliefs: Beliefs, x: Floats, tried: Mask, repeats: float) -> Floats:
@@ -99,12 +99,12 @@ class _OneCurve:
     estimate: Estimate
 
     def _on_knots(self) -> tuple[Floats, Floats]:
-        knots = self.estimate.domain.around(self.estimate.sketch.knots)
-        return knots, self.estimate.sketch.at(knots)
+        knots = self.estimate.domain.around(self.estimate.coarse_posterior.knots)
+        return knots, self.estimate.coarse_posterior.at(knots)
 
     def beliefs(self, x: Floats) -> Beliefs:
-        sketch, position = self.estimate.sketch, self.estimate.domain.to_unit(x)
-        return Beliefs(sketch.at(position)[None], sketch.noise(position)[None])
+        posterior, position = self.estimate.coarse_posterior, self.estimate.domain.to_unit(x)
+        return Beliefs(posterior.at(position)[None], posterior.noise(position)[None])
 
     def _fails(self, beliefs: Beliefs, x: Floats) -> Mask:
         return failure_draws(self.estimate, x, beliefs.draws.shape[1])

@@ -15,8 +15,8 @@ from ax_convex.certificate.sequences import normal_radius, student_radius
 from ax_convex.certificate.windows import occupied_windows
 from ax_convex.data.inputs import Floats, Indices, sum_by
 from ax_convex.fitting.estimators import possible_sag
-from ax_convex.sampling.plan import COST_POWER, Plan
 from ax_convex.sampling.policy import first_best
+from ax_convex.sampling.secant import COST_POWER, SecantPlan
 
 _LEAST_POINTS, _MOST_POINTS = 5, 200  # between which the sketch is of use
 _SAG_TO_SPLIT = 0.3  # as a share of the width that noise causes
@@ -39,7 +39,7 @@ def _rays(position: Floats, lower: Floats, upper: Floats, flat: bool) -> _Rays:
     return _Rays(slope, anchor)
 
 
-class MinimaxPlan(Plan):
+class MinimaxPlan(SecantPlan):
     def _survey(self) -> None:
         super()._survey()
         pool = self.situation.pool

@@ -120,5 +120,5 @@ class SecantSampler:
 
     def curve(self) -> Curve:
         """The curve from everything told so far."""
-        self._study.warn_about(estimate := self._study.estimate.followed)
+        self._study.warn_about(estimate := self._study.estimate.as_shown)
         return Curve(estimate)

@@ -20,8 +20,8 @@ from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.sampling.goals import Goal, goal_of
 from ax_convex.sampling.lookahead import Beliefs
-from ax_convex.sampling.plan import Plan
 from ax_convex.sampling.policy import first_best
+from ax_convex.sampling.secant import SecantPlan
 
 OPENING_POINTS = 5
 _RESULTS_FOR_GOAL_ALONE, _CURVE_TURN = 64, 4
@@ -55,7 +55,7 @@ def candidates(tried: Floats, domain: Domain, answers: Floats) -> Floats:
     return every[np.unique(domain.to_unit(every).round(13), return_index=True)[1]]
 
 
-class SteeredPlan(Plan):
+class SteeredPlan(SecantPlan):
     """The secant plan that it extends keeps the design, and chooses under the three rules."""
 
     @cached_property

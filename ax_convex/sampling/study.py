@@ -9,6 +9,7 @@ import numpy as np
 from ax_convex.curve.decision import Decision
 from ax_convex.curve.estimate import Estimate, Secant
 from ax_convex.curve.findings.collect import warn_of_findings
+from ax_convex.data.dataset import Dataset
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats, warn_once
 from ax_convex.data.knowledge import Knowledge
@@ -16,16 +17,16 @@ from ax_convex.data.observations import MAX_DISTINCT, Observations
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
 from ax_convex.sampling.costs import Costs
+from ax_convex.sampling.default import DefaultPolicy
 from ax_convex.sampling.failures import FailureLog
 from ax_convex.sampling.paper.noiseless import NoiselessSecant
 from ax_convex.sampling.paper.noisy import NoisySecant, PracticalSecant
 from ax_convex.sampling.policy import Policy, Situation
-from ax_convex.sampling.tuned import TunedSecant
 
 
 def _policy_class(options: Options) -> type[Policy]:
     if options.policy == "auto":
-        return TunedSecant
+        return DefaultPolicy
     if options.noise == 0:
         return NoiselessSecant
     return NoisySecant if options.policy == "paper" else PracticalSecant
@@ -112,8 +113,8 @@ class Study:
         chosen = self.policy.choose(situation, count)
         if self.options.policy != "auto" and np.isin(chosen, situation.avoided).any():
             # The paper's tree has no way around a point.
-            tuned = TunedSecant(self.domain, self.options, self.resolution)
-            chosen = tuned.choose(situation, count)
+            default = DefaultPolicy(self.domain, self.options, self.resolution)
+            chosen = default.choose(situation, count)
         if len(blocked.proven):
             warn_once(
                 self.warned,
@@ -126,7 +127,7 @@ class Study:
         return np.array(chosen) + 0.0
 
     def situation(self, estimate: Estimate, pending: Floats, size: int) -> Situation:
-        estimate = estimate.free_form.with_short_chains
+        estimate = estimate.as_fitted.with_short_chains
         blocked = self.failures.blocked(estimate.pool.x if estimate.pool else np.empty(0))
         return Situation(estimate, pending, size, blocked, self.costs or None)
 
@@ -145,7 +146,7 @@ class Study:
 
     @property
     def estimate(self) -> Estimate:
-        """Under the shape as stated. A curve shows its ``followed``."""
+        """Under the shape as stated. A curve shows its ``as_shown``."""
         if self._estimate is None:
             self._estimate = self._estimate_from(self.pool)
         return self._estimate
@@ -153,17 +154,10 @@ class Study:
     def _estimate_from(self, pool: Pool | None) -> Estimate:
         # The paper's bound is for results at the very points of its tree.
         found = self.policy.estimate() if pool and self._as_asked is None else None
-        return Estimate(
-            pool,
-            self.domain,
-            self.options,
-            self.resolution,
-            secant=found and Secant(*found),
-            uncovered=self.uncovered,
-            minimize=self.minimize,
-            as_asked=self._as_asked,
-            diverged=self._diverged,
+        dataset = Dataset(
+            pool, self._diverged, self.resolution, as_asked=self._as_asked, uncovered=self.uncovered
         )
+        return Estimate(dataset, self.domain, self.options, self.minimize, found and Secant(*found))
 
     def warn_about(self, estimate: Estimate) -> None:
         """One warning for whatever is newly found wrong."""

@@ -10,6 +10,7 @@ import numpy as np
 from ax_convex.curve.curve import Curve, estimate_of
 from ax_convex.curve.estimate import Estimate, Secant
 from ax_convex.curve.goal_error import meets
+from ax_convex.data.dataset import Dataset
 from ax_convex.data.inputs import Floats, check_count, check_positive
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
@@ -159,7 +160,9 @@ class _Simulation:
         return float(high)
 
     def _reached(self, pool: Pool | None, secant: Secant | None = None) -> bool:
-        estimate = Estimate(pool, self.guess.domain, self.options, secant=secant, quick=True)
+        estimate = Estimate(
+            Dataset(pool), self.guess.domain, self.options, secant=secant, quick=True
+        )
         return meets(estimate, self.tolerance, certify=True)
 
     def _measure(self, x: Floats, size: int) -> Observations:

@@ -3,10 +3,12 @@ import pytest
 from hypothesis import given
 from support import GRID, assert_convex, decay, seeds
 
+from ax_convex.benchmark import commands
 from ax_convex.benchmark.__main__ import main
 from ax_convex.benchmark.cases.bowls import BOWL_SETS
 from ax_convex.benchmark.cases.constrained import constrained
-from ax_convex.benchmark.cases.curves import CURVE_SETS, NAMED, random_convex, sup_error
+from ax_convex.benchmark.cases.curves import CURVE_SETS, random_convex, sup_error
+from ax_convex.benchmark.cases.learning_curves import replays
 from ax_convex.benchmark.cases.recipes import measure_sweep
 from ax_convex.benchmark.cases.sweeps import sweeps
 from ax_convex.benchmark.harness.jobs import Harness, code_digest
@@ -14,9 +16,7 @@ from ax_convex.benchmark.harness.spreadsheet import read_table
 from ax_convex.benchmark.harness.stored import stored_runs
 from ax_convex.benchmark.measures import (
     calibration,
-    clients,
     crossing,
-    learning,
     paper,
     suite,
     thresholds,
@@ -151,10 +151,9 @@ def test_an_unreadable_file_gets_one_line(tmp_path, capsys, text, cause):
 def test_a_replay_has_the_convex_truth_and_the_real_errors(tmp_path, random):
     rows = [f"a,{x},{1 / x + error}" for x in (1, 2, 4, 8) for error in (-0.01, 0.01)]
     (path := tmp_path / "runs.csv").write_text("\n".join(["curve,x,y", *rows]))
-    replay = learning.replays(str(path))["a"]
+    replay = replays(str(path))["a"]
     assert replay.values == pytest.approx(1 / replay.sizes)
     assert set(replay.measure(random)(np.full(30, 2.0)).round(9)) == {0.49, 0.51}
-    assert max(learning.accuracy(str(path), "a", 12, 0)) < 0.05
 
 
 @pytest.mark.parametrize("method", list(crossing.METHODS)[1:])
@@ -170,15 +169,15 @@ def test_the_calibration_judges_ours_and_the_gps_band():
 
 
 def test_the_stored_rival_has_every_held_out_run(tmp_path):
-    regret = tuning._rival_regret(Harness(tmp_path, 1, False, False), BOWL_SETS["held-out"], 6)
-    assert regret.shape == (10, 2) and (tmp_path / "ax_default.jsonl").read_text() == ""
+    regret = tuning._rival_runs(Harness(tmp_path, 1, False, False), BOWL_SETS["held-out"], 6)
+    assert regret.shape == (10, 6, 2, 2) and (tmp_path / "ax_default.jsonl").read_text() == ""
 
 
-def test_the_client_run_scores_the_same_curve_as_the_sampler():
-    alone = next(METHODS["ours"](NAMED["vee"], clients.SD, [10], np.random.default_rng(0)))
-    assert clients.run_once("ours", "vee", 0, 10)[0] == pytest.approx(
-        sup_error(alone, NAMED["vee"])
-    )
+def test_a_retired_command_runs_its_successor(monkeypatch, capsys):
+    ran = []
+    monkeypatch.setattr(commands, "run", lambda chosen, _: ran.extend(chosen))
+    main(["scattered", "tables", "client", "diverging", "--learning-rates", "rates.csv"])
+    assert ran == ["suite", "alarms", "suite", "sweeps"] and "is retired" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -230,3 +229,17 @@ def test_the_corpus_the_priors_and_the_potency_run(tmp_path, capsys, random):
     errors = [float(line.split("|")[2]) for line in printed.splitlines() if "| all |" in line]
     assert len(errors) == 4 and 0.2 < min(errors) <= max(errors) < 3 and "lopsided" in printed
     assert "'convex': Prior(" in (tmp_path / "fitted_priors.py").read_text()
+
+
+@pytest.mark.slow
+def test_the_families_and_the_replays_run(tmp_path, capsys, random):
+    x, names = np.repeat(np.linspace(0, 1, 9), 2), ["a", "b", "c"]
+    index = [f"rl_sweeps,{name},one,valley,linear,gaussian" for name in names]
+    rows = [f"{name},{at},{random.normal((at - 0.4) ** 2, 0.01)}" for name in names for at in x]
+    (tmp_path / "index.csv").write_text("\n".join(["field,curve,family,shape,scale,noise", *index]))
+    (tmp_path / "rl_sweeps.csv").write_text("\n".join(["curve,x,y", *rows]))
+    flags = ["--quick", "--workers", "1", "--corpus", str(tmp_path), "--out", str(tmp_path)]
+    main(["families", "replays", *flags])
+    lines = [line for line in capsys.readouterr().out.splitlines() if "| rl_sweeps |" in line]
+    error, regret = (float(line.split("|")[2]) for line in lines)
+    assert 0.2 < error < 2 and regret < 0.3

@@ -3,11 +3,11 @@
 import cvxpy
 import numpy as np
 import pytest
+from ax_convex.benchmark.measures.tables import R_TABLES, r_table
 from support import GRID, alarms, convex_variable, decay, holds, ignoring_findings, real_data
 
 from ax_convex import ConvexWarning, SecantSampler, fit_convex
 from ax_convex.benchmark.measures import calibration
-from ax_convex.benchmark.measures.tables import R_TABLES, r_table
 from ax_convex.curve.curve import estimate_of
 
 X = np.repeat(np.linspace(0, 1, 9), 4)

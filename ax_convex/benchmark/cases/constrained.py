@@ -9,8 +9,8 @@ import numpy as np
 
 from ax_convex.benchmark.cases.bowls import bowl_named
 from ax_convex.benchmark.cases.curves import SCORE_POINTS, Function
+from ax_convex.benchmark.cases.learning_curves import replays
 from ax_convex.benchmark.harness.studies import Random
-from ax_convex.benchmark.measures.learning import replays
 from ax_convex.data.inputs import Floats
 
 SD = 0.05

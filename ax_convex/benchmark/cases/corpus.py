@@ -1,7 +1,8 @@
 """A corpus of real curves from several fields, and how each is split to be fitted and scored.
 
 Its folder has an ``index.csv`` with the columns ``field``, ``curve``, ``shape``, ``scale`` and
-``noise``. Each field has a file of its name, with ``curve``, ``x``, ``y`` and any trials, ``n``.
+``noise``, and perhaps ``family``, which names curves that belong together. Each field has a file of
+its name, with ``curve``, ``x``, ``y`` and any trials, ``n``.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas
 
 from ax_convex.benchmark.harness.spreadsheet import read_table
 from ax_convex.benchmark.harness.studies import Random
@@ -70,7 +72,7 @@ def spread_rows(x: Floats, count: int, random: Random) -> Any:
     return kept
 
 
-def _on_axis(x: Floats, scale: str) -> Floats:
+def on_axis(x: Floats, scale: str) -> Floats:
     """On a log axis, a control at 0 is put two usual steps below the least dose."""
     if scale == "log":
         doses = np.log(np.unique(x[x > 0]))
@@ -79,20 +81,31 @@ def _on_axis(x: Floats, scale: str) -> Floats:
 
 
 @cache
+def read_index(folder: str) -> pandas.DataFrame:
+    path, labels = Path(folder) / "index.csv", ["field", "curve", "shape", "scale", "noise"]
+    return read_table(path, [], labels, optional=["family"])
+
+
+@cache
+def read_field(folder: str, field: str) -> pandas.DataFrame:
+    """A y that is not finite is a run that diverged."""
+    index = read_index(folder)
+    binomial = (index.noise[index.field == field] == "binomial").any()
+    numbers = ["x", "y", "n"] if binomial else ["x", "y"]
+    return read_table(Path(folder) / f"{field}.csv", numbers, ["curve"], blanks=["y", "n"])
+
+
+@cache
 def read_corpus(folder: str) -> dict[str, RealCurve]:
     """By name. Rows whose y is not finite are left out."""
-    index = read_table(
-        Path(folder) / "index.csv", [], ["field", "curve", "shape", "scale", "noise"]
-    )
     curves = {}
-    for field, listed in index.groupby("field", sort=False):
-        numbers = ["x", "y", "n"] if (listed.noise == "binomial").any() else ["x", "y"]
-        table = read_table(Path(folder) / f"{field}.csv", numbers, ["curve"], blanks=["y", "n"])
+    for field, listed in read_index(folder).groupby("field", sort=False):
+        table = read_field(folder, str(field))
         for about in listed.to_dict("records"):
             rows = table[(table.curve == about["curve"]) & np.isfinite(table.y)]
             if len(rows) < _LEAST_ROWS - 1:
                 raise ValueError(f"{field}.csv has too few rows for the curve {about['curve']!r}.")
             trials = rows.n.to_numpy() if about["noise"] == "binomial" else None
-            data = Rows(_on_axis(rows.x.to_numpy(), about["scale"]), rows.y.to_numpy(), trials)
+            data = Rows(on_axis(rows.x.to_numpy(), about["scale"]), rows.y.to_numpy(), trials)
             curves[about["curve"]] = RealCurve(about["curve"], str(field), about["shape"], data)
     return curves

@@ -10,6 +10,7 @@ import numpy as np
 
 from ax_convex.benchmark.cases.bowls import KINDS, bowl_named
 from ax_convex.benchmark.cases.curves import SCORE_POINTS, Function, curve_named
+from ax_convex.benchmark.cases.learning_curves import BUDGETS, replays
 from ax_convex.benchmark.harness.studies import (
     Measure,
     Random,
@@ -19,7 +20,6 @@ from ax_convex.benchmark.harness.studies import (
     gaussian,
     spend,
 )
-from ax_convex.benchmark.measures.learning import BUDGETS, replays
 from ax_convex.curve.curve import Curve
 from ax_convex.curve.fit import fit_convex
 from ax_convex.data.inputs import Floats

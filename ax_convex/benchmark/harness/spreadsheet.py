@@ -18,12 +18,17 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 def read_table(
-    path: Path, numbers: Sequence[str], texts: Sequence[str] = (), blanks: Sequence[str] = ()
+    path: Path,
+    numbers: Sequence[str],
+    texts: Sequence[str] = (),
+    blanks: Sequence[str] = (),
+    optional: Sequence[str] = (),
 ) -> pandas.DataFrame:
     """The named columns. A title above the header, and a row of units below it, are skipped.
 
     Args:
         blanks: The columns of numbers in which an empty cell is NaN.
+        optional: Columns of text whose cells, or which as a whole, may be missing.
 
     Raises:
         ValueError: With one line that names the cause.
@@ -31,7 +36,9 @@ def read_table(
     names, lines = [*texts, *numbers], _text_of(path).splitlines()
     start, separator = _header(lines, names)
     header, *body = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True)
-    columns = [[cell.strip().lower() for cell in header].index(name) for name in names]
+    header = [cell.strip().lower() for cell in header]
+    names += [name for name in optional if name in header]
+    columns = [header.index(name) for name in names]
     rows = {}
     for line, cells in enumerate(body, start + 2):
         if any(cell.strip() for cell in cells[len(header) :]):
@@ -49,6 +56,9 @@ def read_table(
         raise ValueError("It has no rows of data below its header.")
     for name in texts:
         table[name] = [_label(cell, name, line) for line, cell in table[name].items()]
+    for name in optional:
+        given = table[name].items() if name in table else dict.fromkeys(table.index, "").items()
+        table[name] = [cell and _label(cell, name, line) for line, cell in given]
     commas = _has_decimal_commas(table[list(numbers)].to_numpy().ravel().tolist(), separator)
     for name in numbers:
         column = table[name].replace("", "nan") if name in blanks else table[name]

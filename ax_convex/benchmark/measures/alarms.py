@@ -27,6 +27,7 @@ from ax_convex.sampling.sampler import SecantSampler
 SD = 0.05
 _NOISES = (None, SD, "constant", "binary")
 _LOOKS_AFTER_EACH_TRIAL, _GROWTH = 100, 0.05
+_TABLES_FOR_EACH_STUDY = 6  # a study is fitted at every look, and so is slow
 
 
 def _warns(action: Callable[[], Any]) -> str:
@@ -120,10 +121,11 @@ def run_once(case: str, seed: int) -> bool:
 def run_alarms(harness: Harness, curves: str, runs: int | None) -> None:
     runs, first = runs or (8 if harness.quick else 200), FIRST_SEED[curves]
     seeds = range(first, first + runs)
-    studies = harness.run("alarms-studies", first_warning, [(seed,) for seed in seeds])
+    watched = seeds[: max(runs // _TABLES_FOR_EACH_STUDY, 1)]
+    studies = harness.run("alarms-studies", first_warning, [(seed,) for seed in watched])
     trials = np.array([found[0] for found in studies.values()])
     rows = [
-        [f"A sound study has had a warning by trial {n:,}", f"{np.mean(trials <= n):.1%}"]
+        [f"Of {len(watched)} sound studies, warned by trial {n:,}", f"{np.mean(trials <= n):.1%}"]
         for n in (30, 100, 1000)
     ]
     results = harness.run("alarms", run_once, [(case, seed) for case in _CASES for seed in seeds])

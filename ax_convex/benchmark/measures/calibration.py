@@ -11,7 +11,7 @@ from ax_convex.benchmark.cases.curves import curve_named, sup_error
 from ax_convex.benchmark.cases.families import SD, Case, families
 from ax_convex.benchmark.harness.jobs import Harness, print_table
 from ax_convex.benchmark.harness.studies import (
-    FIRST_SEED,
+    FIRST_FIT_SEED,
     gaussian,
     random_for,
     spend,
@@ -101,7 +101,7 @@ def _compare_bands(by_family: dict[str, list[dict[str, Any]]]) -> None:
 
 
 def run_calibration(harness: Harness, curves: str, path: str, runs: int | None) -> None:
-    runs, first = runs or (4 if harness.quick else 200), FIRST_SEED[curves]
+    runs, first = runs or (4 if harness.quick else 200), FIRST_FIT_SEED[curves]
     seeds = range(first, first + runs)
     jobs = [(f, path, seed, seed < first + _GP_RUNS) for seed in seeds for f in families(path)]
     results, rows = harness.run("calibration", run_once, jobs), []

@@ -31,7 +31,7 @@ def _forecast(method: str, shape: str, known: Rows, at: Floats) -> tuple[Floats,
     return (curve(at), *curve.prediction_interval(at)) if gaussian else (curve(at),)
 
 
-def _scores(rest: Rows, estimate: Floats, *limits: Floats) -> list[float]:
+def scores(rest: Rows, estimate: Floats, *limits: Floats) -> list[float]:
     if rest.trials is not None:
         expected = rest.trials * estimate.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
         failures = rel_entr(rest.trials - rest.y, rest.trials - expected)
@@ -52,7 +52,7 @@ def score_curve(folder: str, name: str, method: str, splits: int) -> list[float]
     for known, rest in map(curve.split, range(splits)):
         start = time.process_time()
         forecast = _forecast(method, curve.shape, known, rest.x)
-        found.append([*_scores(rest, *forecast), time.process_time() - start])
+        found.append([*scores(rest, *forecast), time.process_time() - start])
     return list(np.mean(found, axis=0))
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas
 
+from ax_convex.benchmark.cases.learning_curves import replays
 from ax_convex.benchmark.harness.jobs import Harness, print_table
 from ax_convex.benchmark.harness.spreadsheet import read_table
 from ax_convex.benchmark.harness.studies import random_for
-from ax_convex.benchmark.measures.learning import replays
 from ax_convex.benchmark.rivals.power_law import power_law
 from ax_convex.curve.fit import fit_convex
 

@@ -1,10 +1,9 @@
-"""Several groups: real tables, coverage, the design, and time."""
+"""Simulated groups: coverage, the design, and time."""
 
 from __future__ import annotations
 
 import time
 import tracemalloc
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,22 +14,17 @@ from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
 from ax_convex.benchmark.cases.curves import Function
 from ax_convex.benchmark.cases.groups import (
     KINDS,
-    R_SETS,
-    REAL_OPTIONS,
     ROWS,
     SD,
-    real_table,
     simulated,
 )
 from ax_convex.benchmark.harness.jobs import Harness, print_table
-from ax_convex.benchmark.harness.studies import FIRST_SEED, geometric_mean, random_for
-from ax_convex.benchmark.rivals.multi_task import multi_task_gp
+from ax_convex.benchmark.harness.studies import FIRST_FIT_SEED, random_for
 from ax_convex.curve.curves import Curves
-from ax_convex.curve.fit import fit_convex, fit_curves
+from ax_convex.curve.fit import fit_curves
 from ax_convex.data.inputs import Floats
 from ax_convex.loop.learn import learn_curve
 
-_KEPT = 3
 _GRID = np.linspace(0, 1, 101)
 _RUNS = {2: 40, 5: 16, 30: 4}  # by the number of groups
 _MOST_ALONE = 5  # of a run's groups that are also fitted alone
@@ -39,40 +33,6 @@ _DESIGN_GROUPS, _DESIGN_TRIALS, _DESIGN_RUNS = 5, 60, 16
 
 def _rms(errors: Floats) -> float:
     return float(np.sqrt(np.mean(np.square(errors))))
-
-
-def left_out(source: str, seed: int) -> list[float]:
-    """The error on the other rows: ours, the GP's, each group's alone, and one curve's for all."""
-    table, options = real_table(source), REAL_OPTIONS.get(Path(source).stem, {})
-    shuffled = table.sample(frac=1, random_state=seed)
-    kept = shuffled.groupby("group").cumcount() < _KEPT
-    train, test = shuffled[kept], shuffled[~kept]
-    settings: dict[str, Any] = {"bounds": (table.x.min(), table.x.max()), **options}
-
-    def error(curve_of: Any) -> float:
-        parts = [curve_of(name)(rows.x) - rows.y for name, rows in test.groupby("group")]
-        return _rms(np.concatenate(parts))
-
-    ours, alone = (
-        fit_curves(train.x, train.y, train.group, pooled=way, **settings) for way in (True, False)
-    )
-    single = fit_convex(train.x, train.y, **settings)
-    return [
-        error(ours.get),
-        _gp_error(shuffled, kept.to_numpy()),
-        error(alone.get),
-        error(lambda _: single),
-    ]
-
-
-def _gp_error(table: pandas.DataFrame, kept: Any) -> float:
-    """On x or on log x, whichever its evidence favours."""
-    x, y, group = table.x.to_numpy(float), table.y.to_numpy(float), pandas.factorize(table.group)[0]
-    fits = []
-    for axis in (x, np.log(x)) if x.min() > 0 else (x,):
-        unit = (axis - axis.min()) / np.ptp(axis)
-        fits.append(multi_task_gp(unit[kept], y[kept], group[kept], unit[~kept], group[~kept]))
-    return _rms(max(fits, key=lambda fit: fit[1])[0] - y[~kept])
 
 
 def _scattered(kind: str, count: int, seed: int) -> tuple[list[Function], tuple[Any, ...]]:
@@ -144,10 +104,8 @@ def timed(count: int, pooled: bool, traced: bool) -> float:
     return peak / 1e6 if traced else time.process_time() - start
 
 
-def run_groups(harness: Harness, curves: str, files: list[Path], seeds: int | None) -> None:
-    first, shrink = FIRST_SEED[curves], 4 if harness.quick else 1
-    sources = [*map(str, files), *R_SETS["development" if curves == "development" else "held-out"]]
-    _real_tables(harness, sources, range(first, first + (seeds or 6 // shrink)))
+def run_groups(harness: Harness, curves: str) -> None:
+    first, shrink = FIRST_FIT_SEED[curves], 4 if harness.quick else 1
     _coverage(harness, first, shrink)
 
     rows = []
@@ -174,24 +132,6 @@ def run_groups(harness: Harness, curves: str, files: list[Path], seeds: int | No
         f"Every band, with {ROWS} rows in each group",
         ["groups", "seconds", "over each alone", "peak MB"],
         rows,
-    )
-
-
-def _real_tables(harness: Harness, sources: list[str], seeds: range) -> None:
-    found = harness.run(
-        "groups-real", left_out, [(source, seed) for source in sources for seed in seeds]
-    )
-    errors = np.reshape(list(found.values()), (len(sources), len(seeds), -1)).mean(axis=1)
-    ratios = errors[:, :1] / errors[:, 1:]
-    names = [*(Path(source).stem for source in sources), "geometric mean"]
-    ratios = np.vstack([ratios, [geometric_mean(column) for column in ratios.T]])
-    print_table(
-        f"Our error on the rows left out, with {_KEPT} kept in each group, over that of",
-        ["table", "a multi-task GP", "each group alone", "one curve for all"],
-        [
-            [name, *(f"{ratio:.2f}" for ratio in row)]
-            for name, row in zip(names, ratios, strict=True)
-        ],
     )
 
 

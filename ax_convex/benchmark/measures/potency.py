@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from ax_convex.benchmark.harness.jobs import Harness, print_table
-from ax_convex.benchmark.harness.studies import FIRST_SEED, Random, holds, random_for
+from ax_convex.benchmark.harness.studies import FIRST_FIT_SEED, Random, holds, random_for
 from ax_convex.benchmark.rivals.logistic import logistic_ed50
 from ax_convex.curve.answers import Crossing
 from ax_convex.curve.fit import fit_convex, fit_curves
@@ -101,7 +101,7 @@ def _peak_holds(share: Share, half: float, random: Random) -> float:
 
 
 def run_potency(harness: Harness, curves: str, runs: int | None) -> None:
-    runs, first = runs or (4 if harness.quick else 200), FIRST_SEED[curves]
+    runs, first = runs or (4 if harness.quick else 200), FIRST_FIT_SEED[curves]
     jobs = [(kind, first + run) for kind in KINDS for run in range(runs)]
     found = pandas.DataFrame(list(harness.run("potency", run_once, jobs).values()))
     kinds = found.groupby([str(kind) for kind, _ in jobs])

@@ -9,6 +9,7 @@ import numpy as np
 from ax_convex.benchmark.cases.bowls import BOWL_SETS, NOT_CONVEX, bowl_named
 from ax_convex.benchmark.cases.curves import SCORE_POINTS
 from ax_convex.benchmark.harness.clients import new_client, predict
+from ax_convex.benchmark.harness.errors import with_error
 from ax_convex.benchmark.harness.jobs import Harness, print_table
 from ax_convex.benchmark.harness.studies import geometric_mean, holds, random_for
 from ax_convex.data.inputs import Floats
@@ -55,12 +56,16 @@ def rival_run(name: str, seed: int) -> list[list[float]]:
         return _run(name, seed, 1, ours=False)
 
 
-def _rival_regret(harness: Harness, names: list[str], seeds: int) -> Floats:
-    """By curve and budget, the better of the rival's two ways to recommend."""
+def _rival_runs(harness: Harness, names: list[str], seeds: int) -> Floats:
+    """By curve, seed, budget and way to recommend."""
     jobs = [(name, seed) for name in names for seed in range(seeds)]
     results = harness.run("ax_default", rival_run, jobs)
-    runs = np.array([results[job] for job in jobs]).reshape(len(names), seeds, len(BUDGETS), -1)
-    return runs.mean(axis=1).min(axis=2)
+    return np.array([results[job] for job in jobs]).reshape(len(names), seeds, len(BUDGETS), -1)
+
+
+def _ratio(ours: Floats, theirs: Floats) -> float:
+    """On each curve, the rival gets the better of its two ways to recommend."""
+    return geometric_mean(ours.mean(axis=1) / theirs.mean(axis=1).min(axis=1))
 
 
 def run_tuning(harness: Harness, curves: str, seeds: int | None) -> None:
@@ -75,18 +80,19 @@ def run_tuning(harness: Harness, curves: str, seeds: int | None) -> None:
     for label, names, count, batch in cases:
         jobs = [(name, seed, batch) for name in names for seed in range(count)]
         runs = np.array(list(harness.run(f"tuning-{names[0]}-{batch}", our_run, jobs).values()))
-        ours = runs.reshape(len(names), count, len(BUDGETS), -1).mean(axis=1)
-        rival = _rival_regret(harness, names, count)
+        runs = runs.reshape(len(names), count, len(BUDGETS), -1)
+        rival_runs = _rival_runs(harness, names, count)
         for column, budget in enumerate(BUDGETS):
-            mine, theirs = ours[:, column], rival[:, column]
+            own, rival = runs[:, :, column], rival_runs[:, :, column]
+            mine, theirs = own.mean(axis=1), rival.mean(axis=1).min(axis=1)
             ratio = mine[:, _CHOSEN] / theirs
             rows.append(
                 [
                     f"{label}, {budget}",
                     geometric_mean(mine[:, _CHOSEN]),
                     geometric_mean(theirs),
-                    f"{geometric_mean(ratio):.2f}",
-                    f"{geometric_mean(mine[:, _BEST_ARM] / theirs):.2f}",
+                    with_error(_ratio, own[..., _CHOSEN], rival),
+                    with_error(_ratio, own[..., _BEST_ARM], rival),
                     f"{ratio.max():.2f} ({names[ratio.argmax()]})",
                     f"{mine[:, _HOLDS].mean():.0%}",
                     f"{mine[:, _WIDTH].mean():.2f}",

@@ -120,12 +120,6 @@ def warped_gp(
         yield WarpedGP(x, noisy(truth, x, sd, random), sd)
 
 
-def steep_start_design(sizes: Floats, budget: int) -> Floats:
-    """For a learning curve: a quarter at the least size, a twentieth at the most, the rest even."""
-    ends = np.repeat(sizes[[0, -1]], [budget // 4, max(budget // 20, 1)])
-    return np.append(ends, np.resize(sizes[1:-1], budget - len(ends)))
-
-
 def average_learner(
     truth: Function, sd: float, budgets: Sequence[int], random: Random
 ) -> Iterator[Function]:

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
 from ax_convex.data.inputs import Floats, Indices
 
-# The logs of: the shared SD and length, a group's SD and length, its level's SD, and the noise.
-_USUAL = np.log([1.0, 0.7, 0.3, 0.7, 0.3, 0.1])
-_PRIOR_SD = 1.5
-_STARTS = (0.0, -1.0)
+# The mean and the SD of the prior on the logs of: the shared length and variance, a group's own
+# length and variance, the variance of its level, and that of the noise.
+_USUAL, _PRIOR_SD = np.array([[-0.7, 1], [0, 2], [-0.7, 1], [-2, 3], [-2, 3], [-3, 2]]).T
+_LEVEL_VARIANCE, _SDS_IN_A_MARGIN = 4, 2.1
 
 
 def matern(first: Floats, second: Floats, length: float) -> Floats:
@@ -21,25 +20,28 @@ def matern(first: Floats, second: Floats, length: float) -> Floats:
 
 def multi_task_gp(
     x: Floats, y: Floats, group: Indices, at: Floats, at_group: Indices
-) -> tuple[Floats, float]:
-    """Its mean at the most probable settings, for x in [0, 1]; and their log posterior."""
-    centre, scale = y.mean(), y.std()
-    scaled = (y - centre) / scale
+) -> tuple[Floats, Floats, Floats]:
+    """The mean and the 95% limits of a new result, at the most probable settings."""
+    centre, unit = y.mean(), y.std(ddof=1)
+    scaled = (y - centre) / unit
 
     def kernel(logs: Floats, where: Floats, whose: Indices) -> Floats:
-        shared, length, own, own_length, level, _ = np.exp(logs)
-        own_part = level**2 + own**2 * matern(where, x, own_length)
-        return 1 + shared**2 * matern(where, x, length) + (whose[:, None] == group) * own_part
+        length, shared, own_length, own, level, _ = np.exp(logs)
+        own_part = (whose[:, None] == group) * (level + own * matern(where, x, own_length))
+        return np.asarray(_LEVEL_VARIANCE + shared * matern(where, x, length) + own_part)
 
-    def solved(logs: Floats) -> tuple[Floats, float]:
-        factor = cho_factor(kernel(logs, x, group) + (np.exp(2 * logs[-1]) + 1e-8) * np.eye(len(x)))
-        weights = cho_solve(factor, scaled)
-        misfit = scaled @ weights / 2 + np.log(factor[0].diagonal()).sum()
-        return weights, float(misfit + np.sum((logs - _USUAL) ** 2) / 2 / _PRIOR_SD**2)
+    def gram(logs: Floats) -> Floats:
+        return np.asarray(kernel(logs, x, group) + np.exp(logs[-1]) * np.eye(len(x)))
 
-    fits = [
-        minimize(lambda logs: solved(logs)[1], _USUAL + start, bounds=[(-7, 4)] * len(_USUAL))
-        for start in _STARTS
-    ]
-    best = min(fits, key=lambda fit: fit.fun)
-    return centre + scale * kernel(best.x, at, at_group) @ solved(best.x)[0], -float(best.fun)
+    def deviance(logs: Floats) -> float:
+        matrix, prior = gram(logs), np.sum(((logs - _USUAL) / _PRIOR_SD) ** 2)
+        return float(
+            scaled @ np.linalg.solve(matrix, scaled) + np.linalg.slogdet(matrix)[1] + prior
+        )
+
+    logs = minimize(deviance, _USUAL, bounds=[(-11, 5)] * len(_USUAL)).x
+    cross = kernel(logs, at, at_group)
+    weights = np.linalg.solve(gram(logs), cross.T).T
+    variance = _LEVEL_VARIANCE + np.exp(logs[[1, 3, 4, 5]]).sum() - np.sum(weights * cross, axis=1)
+    mean, margin = centre + unit * weights @ scaled, unit * _SDS_IN_A_MARGIN * np.sqrt(variance)
+    return mean, mean - margin, mean + margin

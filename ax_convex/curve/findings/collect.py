@@ -14,6 +14,7 @@ from ax_convex.curve.findings.noise import noise_alarms, noise_remarks
 from ax_convex.curve.findings.shape import far_worse_alarms, shape_alarms, shape_remarks
 from ax_convex.curve.goal_error import never_crosses
 from ax_convex.curve.locations import allowed_draws
+from ax_convex.data.dataset import Dataset
 from ax_convex.data.inputs import warn
 
 # The certified verdict on the shape says again what the approximate one has said.
@@ -64,9 +65,13 @@ def _alarms(estimate: Estimate) -> list[Finding]:
 
 
 def _offset_alarms(estimate: Estimate) -> Iterator[Finding]:
-    if estimate.as_asked is None or estimate.band.conflict or np.isfinite(estimate.least_bound):
+    if (
+        estimate.dataset.as_asked is None
+        or estimate.band.conflict
+        or np.isfinite(estimate.least_bound)
+    ):
         return
-    if np.isfinite(replace(estimate, results=estimate.as_asked).least_bound):
+    if np.isfinite(estimate.with_dataset(finite=estimate.dataset.as_asked).least_bound):
         yield Finding(
             "x_offset",
             "warning",
@@ -97,7 +102,10 @@ def _level_alarms(estimate: Estimate) -> Iterator[Finding]:
 def _end_remarks(estimate: Estimate) -> Iterator[Finding]:
     if estimate.options.goal != "optimum" or estimate.band.conflict:
         return
-    if estimate.contrary and estimate.options.shape not in (None, "auto"):  # it is an end anyway
+    if estimate.seeks_greatest and estimate.options.shape not in (
+        None,
+        "auto",
+    ):  # it is an end anyway
         return
     knots, draws = allowed_draws(estimate)
     lowest, last = estimate.losses(knots, draws).argmin(axis=1), len(knots) - 1
@@ -119,7 +127,7 @@ def _bound_remarks(estimate: Estimate) -> Iterator[Finding]:
     if estimate.band.conflict:
         return
     if not estimate.certified:
-        why = estimate.uncovered or "the data contradict what it assumes"
+        why = estimate.dataset.uncovered or "the data contradict what it assumes"
         if estimate.options.beyond_the_theorem:
             why = f"{estimate.options.beyond_the_theorem}. Use the credible band"
         elif np.isfinite(estimate.far_worse.y).any():
@@ -146,7 +154,7 @@ def _quickest_remedy(estimate: Estimate) -> str:
         options_then = replace(options, noise="constant")
         useful = np.ptp(estimate.measured.mean) / 2
         even = not Diagnosis(estimate.fit, options_then).uneven
-        if even and Estimate(pool, estimate.domain, options_then).least_bound < useful:
+        if even and Estimate(Dataset(pool), estimate.domain, options_then).least_bound < useful:
             return "If the noise has one SD at every x, noise='constant' gives a useful bound now."
     position = np.union1d(pool.position, estimate.knowledge.position)
     if len(position) < 3 or position[0] > 0 or position[-1] < 1:

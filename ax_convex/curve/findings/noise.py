@@ -46,7 +46,7 @@ def noise_alarms(estimate: Estimate) -> Iterator[Finding]:
             "independent errors, so they may be too narrow, and `band` is not certified. Measure "
             "each x in a run of its own, in a random order.",
         )
-    if estimate.rounded:
+    if estimate.dataset.rounded:
         yield Finding(
             "rounded_values",
             "warning",
@@ -98,7 +98,7 @@ def noise_remarks(estimate: Estimate) -> Iterator[Finding]:
     if estimate.options.noise is None and found.prepared.options.noise == "counts":
         message = "The values are whole numbers that scatter as counts do, and are fitted as such."
         yield Finding("counted_values", "info", message)
-    elif found.prepared.coarse and not estimate.rounded:
+    elif found.prepared.coarse and not estimate.dataset.rounded:
         step = found.prepared.step
         message = f"The values are rounded to {step:g}, which the credible band allows for."
         yield Finding("rounded_values", "info", message)

@@ -114,7 +114,7 @@ def optimum_caveat(estimate: Estimate, best: Optimum, directed: bool) -> str | N
         directed: Whether the user said to seek the maximum or the minimum.
     """
     options, free = estimate.options, estimate.options.shape in (None, "auto")
-    if estimate.contrary and not (free or directed):
+    if estimate.seeks_greatest and not (free or directed):
         sought, given = ("maximises", "minimum") if options.sign > 0 else ("minimises", "maximum")
         return (
             f"The experiment {sought} a {options.shape_name} response, so its best x is the end "
@@ -186,7 +186,7 @@ def _would_fit(estimate: Estimate, shape: str, **changes: Any) -> bool:
         changed = replace(estimate.reshaped(shape, **changes), quick=True)
     except ValueError:  # the known points, or the bounds, rule this change out
         return False
-    if changed.results is None or (np.diff(changed.results.position) <= 0).any():
+    if changed.dataset.finite is None or (np.diff(changed.dataset.finite.position) <= 0).any():
         return False
     if changed.options.noise == 0:
         return not (changed.band.conflict or changed.diagnosis.misfit)

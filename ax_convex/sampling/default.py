@@ -1,14 +1,18 @@
-"""The default policy: a plan for the goal, made afresh from the data at each ask."""
+"""The default policy: a plan for the goal, made afresh from the data at each ask.
+
+The whole of a convex or concave curve gets the recursive secant sampler. Every other goal and shape
+is steered by the posterior.
+"""
 
 from __future__ import annotations
 
 from ax_convex.sampling.minimax import MinimaxPlan
-from ax_convex.sampling.plan import Plan
 from ax_convex.sampling.policy import Policy, Situation
+from ax_convex.sampling.secant import SecantPlan
 from ax_convex.sampling.steered import SteeredPlan
 
 
-class TunedSecant(Policy):
+class DefaultPolicy(Policy):
     def choose(self, situation: Situation, count: int) -> list[float]:
         plan = self._plan(situation)
         for x in situation.pending.tolist():
@@ -22,10 +26,10 @@ class TunedSecant(Policy):
             chosen.append(point)
         return chosen
 
-    def _plan(self, situation: Situation) -> Plan:
+    def _plan(self, situation: Situation) -> SecantPlan:
         domain, options = situation.estimate.domain, situation.estimate.options
         settings = domain, options, situation, self.resolution
         if options.goal != "curve" or not options.form.convex:
             return SteeredPlan(*settings)
         certifies = options.estimator == "minimax" and not options.beyond_the_theorem
-        return MinimaxPlan(*settings) if certifies else Plan(*settings)
+        return MinimaxPlan(*settings) if certifies else SecantPlan(*settings)

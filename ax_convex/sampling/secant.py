@@ -71,7 +71,7 @@ def _doubtful_sag(position: Floats, fit: Floats, variance: Floats, sag: Floats) 
 
 def _lone_jumps(pool: Pool, options: Options) -> Floats:
     """The x whose one result is far from its neighbours', and so worth measuring again."""
-    if options.noise == 0 or options.tallied or len(pool) < _POINTS_TO_JUDGE_A_JUMP:
+    if options.noise == 0 or options.discrete_noise or len(pool) < _POINTS_TO_JUDGE_A_JUMP:
         return np.empty(0)
     mean = pool.measured_mean
     smooth = median_filter(mean, 3, mode="mirror")
@@ -79,7 +79,7 @@ def _lone_jumps(pool: Pool, options: Options) -> Floats:
     return pool.x[(pool.count == 1) & (np.abs(mean - smooth) > far)]
 
 
-class Plan:
+class SecantPlan:
     """The design as it will stand once the pending results are in.
 
     For each point it holds the precision of its mean, and the variance of one more

@@ -12,7 +12,7 @@ from ax_convex.posterior.points import Points
 from ax_convex.posterior.records import MEASURED, Record
 
 
-def set_tallies(
+def set_discrete_likelihood(
     record: Record, points: Points, options: Options, centre: float, unit: float
 ) -> tuple[float, float]:
     """Set the likelihood of answers or counts. Returns the centre and the unit of the model.

@@ -16,7 +16,7 @@ from ax_convex.fitting.noise import rough_fit
 _DECADES = 6  # a step that is this far below the range of the values is of no concern
 _SLACK = 1e-6  # of a step, which covers single precision and Ax's storage on coarse values
 _DISTINCT_FOR_TENS = 4  # with fewer distinct values, round numbers are no sign of a large step
-_LEAST_TALLIES = 8
+_LEAST_COUNTS = 8
 _LEAST_SPARE = 0.4  # a curve of a simple shape leaves this share of the degrees of freedom, or more
 _SMALL_COUNT = 10  # above it, counts are near enough to Gaussian
 
@@ -76,38 +76,38 @@ def clipped_sides(values: Floats, options: Options) -> Indices:
     Values that equal a limit of ``y_range`` are clipped readings, unless some pass it.
     """
     (floor, ceiling), sides = options.limits, np.zeros(len(values), dtype=np.intp)
-    if not (options.tallied or options.noise == 0):
+    if not (options.discrete_noise or options.noise == 0):
         sides += (values == ceiling) & (values.max() <= ceiling)
         sides -= (values == floor) & (values.min() >= floor)
     return sides
 
 
-def with_tally_kind(pools: Sequence[Pool], options: Options) -> Options:
+def with_inferred_noise(pools: Sequence[Pool], options: Options) -> Options:
     """With a noise of "counts" or "binary", if none is stated and the values say so."""
-    if options.noise is None and (kind := _tally_kind(pools, options)):
+    if options.noise is None and (kind := _inferred_noise(pools, options)):
         with suppress(ValueError):  # another option rules that kind out
             return replace(options, noise=kind)  # type: ignore[arg-type]
     return options
 
 
-def _could_be_tallies(pool: Pool, sign: int) -> bool:
+def _could_be_counts(pool: Pool, sign: int) -> bool:
     totals = sign * pool.plain.mean * pool.plain.weight
     if pool.rows:
         totals = np.append(totals, pool.rows.y * pool.rows.replicates)
     return not (pool.reported or pool.weighted) and totals.min() >= 0 and _are_whole(totals)
 
 
-def _tally_kind(pools: Sequence[Pool], options: Options) -> str | None:
+def _inferred_noise(pools: Sequence[Pool], options: Options) -> str | None:
     """The kind that has more evidence than rounded Gaussian noise, if either has.
 
     Each likelihood is scored at a least-squares fit, less BIC's charge for what it must learn.
     """
-    if not all(_could_be_tallies(pool, options.sign) for pool in pools):
+    if not all(_could_be_counts(pool, options.sign) for pool in pools):
         return None
     columns = [(pool.plain.weight, pool.plain.mean, pool.squares, pool.freedom) for pool in pools]
     count, mean, squares, repeats = map(np.concatenate, zip(*columns, strict=True))
     mean = options.sign * mean
-    if count.sum() < _LEAST_TALLIES or np.median(mean) > _SMALL_COUNT:
+    if count.sum() < _LEAST_COUNTS or np.median(mean) > _SMALL_COUNT:
         return None
     fits = [rough_fit(p.position, p.plain.mean, p.plain.weight, options.form) for p in pools]
     rate = np.maximum(options.sign * np.concatenate([values for values, _ in fits]), 0)
