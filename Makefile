@@ -2,9 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 BENCHMARK := $(BIN)/python -m ax_convex.benchmark
-REAL_CURVES := --learning-curves results/learning_curves.csv
 
-.PHONY: demo test slow-test lint tutorials figures
+.PHONY: demo test slow-test lint tutorials docs figures
 
 demo: $(READY)
 	$(BIN)/python tutorials/demo.py
@@ -25,13 +24,17 @@ lint: $(READY)
 tutorials: $(READY)
 	$(BIN)/python tutorials/run.py $(if $(SAVE),--save)
 
-# Reprints the benchmarks that need no data from elsewhere. If it is stopped, it goes on from there the next time.
+# Builds the manual as a site. A broken link fails it.
+docs: $(READY)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
+	@echo "Open build/site/docs/index.html"
+
+# Reprints the headline benchmarks. Pass CORPUS=folder to add the real curves.
+# If it is stopped, it goes on from there the next time.
 figures: $(READY)
-	$(BIN)/pip download --quiet --no-deps --dest results lcdb==0.1.0
-	$(BENCHMARK) lcdb --lcdb results/lcdb-0.1.0.tar.gz
-	$(BENCHMARK) sweeps calibration --resume $(REAL_CURVES)
-	$(BENCHMARK) suite learning --resume --quick --seeds 7 --curves held-out $(REAL_CURVES)
-	$(BENCHMARK) learning --resume --quick --seeds 7 --learning-curves results/learning_curves_unseen.csv
+	$(BENCHMARK) suite --resume --quick --seeds 7 --curves held-out
+	$(BENCHMARK) sweeps tuning --resume
+	$(if $(CORPUS),$(BENCHMARK) corpus families replays --resume --corpus $(CORPUS))
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv

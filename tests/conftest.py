@@ -33,5 +33,6 @@ def random():
 def short_chains(monkeypatch):
     """For tests that need a posterior but are not about its accuracy."""
     monkeypatch.setattr(sampling, "FULL", Effort(chains=2, draws=100, warm_up=20, doublings=3))
+    monkeypatch.setattr(sampling, "QUICK", Effort(chains=2, draws=100, warm_up=15, doublings=0))
     monkeypatch.setattr(joint, "FULL", Effort(chains=2, draws=60, warm_up=25, doublings=2))
     monkeypatch.setattr(joint, "QUICK", Effort(chains=1, draws=50, warm_up=15, doublings=0))

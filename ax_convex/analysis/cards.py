@@ -84,6 +84,22 @@ class CurvePlot(_CurveAnalysis):
 
     Args:
         level, show, forecast_to: As for ``plot_curve``.
+        **options: Any that should differ from those of the study, as for ``get_curve``.
+
+    Examples:
+        >>> from ax.api.client import Client
+        >>> from ax.api.configs import RangeParameterConfig
+        >>> from ax_convex import attach_observations, convex_strategy
+        >>> from ax_convex.analysis import CurvePlot
+        >>> client = Client()
+        >>> client.configure_experiment([RangeParameterConfig("x", (0.0, 1.0), "float")])
+        >>> client.configure_optimization("-loss")
+        >>> client.set_generation_strategy(convex_strategy(noise=0.001))
+        >>> x = [step / 10 for step in range(11)]
+        >>> _ = attach_observations(client, x, [(at - 0.3) ** 2 for at in x])
+        >>> (card,) = client.compute_analyses([CurvePlot()], display=False)
+        >>> card.title
+        'loss against x'
     """
 
     def __init__(
@@ -137,6 +153,24 @@ class DiagnosticPlot(_CurveAnalysis):
     """The residuals within their prediction band, and the chance of each shape.
 
     It is ``plot_diagnostics`` as a card, whose ``df`` has each result's residual.
+
+    Args:
+        **options: Any that should differ from those of the study, as for ``get_curve``.
+
+    Examples:
+        >>> from ax.api.client import Client
+        >>> from ax.api.configs import RangeParameterConfig
+        >>> from ax_convex import attach_observations, convex_strategy
+        >>> from ax_convex.analysis import DiagnosticPlot
+        >>> client = Client()
+        >>> client.configure_experiment([RangeParameterConfig("x", (0.0, 1.0), "float")])
+        >>> client.configure_optimization("-loss")
+        >>> client.set_generation_strategy(convex_strategy(noise=0.001))
+        >>> x = [step / 10 for step in range(11)]
+        >>> _ = attach_observations(client, x, [(at - 0.3) ** 2 for at in x])
+        >>> (card,) = client.compute_analyses([DiagnosticPlot()], display=False)
+        >>> card.title
+        'Residuals of loss against x'
     """
 
     def _card(self, snapshot: Snapshot, strategy: GenerationStrategy | None) -> AnalysisCard:
@@ -163,6 +197,22 @@ class ErrorBoundPlot(_CurveAnalysis):
         tolerance: The error to reach; by default that of the node's ``ToleranceCriterion``.
         certify: Whether the forecast is for the certified figure or the credible one; by
             default as that criterion says, or else the certified.
+        **options: Any that should differ from those of the study, as for ``get_curve``.
+
+    Examples:
+        >>> from ax.api.client import Client
+        >>> from ax.api.configs import RangeParameterConfig
+        >>> from ax_convex import attach_observations, convex_strategy
+        >>> from ax_convex.analysis import ErrorBoundPlot
+        >>> client = Client()
+        >>> client.configure_experiment([RangeParameterConfig("x", (0.0, 1.0), "float")])
+        >>> client.configure_optimization("-loss")
+        >>> client.set_generation_strategy(convex_strategy(noise=0.001))
+        >>> x = [step / 10 for step in range(11)]
+        >>> _ = attach_observations(client, x, [(at - 0.3) ** 2 for at in x])
+        >>> (card,) = client.compute_analyses([ErrorBoundPlot()], display=False)
+        >>> card.title
+        'Error against trials, for loss'
     """
 
     def __init__(
@@ -200,7 +250,26 @@ class ErrorBoundPlot(_CurveAnalysis):
 
 
 class ConvexHealthcheck(_CurveAnalysis):
-    """``curve.findings``, sorted into those about the shape, the noise and the certificate."""
+    """``curve.findings``, sorted into those about the shape, the noise and the certificate.
+
+    Args:
+        **options: Any that should differ from those of the study, as for ``get_curve``.
+
+    Examples:
+        >>> from ax.api.client import Client
+        >>> from ax.api.configs import RangeParameterConfig
+        >>> from ax_convex import attach_observations, convex_strategy
+        >>> from ax_convex.analysis import ConvexHealthcheck
+        >>> client = Client()
+        >>> client.configure_experiment([RangeParameterConfig("x", (0.0, 1.0), "float")])
+        >>> client.configure_optimization("-loss")
+        >>> client.set_generation_strategy(convex_strategy(noise=0.001))
+        >>> x = [step / 10 for step in range(11)]
+        >>> _ = attach_observations(client, x, [(at - 0.3) ** 2 for at in x])
+        >>> (card,) = client.compute_analyses([ConvexHealthcheck()], display=False)
+        >>> card.title
+        'Health of loss against x: info'
+    """
 
     def _card(self, snapshot: Snapshot, strategy: GenerationStrategy | None) -> AnalysisCard:
         problem = snapshot.problem

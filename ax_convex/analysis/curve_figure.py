@@ -57,12 +57,25 @@ def plot_curve(
 
     Args:
         curve: Or several groups' curves, which get a panel each, and no ``show`` or forecast.
+        x_label, y_label: The names of the setting and of the result.
         log_x: Whether the x axis is logarithmic; by default, if the parameter is log-scaled, the
             shape is in log x, or the data spread over decades.
         level: A level to mark, with its crossings; by default that of ``goal="crossing"``.
         show: Any of ``"certified"``, for that band; ``"samples"``, for the count at each x;
             ``"optimum"``; and ``"knee"``.
         forecast_to: An x past the bounds, up to which to draw the forecast.
+
+    Returns:
+        A Plotly ``Figure``. A notebook shows it, and elsewhere its ``show()`` does.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ax_convex import fit_convex
+        >>> from ax_convex.analysis import plot_curve
+        >>> x = np.linspace(0, 10, 31)
+        >>> y = np.random.default_rng(0).normal((x - 4) ** 2, 0.1)  # simulated
+        >>> plot_curve(fit_convex(x, y), x_label="dose").layout.title.text[:24]
+        'The minimum is at dose ='
     """
     level = None if level is None else check_number(level, "level")
     if isinstance(curve, Curves):

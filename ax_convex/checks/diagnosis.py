@@ -53,7 +53,7 @@ class Diagnosis:
 
     @cached_property
     def misfit(self) -> Departure | None:
-        """Against the shape and ``monotone``."""
+        """Where the data contradict the shape or ``monotone``, if they do."""
         if not self._exact:
             return self._departure(self.fit.free.keeps_shape)
         data = self.prepared.measured
@@ -68,7 +68,7 @@ class Diagnosis:
 
     @cached_property
     def contradiction(self) -> Departure | None:
-        """Against ``y_range`` or ``known_points``."""
+        """Where they contradict ``y_range`` or ``known_points``, if they do."""
         stated = self.options.y_range or self.options.known_points
         certified = self._exact and self.options.form.convex
         return self._departure(self.fit.free.keeps_knowledge) if stated and not certified else None
@@ -140,7 +140,7 @@ class Diagnosis:
 
     @cached_property
     def skew(self) -> float | None:
-        """For the convex form of the curve, where the noise is assumed to be Gaussian."""
+        """The repeats' skewness in the convex form, if it refutes Gaussian noise."""
         prepared = self.prepared
         gaussian = prepared.options.learns_noise and not prepared.coarse
         return scatter.skewness(prepared.pool) if gaussian else None

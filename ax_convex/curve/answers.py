@@ -23,9 +23,13 @@ class Optimum:
     """The curve's minimum, its maximum if it is concave or a peak, or its knee.
 
     Attributes:
-        x_interval: Certified, and holds every optimal x.
-        value_interval: Certified, for the true curve's optimal value.
-        chance_feasible: That x meets the experiment's outcome constraints.
+        x: The setting.
+        value: The estimate there.
+        x_credible: The credible interval for the true optimal x.
+        value_credible: That for the true optimal value.
+        x_interval: The certified interval, which holds every optimal x.
+        value_interval: That for the true optimal value.
+        chance_feasible: The chance that x meets the experiment's outcome constraints.
     """
 
     x: float
@@ -42,8 +46,10 @@ class Crossing:
     """A place where the estimated curve meets a level.
 
     Attributes:
-        x_interval: Certified, and holds any x at which the true curve meets the level going
-            the same way.
+        x: The setting.
+        x_credible: Its credible interval.
+        x_interval: The certified one, which holds any x at which the true curve meets the level
+            going the same way.
         direction: ``"decreasing"`` or ``"increasing"``.
         certain: Whether the certified band shows that the true curve does cross there.
     """
@@ -60,7 +66,9 @@ class Quantity:
     """A value, an area or a slope. At several x, each number is an array.
 
     Attributes:
-        interval: The certified one.
+        value: The estimate.
+        credible: Its credible interval, as ``(lower, upper)``.
+        interval: Its certified interval.
     """
 
     value: Any

@@ -42,12 +42,22 @@ _MOST_DRAWN_VALUES = 10**8
 class Curve:
     """An estimate of a curve of a simple shape, with two kinds of interval.
 
-    A *credible* interval holds about ``1 - delta`` of the time on realistic curves, and is
-    usable after a dozen trials. A *certified* one holds by a theorem, for the worst curve of
-    the shape and at every look, and is far wider. ``docs/intervals.md`` says which to use.
+    A *credible* interval holds about ``1 - delta`` of the time on realistic curves, and is usable
+    after a dozen trials. A *certified* one holds by a theorem, for the worst curve of the shape and
+    however often you look, but is far wider.
 
-    Get a curve from ``get_curve``, ``learn_curve``, ``fit_convex`` or ``SecantSampler.curve``.
-    It is immutable. Methods that take x accept a number or an array, and answer in kind.
+    Get a curve from ``get_curve``, ``learn_curve``, ``fit_convex`` or ``SecantSampler.curve``. It
+    is immutable. A method that takes x returns a number for a number, and an array for an array.
+    The members' examples go on from the one below.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ax_convex import fit_convex
+        >>> x = np.linspace(0, 10, 31)
+        >>> y = np.random.default_rng(0).normal((x - 4) ** 2, 0.1)  # simulated
+        >>> curve = fit_convex(x, y)
+        >>> round(curve(6))
+        4
     """
 
     _estimate: Estimate
@@ -55,7 +65,18 @@ class Curve:
     _in_context: Callable[[tuple[Finding, ...]], tuple[Finding, ...]] = tuple
 
     def __call__(self, x: Any) -> Any:
-        """The estimate. Past the bounds it is a forecast."""
+        """The estimate. Past the bounds it is a forecast.
+
+        Args:
+            x: A number or an array.
+
+        Returns:
+            The estimate at each x.
+
+        Examples:
+            >>> curve([2, 7]).round()
+            array([4., 9.])
+        """
         estimate = self._estimate
 
         def value(at: Floats) -> Floats:
@@ -66,7 +87,18 @@ class Curve:
         return estimate.options.sign * self._evaluate(x, value) + 0.0
 
     def sem(self, x: Any) -> Any:
-        """An approximate standard error: the root mean square distance to the draws."""
+        """An approximate standard error: the root mean square distance to the draws.
+
+        Args:
+            x: A number or an array.
+
+        Returns:
+            The standard error of the estimate at each x.
+
+        Examples:
+            >>> curve.sem(5) < 0.1
+            True
+        """
         return self._evaluate(x, self._estimate.summary.sem)
 
     def credible_band(self, x: Any) -> tuple[Any, Any]:
@@ -74,12 +106,28 @@ class Curve:
 
         About ``1 - delta`` of the time, the true curve lies between them at every x within
         the bounds at once. Past the bounds they are a forecast, and widen with the distance.
+
+        Args:
+            x: A number or an array.
+
+        Returns:
+            The pair ``(lower, upper)``.
+
+        Examples:
+            >>> lower, upper = curve.credible_band(5)
+            >>> lower < 1 < upper
+            True
         """
         return self._edges(x, self._estimate.summary.band)
 
     @property
     def credible_error(self) -> float:
-        """The greatest distance from this curve to the credible band, over the allowed x."""
+        """The greatest distance from this curve to the credible band, over the allowed x.
+
+        Examples:
+            >>> curve.credible_error < 0.5
+            True
+        """
         estimate = self._estimate
         return estimate.summary.error(estimate.domain) if estimate.has_fit else np.inf
 
@@ -89,6 +137,18 @@ class Curve:
         Each obeys ``shape``, ``monotone``, ``y_range`` and ``known_points``. With the same
         ``n`` and ``seed``, a row is the same curve at any x within the bounds. The posterior
         holds some hundreds of curves, so more than that include repeats.
+
+        Args:
+            x: A number or an array.
+            n: How many curves to draw.
+            seed: Chooses among the curves that the posterior holds.
+
+        Returns:
+            An array with a row for each curve.
+
+        Examples:
+            >>> curve.draws([1, 2, 3], n=50).shape
+            (50, 3)
         """
         at, count = self._positions(x).ravel(), check_count(n, "n")
         if count * len(at) > _MOST_DRAWN_VALUES:
@@ -109,6 +169,17 @@ class Curve:
 
         If ``certified``, the true curve stays between them at every x, however often
         you look, except with chance ``delta``.
+
+        Args:
+            x: A number or an array.
+
+        Returns:
+            The pair ``(lower, upper)``.
+
+        Examples:
+            >>> lower, upper = fit_convex(x, y, noise=0.1).band(5)
+            >>> lower < 1 < upper
+            True
         """
         band, (floor, ceiling) = self._estimate.band, self._estimate.options.limits
 
@@ -121,17 +192,34 @@ class Curve:
 
     @property
     def error_bound(self) -> float:
-        """A certified bound on this curve's greatest error over the allowed x, or ``inf``."""
+        """A certified bound on this curve's greatest error over the allowed x, or ``inf``.
+
+        Examples:
+            >>> curve.error_bound  # with no repeats, it needs the noise to be stated
+            inf
+            >>> fit_convex(x, y, noise=0.1).error_bound < 1
+            True
+        """
         return self._estimate.error_bound
 
     @property
     def certified(self) -> bool:
-        """Whether a theorem covers ``band`` and ``error_bound``. If not, a finding says why."""
+        """Whether a theorem covers ``band`` and ``error_bound``. If not, a finding says why.
+
+        Examples:
+            >>> curve.certified
+            True
+        """
         return self._estimate.certified
 
     @property
     def shape_violated(self) -> bool:
-        """Whether the data rule out every curve of the stated shape."""
+        """Whether the data rule out every curve of the stated shape.
+
+        Examples:
+            >>> curve.shape_violated
+            False
+        """
         return self._estimate.band.conflict is not None
 
     @property
@@ -141,22 +229,41 @@ class Curve:
         The keys are ``convex``, ``concave``, ``sigmoid``, ``valley``, ``peak`` and ``other``. A
         draw counts under the first that it has, and a line is split between the first two. A stated
         shape is favoured beforehand, so use ``shape="auto"`` for an even-handed comparison.
+
+        Examples:
+            >>> curve.shape_chances["convex"] > 0.9
+            True
         """
         return self._estimate.shape_chances
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        """What is wrong or worth knowing, each with a ``name``, ``severity`` and ``message``."""
+        """What is wrong or worth knowing, each with a ``name``, ``severity`` and ``message``.
+
+        Examples:
+            >>> [finding.name for finding in curve.findings]
+            ['bound_not_useful']
+        """
         return self._in_context(findings_of(self._estimate))
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """The range of x that the bands cover."""
+        """The range of x that the bands cover.
+
+        Examples:
+            >>> curve.bounds
+            (0.0, 10.0)
+        """
         return self._estimate.domain.lower, self._estimate.domain.upper
 
     @property
     def stop_reason(self) -> str | None:
-        """Why ``learn_curve`` stopped, or None. ``docs/experiments.md`` lists the reasons."""
+        """Why ``learn_curve`` stopped, or None. ``docs/experiments.md`` lists the reasons.
+
+        Examples:
+            >>> curve.stop_reason is None
+            True
+        """
         return self._stop_reason
 
     def value(self, x: Any) -> Quantity:
@@ -165,8 +272,19 @@ class Curve:
         At ``np.inf`` it is the plateau, given that there is one. So it is at ``-np.inf``, on a
         linear axis.
 
+        Args:
+            x: A number or an array.
+
+        Returns:
+            A ``Quantity``.
+
         Warns:
             ConvexWarning: If the data show no such levelling off. The interval is then open-ended.
+
+        Examples:
+            >>> low, high = curve.value(5).credible
+            >>> low < 1 < high
+            True
         """
         settings = as_floats(x, "x")
         if np.isinf(settings).any():
@@ -196,8 +314,17 @@ class Curve:
         bounds, the noise is taken to be as at the nearer bound.
 
         Args:
+            x: A number or an array.
             replicates: How many evaluations the new result is the mean of. By default it is like
                 the median result so far, in its replicates and its SEM.
+
+        Returns:
+            The pair ``(lower, upper)`` at each x.
+
+        Examples:
+            >>> lower, upper = curve.prediction_interval(5)
+            >>> 0.5 < lower < 1 < upper < 1.5
+            True
         """
         size = None if replicates is None else check_count(replicates, "replicates")
         return self._edges(x, partial(next_results, self._estimate, size))
@@ -214,9 +341,16 @@ class Curve:
                 and its ``value`` is net of the price.
             maximize: Seek the maximum if True, and the minimum if False, whatever the shape.
 
+        Returns:
+            An ``Optimum``. Its x is the one with the least expected loss.
+
         Warns:
             ConvexWarning: If the direction is not given, and the default is likely the wrong one;
                 or if the data refute the shape.
+
+        Examples:
+            >>> round(curve.optimum().x), round(curve.optimum(price=2).x)
+            (4, 3)
         """
         estimate, options = self._estimate, self._estimate.options
         price = options.price if price is None else check_number(price, "price")
@@ -233,8 +367,15 @@ class Curve:
 
         The secant is straight on the axis of ``convex_in``, and the knee moves with the bounds.
 
+        Returns:
+            An ``Optimum``.
+
         Warns:
             ConvexWarning: If the curve may be straight, and so have no knee.
+
+        Examples:
+            >>> round(curve.knee().x)
+            5
         """
         knee, shown = knee_of(self._estimate)
         if not shown:
@@ -252,6 +393,7 @@ class Curve:
         If x is discrete, the curve is taken as straight between the allowed values.
 
         Args:
+            level: A value of y, unless it is ``relative``.
             relative: The level is a share. With ``"plateaus"``, it is of the way from the curve's
                 plateau at low x, or its value at dose 0, to its plateau at high x: 0.5 gives the
                 ED50. With ``"peak"``, it is of the curve's maximum. With True, it is of the way
@@ -260,10 +402,17 @@ class Curve:
                 lower (``"below"``) or ``"both"``. Its interval is open-ended if that may never
                 happen, and then its x may be infinite too, or 0 on a log axis.
 
+        Returns:
+            A tuple with a ``Crossing`` for each place, which may be empty.
+
         Warns:
             ConvexWarning: If there is none within the bounds, to say on which side it would lie; if
                 the curve has not levelled off; or if a share is asked of two levels that may be
                 equal.
+
+        Examples:
+            >>> [(round(found.x), found.direction) for found in curve.crossing(9)]
+            [(1, 'decreasing'), (7, 'increasing')]
         """
         return _with_warning(find_crossings(self._estimate, level, relative, beyond))
 
@@ -273,17 +422,38 @@ class Curve:
         It is ``crossing(y)``, with the reading's noise in each ``x_credible``.
 
         Args:
+            y: The reading.
             replicates: How many evaluations the reading is the mean of.
+
+        Returns:
+            A tuple with a ``Crossing`` for each x that gives this reading.
 
         Warns:
             ConvexWarning: If the reading is off the curve, or so near its end that the interval is
                 open-ended.
+
+        Examples:
+            >>> (sample,) = curve.inverse(25)
+            >>> round(sample.x)
+            9
         """
         y, size = check_number(y, "y"), check_count(replicates, "replicates")
         return _with_warning(read_off(self._estimate, y, size))
 
     def area(self, low: float | None = None, high: float | None = None) -> Quantity:
-        """The integral of the curve over x, by default between the bounds."""
+        """The integral of the curve over x, by default between the bounds.
+
+        Args:
+            low: Where the integral starts.
+            high: Where it ends.
+
+        Returns:
+            A ``Quantity``.
+
+        Examples:
+            >>> round(curve.area(4, 7).value)
+            9
+        """
         first = self.bounds[0] if low is None else self._within_bounds(low, "low")
         last = self.bounds[1] if high is None else self._within_bounds(high, "high")
         if first > last:
@@ -291,7 +461,18 @@ class Curve:
         return area_of(self._estimate, first, last)
 
     def slope(self, x: Any) -> Quantity:
-        """The derivative in x. At a kink, the certified interval holds both one-sided slopes."""
+        """The derivative in x. At a kink, the certified interval holds both one-sided slopes.
+
+        Args:
+            x: A number or an array, within the bounds.
+
+        Returns:
+            A ``Quantity``.
+
+        Examples:
+            >>> round(curve.slope(7).value)
+            6
+        """
         settings = as_floats(x, "x")
         found = [slope_of(self._estimate, self._within_bounds(at, "x")) for at in settings.flat]
         return _stacked(found, settings)
@@ -301,6 +482,17 @@ class Curve:
 
         Its columns are ``x``, ``estimate``, ``sem``, ``credible_lower``, ``credible_upper``,
         and then the certified band as ``lower`` and ``upper``.
+
+        Args:
+            x: Where to evaluate the curve.
+            points: How many rows to make, if x is not given.
+
+        Returns:
+            A pandas ``DataFrame``.
+
+        Examples:
+            >>> curve.to_frame(points=5).x.tolist()
+            [0.0, 2.5, 5.0, 7.5, 10.0]
         """
         import pandas
 

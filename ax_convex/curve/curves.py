@@ -31,6 +31,15 @@ class Curves(Mapping[Any, Curve]):
     """A read-only mapping from each group to its ``Curve``, from ``fit_curves`` or ``get_curves``.
 
     Each interval is for one group, or one pair. For all at once, divide ``delta`` by their number.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ax_convex import fit_curves
+        >>> x, site = np.tile(np.linspace(0, 1, 9), 2), np.repeat(["north", "south"], 9)
+        >>> y = np.random.default_rng(0).normal((x - np.repeat([0.3, 0.6], 9)) ** 2, 0.002)
+        >>> curves = fit_curves(x, y, site)  # of simulated data
+        >>> list(curves)
+        ['north', 'south']
     """
 
     _family: Family
@@ -66,12 +75,22 @@ class Curves(Mapping[Any, Curve]):
 
     @property
     def stop_reason(self) -> str | None:
-        """Why ``learn_curve`` stopped, or None."""
+        """Why ``learn_curve`` stopped, or None.
+
+        Examples:
+            >>> curves.stop_reason is None
+            True
+        """
         return self._stop_reason
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        """Those of every group, each with the group's name in its message."""
+        """Those of every group, each with the group's name in its message.
+
+        Examples:
+            >>> any(finding.severity == "error" for finding in curves.findings)
+            False
+        """
         return tuple(
             found
             if found.name == "unlike_the_rest"
@@ -81,7 +100,15 @@ class Curves(Mapping[Any, Curve]):
         )
 
     def new_group(self) -> Curve:
-        """What to expect of a group that has no results yet."""
+        """What to expect of a group that has no results yet.
+
+        Returns:
+            A ``Curve``, whose intervals allow for how much the groups differ.
+
+        Examples:
+            >>> curves.new_group().sem(0.5) > curves["north"].sem(0.5)
+            True
+        """
         if not self._family.shares:
             raise ValueError(
                 "Nothing is known of a new group. That needs some results, and pooled=True."
@@ -89,7 +116,19 @@ class Curves(Mapping[Any, Curve]):
         return Curve(self._family.members[-1].as_shown)
 
     def difference(self, first: Any, second: Any) -> Difference:
-        """The first group's curve less the second's."""
+        """The first group's curve less the second's.
+
+        Args:
+            first: A group's label.
+            second: Another.
+
+        Returns:
+            A ``Difference``, which has ``credible_band`` and ``crossing`` as a curve does.
+
+        Examples:
+            >>> round(curves.difference("north", "south")(1.0), 1)
+            0.3
+        """
         return Difference(self._draws(first), self._draws(second))
 
     def ratio(
@@ -100,8 +139,23 @@ class Curves(Mapping[Any, Curve]):
         The arguments are those of ``Curve.crossing``. The credible interval is from joint draws,
         and nothing is certified.
 
+        Args:
+            a: The label of the group above the line.
+            b: That of the group below it.
+            level: Where the crossings are taken.
+            relative: What that level is a share of.
+
+        Returns:
+            A ``Quantity``.
+
         Raises:
             ValueError: Unless each group has exactly one crossing, at a positive x.
+
+        Examples:
+            >>> effect = x / (x + np.repeat([0.5, 0.25], 9))
+            >>> doses = fit_curves(x, effect, site, shape="concave", noise=0)
+            >>> round(doses.ratio("north", "south", relative=False).value)
+            2
         """
         return ratio_of([(group, self._draws(group)) for group in (a, b)], level, relative)
 
@@ -110,6 +164,16 @@ class Curves(Mapping[Any, Curve]):
 
         That is by the experiment's objective. With none, it is the greatest if the curves are
         concave or peaks, and otherwise the least.
+
+        Args:
+            x: A number or an array.
+
+        Returns:
+            A dict from each label to its chance, or to an array of them.
+
+        Examples:
+            >>> curves.chance_best(0.1)["north"] > 0.95
+            True
         """
         settings = as_floats(x, "x")
         chances = _chances([self._worse * self._draws(group)(settings.ravel()) for group in self])
@@ -127,9 +191,16 @@ class Curves(Mapping[Any, Curve]):
         From ``get_curves``, it heeds the experiment's whole objective and its outcome constraints.
         With constraints there is a further column, ``chance_feasible``.
 
+        Returns:
+            A pandas ``DataFrame`` with a row for each group.
+
         Warns:
             ConvexWarning: If no x is likely to be feasible for some group. Its row then gives the
                 nearest miss.
+
+        Examples:
+            >>> curves.optima().x.round(1).tolist()
+            [0.3, 0.6]
         """
         import pandas
 
@@ -163,7 +234,19 @@ class Curves(Mapping[Any, Curve]):
         return np.asarray(least[self._draws(group).rows % len(least)])
 
     def to_frame(self, x: Any = None, *, points: int = 101) -> pandas.DataFrame:
-        """Every group's ``Curve.to_frame``, one below another, after a column ``group``."""
+        """Every group's ``Curve.to_frame``, one below another, after a column ``group``.
+
+        Args:
+            x: Where to evaluate the curves.
+            points: How many rows each gets, if x is not given.
+
+        Returns:
+            A pandas ``DataFrame``.
+
+        Examples:
+            >>> len(curves.to_frame(points=5))
+            10
+        """
         import pandas
 
         frames = [curve.to_frame(x, points=points) for curve in self._fitted.values()]

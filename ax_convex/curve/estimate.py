@@ -112,7 +112,7 @@ class Estimate:
 
     @cached_property
     def with_short_chains(self) -> Estimate:
-        """As the sampler sees it."""
+        """The same estimate from the shorter chains that choose the next trial."""
         return self if self.quick else replace(self, quick=True)
 
     @cached_property
@@ -141,7 +141,7 @@ class Estimate:
 
     @property
     def shape_chances(self) -> dict[str, float]:
-        """For the user's curve, and not its convex form."""
+        """The chance of each shape, for the user's curve and not its convex form."""
         flags = self.fit.flags(self.domain)
         shares = class_shares(flags if self.options.sign > 0 else negated(flags))
         return {name: float(share.mean()) for name, share in shares.items()}

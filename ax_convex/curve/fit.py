@@ -49,8 +49,19 @@ def fit_convex(
             over it. Their scale does not matter, and a weight of 0 leaves the row out.
         **options: ``shape``, ``noise`` and the others in ``docs/options.md``.
 
+    Returns:
+        A ``Curve``.
+
     Warns:
         ConvexWarning: Once, if any of the curve's ``findings`` is a warning or an error.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ax_convex import fit_convex
+        >>> x = np.linspace(0, 10, 31)
+        >>> y = np.random.default_rng(0).normal((x - 4) ** 2, 0.1)  # simulated
+        >>> round(fit_convex(x, y, shape="auto").optimum().x)
+        4
     """
     parsed = Options.parse(options).without_an_experiment()
     check_aligned({"x": x, "y": y, "weights": weights})
@@ -82,8 +93,20 @@ def fit_curves(
         x, y, sem, bounds, replicates, weights: As for ``fit_convex``. Groups share the bounds.
         **options: Likewise, for every group. ``pooled=False`` fits each alone.
 
+    Returns:
+        A ``Curves``, which maps each label to its ``Curve``.
+
     Warns:
         ConvexWarning: Once, if any group's ``findings`` has a warning or an error.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ax_convex import fit_curves
+        >>> x, site = np.tile(np.linspace(0, 1, 9), 2), np.repeat(["north", "south"], 9)
+        >>> y = np.random.default_rng(0).normal((x - np.repeat([0.3, 0.6], 9)) ** 2, 0.002)
+        >>> curves = fit_curves(x, y, site)  # of simulated data
+        >>> round(curves["south"].optimum().x, 1)
+        0.6
     """
     parsed = Options.parse(options).without_an_experiment()
     check_aligned({"x": x, "y": y, "group": group, "weights": weights})

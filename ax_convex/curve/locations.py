@@ -95,7 +95,7 @@ def _lowest(line: Line, trend: int) -> float:
 
 
 def expected_loss(estimate: Estimate) -> Line:
-    """Of choosing each position, for the objective and at the study's price."""
+    """The expected loss of choosing each position, for the objective and at the study's price."""
     return _expected_loss(
         estimate, paths_of(estimate, estimate.options.price, estimate.seeks_greatest)
     )
@@ -110,14 +110,14 @@ def _expected_loss(estimate: Estimate, paths: Paths) -> Line:
 
 
 def best_position(estimate: Estimate) -> float:
-    """That of least expected loss."""
+    """The position of least expected loss."""
     return _lowest(
         expected_loss(estimate), (-1 if estimate.seeks_greatest else 1) * estimate.options.trend
     )
 
 
 def best_of(estimate: Estimate) -> Optimum:
-    """In the direction of the objective, at the study's price."""
+    """The optimum at the study's price, or the best endpoint if the objective opposes the shape."""
     return optimum_of(estimate, estimate.options.price, estimate.seeks_greatest)
 
 
@@ -150,7 +150,7 @@ def optimum_of(estimate: Estimate, price: float, greatest: bool) -> Optimum:
 
 
 def _least_place(estimate: Estimate, paths: Paths, way: int = 1) -> tuple[float, float, Span, Span]:
-    """Its position, its x, and the credible and the certified interval for that."""
+    """The minimum's position, its x, and the credible and the certified interval for that."""
     domain, best = estimate.domain, _lowest(paths.line, way * estimate.options.trend)
     # No minimiser can lie where the lower edge is above the upper edge's minimum.
     first, last = span_at_or_below(paths.lower, float(paths.upper.values.min())) or (0.0, 1.0)

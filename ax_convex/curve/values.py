@@ -14,7 +14,7 @@ _AT_A_TIME = 1000  # positions
 
 
 def credible_values(estimate: Estimate, at: Floats) -> tuple[Floats, Floats]:
-    """For the convex form, at each position alone. They keep within the credible band."""
+    """Pointwise credible intervals for the convex form. They keep within the credible band."""
     summary = estimate.summary
     low, high = central_interval(summary.samples(at), estimate.options.delta)
     value, (lower, upper) = summary.estimate(at), summary.band(at)
@@ -56,7 +56,7 @@ def _usual_size(estimate: Estimate) -> int:
 
 
 def _skew(estimate: Estimate) -> float:
-    """Of the residuals, less what chance would give. The model's own noise is symmetric."""
+    """The skewness of the residuals, shrunk by its sampling error. The model's noise has none."""
     if estimate.pool is None or not estimate.options.learns_noise:
         return 0.0
     pool, posterior = estimate.pool.without_sems(), estimate.posterior

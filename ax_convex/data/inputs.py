@@ -20,7 +20,16 @@ _NOT_THE_USER = ("ax_convex", "ax", "functools")
 
 
 class ConvexWarning(UserWarning):
-    """Something in the data needs attention. The work goes on."""
+    """The category of all our warnings. The data need attention, but the work goes on.
+
+    Examples:
+        >>> import warnings
+        >>> from ax_convex import ConvexWarning, fit_convex
+        >>> with warnings.catch_warnings(action="ignore", category=ConvexWarning):
+        ...     curve = fit_convex([0, 1, 2], [0, 3, 4], noise=0)  # these points are concave
+        >>> curve.findings[0].name
+        'shape_violated'
+    """
 
 
 def warn_once(seen: set[str], topic: str, message: str) -> None:

@@ -91,7 +91,7 @@ class Snapshot:
 
     @property
     def quick_decisions(self) -> dict[Any, Decision]:
-        """As the sampler sees them."""
+        """The same from the shorter chains that choose the next trial."""
         return self._decisions(quick=True) if self.criteria else {}
 
     @property

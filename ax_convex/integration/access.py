@@ -38,12 +38,50 @@ def get_curve(client: Any, *, metric: str | None = None, **options: Any) -> Curv
             of the study's only ``delta``, ``convex_in``, ``replicates`` and what is held.
         **options: Any that should differ from those of the client's ``ConvexNode``, or
             from those under which the experiment's trials were generated.
+
+    Returns:
+        A ``Curve``.
+
+    Examples:
+        >>> from ax.api.client import Client
+        >>> from ax.api.configs import RangeParameterConfig
+        >>> from ax_convex import attach_observations, convex_strategy, get_curve
+        >>> client = Client()
+        >>> client.configure_experiment([RangeParameterConfig("x", (0.0, 1.0), "float")])
+        >>> client.configure_optimization("-loss")
+        >>> client.set_generation_strategy(convex_strategy(noise=0.001))
+        >>> x = [step / 10 for step in range(11)]
+        >>> _ = attach_observations(client, x, [(at - 0.3) ** 2 for at in x])
+        >>> round(get_curve(client)(0.8), 2)
+        0.25
     """
     return take_snapshot(*unwrap(client), options, metric=metric).curve
 
 
 def get_curves(client: Any, *, metric: str | None = None, **options: Any) -> Curves:
-    """The curve of each group, from all the data so far. The arguments are as for ``get_curve``."""
+    """The curve of each group, from all the data so far.
+
+    Args:
+        client: An Ax ``Client``, ``AxClient`` or ``Experiment``, whose strategy has the
+            option ``group``.
+        metric: As for ``get_curve``.
+        **options: Likewise.
+
+    Returns:
+        A ``Curves``, which maps each label to its ``Curve``.
+
+    Examples:
+        >>> from ax.api.client import Client
+        >>> from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
+        >>> from ax_convex import attach_observations, convex_strategy, get_curves
+        >>> client, site = Client(), ChoiceParameterConfig("site", ["a", "b"], "str", False)
+        >>> client.configure_experiment([RangeParameterConfig("x", (0.0, 2.0), "float"), site])
+        >>> client.configure_optimization("-loss")
+        >>> client.set_generation_strategy(convex_strategy(group="site", noise=0))
+        >>> _ = attach_observations(client, 2 * [0, 1, 2], [4, 1, 0, 3, 2, 2], group=list("aaabbb"))
+        >>> get_curves(client)["b"](1)
+        2.0
+    """
     return take_snapshot(*unwrap(client), options, metric=metric).curves
 
 
@@ -55,9 +93,26 @@ def get_optimum(client: Any) -> Optimum:
     Args:
         client: An Ax ``Client``, ``AxClient`` or ``Experiment``.
 
+    Returns:
+        An ``Optimum``. Its x is the one with the least expected loss, and need not have
+        been tried.
+
     Warns:
         ConvexWarning: If no x is likely to be feasible. The answer is then the nearest miss, with
             a ``chance_feasible`` below a half.
+
+    Examples:
+        >>> from ax.api.client import Client
+        >>> from ax.api.configs import RangeParameterConfig
+        >>> from ax_convex import attach_observations, convex_strategy, get_optimum
+        >>> client = Client()
+        >>> client.configure_experiment([RangeParameterConfig("x", (0.0, 1.0), "float")])
+        >>> client.configure_optimization("-loss")
+        >>> client.set_generation_strategy(convex_strategy(noise=0.001))
+        >>> x = [step / 10 for step in range(11)]
+        >>> _ = attach_observations(client, x, [(at - 0.3) ** 2 for at in x])
+        >>> round(get_optimum(client).x, 1)
+        0.3
     """
     snapshot = take_snapshot(*unwrap(client))
     estimate = estimate_of(snapshot.curve)

@@ -39,6 +39,16 @@ def attach_observations(
 
     Returns:
         The indices of the new trials.
+
+    Examples:
+        >>> from ax.api.client import Client
+        >>> from ax.api.configs import RangeParameterConfig
+        >>> from ax_convex import attach_observations
+        >>> client = Client()
+        >>> client.configure_experiment([RangeParameterConfig("x", (0.0, 1.0), "float")])
+        >>> client.configure_optimization("-loss")
+        >>> attach_observations(client, [0.1, 0.5, 0.9], [0.8, 0.3, 0.4])
+        [0, 1, 2]
     """
     experiment, strategy = unwrap(client)
     snapshot = take_snapshot(experiment, strategy, tracker=Tracker(warned={NO_OPTIONS}))

@@ -87,8 +87,19 @@ class ConvexModel(Model):
     convex. Either kind is differentiable in x, and neither carries a guarantee.
 
     Args:
+        curve: As from ``get_curve`` or ``fit_convex``.
         draws: Give an ``EnsemblePosterior`` of the draws themselves, so that a Monte Carlo
             acquisition sees only curves of the shape.
+
+    Examples:
+        >>> import numpy as np
+        >>> import torch
+        >>> from ax_convex import ConvexModel, fit_convex
+        >>> x = np.linspace(0, 10, 31)
+        >>> y = np.random.default_rng(0).normal((x - 4) ** 2, 0.1)  # simulated
+        >>> model = ConvexModel(fit_convex(x, y))
+        >>> round(model.posterior(torch.tensor([[6.0]])).mean.item())
+        4
     """
 
     def __init__(self, curve: Curve, *, draws: bool = False) -> None:

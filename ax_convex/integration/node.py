@@ -58,6 +58,18 @@ class ConvexNode(GenerationNode):
         transition_criteria: When to move on to another node.
         pausing_criteria: When to wait, as with Ax's ``MaxGenerationParallelism``.
         **options: ``shape``, ``noise`` and the others in ``docs/options.md``.
+
+    Examples:
+        >>> from ax.api.client import Client
+        >>> from ax.api.configs import RangeParameterConfig
+        >>> from ax.generation_strategy.generation_strategy import GenerationStrategy
+        >>> from ax_convex import ConvexNode
+        >>> client = Client()
+        >>> client.configure_experiment([RangeParameterConfig("x", (0.0, 1.0), "float")])
+        >>> client.configure_optimization("-loss")
+        >>> client.set_generation_strategy(GenerationStrategy(nodes=[ConvexNode(goal="optimum")]))
+        >>> client.get_next_trials(max_trials=1)
+        {0: {'x': 0.0}}
     """
 
     def __init__(
@@ -180,5 +192,19 @@ def convex_strategy(**options: Any) -> GenerationStrategy:
 
     Args:
         **options: ``shape``, ``noise`` and the others in ``docs/options.md``.
+
+    Returns:
+        The strategy, for ``Client.set_generation_strategy``.
+
+    Examples:
+        >>> from ax.api.client import Client
+        >>> from ax.api.configs import RangeParameterConfig
+        >>> from ax_convex import convex_strategy
+        >>> client = Client()
+        >>> client.configure_experiment([RangeParameterConfig("x", (0.0, 1.0), "float")])
+        >>> client.configure_optimization("-loss")
+        >>> client.set_generation_strategy(convex_strategy(goal="optimum"))
+        >>> client.get_next_trials(max_trials=3)
+        {0: {'x': 0.0}, 1: {'x': 1.0}, 2: {'x': 0.5}}
     """
     return GenerationStrategy(name="Convex", nodes=[ConvexNode(**options)])

@@ -163,10 +163,25 @@ class ToleranceCriterion(TransitionCriterion):
     The curve and the goal are those of the strategy's ``ConvexNode``.
 
     Args:
+        tolerance: The greatest error to accept, in the units of y.
+        continue_trial_generation: As for any of Ax's criteria.
         transition_to: The next node. The node's own name ends the strategy, so that
             asking for more trials raises Ax's ``GenerationStrategyCompleted``.
         certify: Judge by the certified figure. If False, judge by the credible one, which
             takes far fewer trials.
+
+    Examples:
+        >>> from ax.api.client import Client
+        >>> from ax.api.configs import RangeParameterConfig
+        >>> from ax.generation_strategy.generation_strategy import GenerationStrategy
+        >>> from ax_convex import ConvexNode, ToleranceCriterion, learn_curve
+        >>> client = Client()
+        >>> client.configure_experiment([RangeParameterConfig("x", (0.0, 1.0), "float")])
+        >>> client.configure_optimization("-loss")
+        >>> node = ConvexNode(noise=0, transition_criteria=[ToleranceCriterion(0.05, "Convex")])
+        >>> client.set_generation_strategy(GenerationStrategy(nodes=[node]))
+        >>> learn_curve(client, lambda x: x**2, progress=False).stop_reason
+        'strategy_completed'
     """
 
     def __init__(
@@ -205,9 +220,19 @@ class ToleranceStoppingStrategy(BaseGlobalStoppingStrategy):
     The certified band holds at every look, so by default it does not wait for pending trials.
 
     Args:
+        tolerance: The greatest error to accept, in the units of y.
+        min_trials, inactive_when_pending_trials: As for any of Ax's stopping strategies.
         certify: Judge by the certified figure. If False, judge by the credible one, which
             takes far fewer trials.
         **options: Any that should differ from those under which the trials were generated.
+
+    Examples:
+        >>> from ax.orchestration.orchestrator import OrchestratorOptions
+        >>> from ax_convex import ToleranceStoppingStrategy
+        >>> stopping = ToleranceStoppingStrategy(0.05, certify=False)
+        >>> options = OrchestratorOptions(global_stopping_strategy=stopping)
+        >>> options.global_stopping_strategy.tolerance
+        0.05
     """
 
     def __init__(

@@ -43,6 +43,7 @@ def learn_curve(
     first finishes any trials that a killed run left behind.
 
     Args:
+        client: An Ax ``Client``, with its experiment and its objective configured.
         evaluate: Takes x, and then the group if the option ``group`` is set. Returns y, a tuple
             ``(mean, sem)``, or a dict of those by metric name, as ``complete_trial`` takes it.
         max_trials: The most trials that this call may run, failed ones included.
@@ -65,6 +66,17 @@ def learn_curve(
 
     Raises:
         RuntimeError: If trials fail wherever they are tried, or the executor breaks.
+
+    Examples:
+        >>> from ax.api.client import Client
+        >>> from ax.api.configs import RangeParameterConfig
+        >>> from ax_convex import learn_curve
+        >>> client = Client()
+        >>> client.configure_experiment([RangeParameterConfig("x", (0.0, 1.0), "float")])
+        >>> client.configure_optimization("-loss")
+        >>> curve = learn_curve(client, lambda x: x**2, noise=0, tolerance=0.05, progress=False)
+        >>> curve.stop_reason, curve.error_bound <= 0.05
+        ('tolerance', True)
     """
     if not isinstance(client, Client):
         raise TypeError(f"client must be an ax.api.client.Client; got {type(client).__name__}.")

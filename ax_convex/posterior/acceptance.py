@@ -31,7 +31,10 @@ _FORBIDDEN = -1e12
 
 @compiled
 def shape_of(model: Record, state: Record, curve: Floats) -> tuple[int, float]:
-    """Its flags, and how far it passes a limit. Under a logit link, they are the chance's."""
+    """The curve's shape flags, and how far it passes ``y_range``.
+
+    Under a logit link, both are judged on the scale of the chance.
+    """
     if model.logit:
         for i in range(model.nodes):
             state.chances[i] = linked(model, curve[i]) * np.sign(model.unit)
@@ -45,7 +48,7 @@ def shape_of(model: Record, state: Record, curve: Floats) -> tuple[int, float]:
 
 @compiled
 def log_factor_of(model: Record, flags: int, beyond: float) -> float:
-    """What that adds to its log prior."""
+    """The log of the prior's factor for a curve with these flags, so far past ``y_range``."""
     if beyond > 0 and (model.strict or not model.limits_may_fail):
         return _FORBIDDEN * (2 + beyond)
     if model.strict and not model.obeys[flags]:

@@ -71,7 +71,7 @@ def _swap_terms(model: Record, state: Record, first: int, second: int) -> None:
 
 @compiled
 def log_odds_of_filling(model: Record, slot: int) -> float:
-    """Of a slot being filled and not empty, if it is the last.
+    """The log odds in the Metropolis-Hastings ratio for a birth into the last slot.
 
     This is the prior odds of one more atom, times the places that it could take in their list,
     times the ratio of the chances of visiting this slot.

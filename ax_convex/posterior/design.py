@@ -35,7 +35,7 @@ def fills_a_decade(position: Floats, span: float) -> float:
 
 
 def record_without_data(form: Form, frame: Frame, span: float, position: Floats) -> Record:
-    """With the prior, the axis and the nodes, for points at these positions."""
+    """A model's record with its prior, its axis and its nodes, for points at these positions."""
     record = new_record(records.MODEL)
     record.fixed_terms, record.floor, record.ceiling = 1, -np.inf, np.inf
     decade = max(fills_a_decade(frame.design, span), _grows_by_factors(frame.design, span))

@@ -1,4 +1,4 @@
-"""Draws for exact data, whose doubt is geometry alone.
+"""Draws for exact data, whose only uncertainty is what the shape allows between the points.
 
 Each passes through the points, and sags between them by a random part of what convexity allows.
 """
@@ -30,7 +30,7 @@ _LEAN = 0.5  # both parameters of a beta distribution, which favours kinks and s
 
 
 def exact_posterior(fit: Fit, prepared: Prepared, view: Domain) -> Posterior:
-    """Only its forecasts come from the chains."""
+    """The posterior under ``noise=0``. Only its forecasts come from the chains."""
     knowledge = Knowledge.of(prepared.options, view)
     data = prepared.measured.with_exact(knowledge.position, knowledge.value)
     pilot, knots = pilot_fit(data, knowledge.form), _knots(data.position)

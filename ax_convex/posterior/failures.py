@@ -19,7 +19,7 @@ _LEAST_SETTINGS, _LEAST_SHARE = 3, 0.25  # that the ordinary results must have
 def chances_out_of_scale(
     position: Floats, y: Floats, family: str, bad_side: int, least_spread: float
 ) -> Floats:
-    """For each result; negative for one that is too low.
+    """Each result's chance of being out of scale. It is negated for one that is too low.
 
     Args:
         bad_side: 1 if a failure is high, -1 if it is low, and 0 if it has no side.

@@ -50,12 +50,12 @@ class Fit:
 
     @cached_property
     def free(self) -> Sample:
-        """From chains that may leave what was stated, at the prior's price."""
+        """The sample from chains that may leave the stated shape, at a cost in their prior."""
         return self._sample(strict=False)
 
     @cached_property
     def strict(self) -> Sample:
-        """Conditioned on what was stated, though a few of its draws may not have got there."""
+        """The sample conditioned on all that was stated. A few draws may still break that."""
         free = self.free
         enough = np.mean(free.keeps_shape & free.keeps_knowledge) >= _ENOUGH_SHAPED
         return free if enough else self._sample(strict=True)
@@ -108,7 +108,7 @@ class Fit:
         return Posterior.of(free, free, self._noise(view, free))
 
     def posterior(self, view: Domain) -> Posterior:
-        """On the axis of ``view``, which need not be the one on which the model lies."""
+        """The draws on the axis of ``view``, which need not be the one on which the model lies."""
         model = self.free.model
         design = along_the_design(model.record, np.linspace(0, 1, 65))
         knots = self._knots(view, np.concatenate([_KNOTS, design, model.points.position]))
@@ -116,12 +116,12 @@ class Fit:
         return Posterior.of(free, self._shaped_draws(view, free), self._noise(view, free))
 
     def some_curves(self, view: Domain, count: int, position: Floats) -> Floats:
-        """So many draws, at any positions."""
+        """``count`` draws of the curve, at any positions."""
         rows = np.arange(count) * len(self.strict.draws) // count
         return self._curves_in(view, self.strict, rows, position)
 
     def model_position(self, view: Domain, knots: Floats) -> Floats:
-        """On the model's axis."""
+        """Positions on the axis of ``view``, moved onto the axis on which the model was fitted."""
         domain = self.table.domain
         if view.log == domain.log:
             return knots
@@ -133,7 +133,7 @@ class Fit:
         return spaced(position, Knowledge.of(self.table.stated, view))
 
     def _refined(self, view: Domain, knots: Floats) -> Floats:
-        """Split each piece until a chord is as good as the curve, given the posterior's doubt."""
+        """Split each piece until a chord is as good as the curve, next to the posterior's SD."""
         values = self._curves_in(view, self.free, np.s_[:: 1 + len(self.free.draws) // 40], knots)
         doubt = _MOST_SAG * values.std(axis=0)[1:-1] + 1e-12 * np.ptp(values) + 1e-300
         # The sag within a piece is a quarter of that across two, and falls as its length squared.

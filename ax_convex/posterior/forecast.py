@@ -79,12 +79,12 @@ def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Cont
 
 
 def median_rise(rises: Floats, end: int, form: Form) -> Floats:
-    """The estimate's. It is the median, since a few draws run away."""
+    """The estimate's change past an end: the median of the draws', since a few of them diverge."""
     outward = form._replace(trend=form.trend if end else -form.trend)
     return outward.minorant(DISTANCES, np.median(rises, axis=0))(DISTANCES)
 
 
 def straight_rise(line: Line, end: int) -> Floats:
-    """That of a broken line that goes on as its last piece does."""
+    """The change past an end, of a broken line that goes on as its last piece does."""
     last = [-1, -2] if end else [0, 1]
     return DISTANCES * -np.diff(line.values[last]) / np.abs(np.diff(line.knots[last]))

@@ -44,7 +44,7 @@ class Population:
         self.slopes = {LEVEL: np.zeros(chains), SHIFT: np.zeros(chains)}
 
     def update(self, states: Record, informed: Sequence[int]) -> None:
-        """Given the groups' traits. Only those that have results inform the law."""
+        """One Gibbs step, given the traits of the groups that have results."""
         draws, freedom = states["draw"], self.freedom
         traits = np.concatenate([draws["traits"], draws["weights"][..., :2]], axis=-1)
         causes = {LEVEL: traits[..., HEIGHT] - 1, SHIFT: np.expm1(traits[..., STRETCH])}
@@ -124,7 +124,7 @@ class SharedCurve:
         return np.ascontiguousarray(self.states["draw"][0])
 
     def update(self, groups: Record, random: np.random.Generator) -> None:
-        """Given the groups' states."""
+        """One sweep of the shared curve's chain, given the groups' states."""
         at, size = np.s_[:, self.group, self.point], len(self.starts)
         height = groups["draw"]["weights"][:, self.group, 1]
         precision = groups["precision"][at] * (groups["outlier"][at] == 0) * height**2

@@ -31,7 +31,7 @@ class Joint:
 
     @cached_property
     def tables(self) -> list[Table]:
-        """With one kind of noise for all."""
+        """The tables, with one kind of noise inferred for them all."""
         pools = [table.prepared.pool for table in self.given if table.pool]
         options = with_inferred_noise(pools, self.given[0].stated)
         return [replace(table, stated=options, settled=True) for table in self.given]

@@ -40,7 +40,7 @@ from ax_convex.posterior.records import (
 )
 
 LEAST_SD = 1e-10
-"""Of any result, and that of a known point. Double precision can resolve no less."""
+"""The least SD of any result, which a known point has. Double precision resolves no less."""
 GAUSSIAN_FREEDOM = 1e6
 _LEAST_RATE = 1e-12
 _DOUBTFUL = 5.0  # a result this many SDs from the curve is reported with the outliers
@@ -57,7 +57,7 @@ def _peaked(prior: Floats, z: float) -> float:
 def smooth_variances(
     model: Record, draw: Record, position: Floats, height: Floats, out: Floats
 ) -> None:
-    """Of one evaluation at each position, before its stretch."""
+    """The variance of one evaluation at each position, before the point's own stretch."""
     prior, z, by_x, by_height = model.prior, draw.traits, 0.0, 0.0
     if not model.constant_noise:
         by_x = _peaked(prior.noise_by_x, z[BY_X])
@@ -125,7 +125,7 @@ def has_noise(model: Record, i: int) -> bool:
 
 @compiled
 def gaussian_log_likelihood(model: Record, state: Record, first: int, last: int) -> float:
-    """Of a range of points, given the curve, with their stretches integrated out."""
+    """The log likelihood of a range of points, with their stretches integrated out."""
     half = tail_freedom(model, state.draw) / 2
     total, last_shape, normaliser = 0.0, 0.0, 0.0
     for i in range(first, last):
@@ -147,7 +147,7 @@ def linked(model: Record, value: float) -> float:
 
 @compiled
 def _discrete_log_likelihood(model: Record, draw: Record, curve: Floats) -> float:
-    """Of answers or counts, up to terms that do not depend on the curve."""
+    """The log likelihood of answers or counts, up to terms that do not depend on the curve."""
     total, dispersion = 0.0, dispersion_of(draw)
     for i in range(model.points):
         if model.role[i] == MEASURED:
@@ -164,7 +164,7 @@ def _discrete_log_likelihood(model: Record, draw: Record, curve: Floats) -> floa
 
 @compiled
 def _count_log_likelihood(model: Record, state: Record) -> float:
-    """With the terms that depend on the dispersion. The scatter of repeats is taken as Gaussian."""
+    """The log likelihood of counts, for updating their dispersion. Repeats scatter as Gaussians."""
     total = _discrete_log_likelihood(model, state.draw, state.curve)
     dispersion = dispersion_of(state.draw)
     for i in range(model.points):

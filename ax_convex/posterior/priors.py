@@ -92,18 +92,18 @@ HEAVY_TAIL = 0.1
 
 # The curve.
 LEVEL_SD = 1.0
-"""Of the curve's value where the results have their median."""
+"""The SD of the curve's value at the x where the results have their median."""
 FIRST_ATOM_ODDS = 30.0
-"""Of one atom against none."""
+"""The prior odds of one atom against none."""
 MORE_ATOM_ODDS = {"convex": 1.5, "valley": 1.05, "sigmoid": 0.95, "auto": 0.95}
-"""Of k + 1 atoms against k, times ``ATOM_DECLINE**k``. The shape's factor comes on top of that."""
+"""The odds of k + 1 atoms against k are this times ``ATOM_DECLINE**k``."""
 ATOM_DECLINE = 0.96
 LEAST_WELL_CHANCE = 0.06
 """Convex curves have no use for wells, but a hump is how a curve most plainly leaves that shape."""
 DESIGN_AXIS_CHANCE = 0.6
-"""That an atom lies along the axis on which the design is even, and not along x."""
+"""The chance that an atom lies along the axis on which the design is even, and not along x."""
 VEE_SD = 1.2
-"""Of the log of the ratio of a vee's two slopes."""
+"""The SD of the log of the ratio of a vee's two slopes."""
 POLE = Normal(-3.5, 2.5)
 """The log distance from an end to the pole of a power. It is heavy-tailed."""
 EXPONENTS = (-1.5, 0.9)
@@ -111,7 +111,7 @@ EXPONENTS = (-1.5, 0.9)
 EXPONENT_OF_X = (-0.5, 0.2)
 """The centre and the scale of the logistic law of the exponent, for a power of x itself."""
 POWER_OF_X_ODDS = 0.5
-"""Of a power of x itself against all other atoms, if x is positive and grows by factors."""
+"""The odds of a power of x itself against all others, if x is positive and grows by factors."""
 GROWTH_OVER_DECADES = 0.01
 """The factor then on the atoms that grow as fast as x. Such a curve more often flattens."""
 TURN_OVER_DECADES = 0.02
@@ -133,7 +133,7 @@ WRONG_KNOWLEDGE_FACTOR = 0.002
 # The noise.
 LEAST_FREEDOM = 1.5
 UNDERSTATED_ODDS = 0.002
-"""That there is more noise than was stated."""
+"""The odds that there is more noise than was stated."""
 LEAST_SEM_FREEDOM = 0.5
 SEM_FREEDOM = Normal(1.5, 1.3)
 """The log of the degrees of freedom behind a SEM, above the least."""
@@ -192,10 +192,10 @@ CONVEX_GROUP_TRAITS = GROUP_TRAITS | {
 """An S-curve or a valley has a place, which groups often shift. Convex groups more often differ in
 form. If they could shift freely, unrelated ones would pass for parts of one long curve."""
 PIVOT_SD = 0.5
-"""Of the place about which groups are stretched, and of the value about which they are scaled."""
+"""The SD of the x about which groups are stretched, and of the y about which they are scaled."""
 OWN_ATOM_ODDS = (0.7, 0.65)
 CONVEX_OWN_ATOM_ODDS = (5.0, 1.25)
-"""Of one atom of a group's own against none, and of k + 1 against k."""
+"""The odds of one atom of a group's own against none, and of k + 1 against k."""
 GROUP_RANGE = 4.0
 """Past this range, the prior of a group's curve falls as the fourth power. An atom spans about 1
 within the bounds, but a group may read the shared curve past them, where it can be far steeper."""

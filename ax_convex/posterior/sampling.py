@@ -181,7 +181,7 @@ def _samples(models: Sequence[Model], trace: Trace) -> list[Sample]:
 
 
 def split_r_hat(values: Floats) -> float:
-    """For the worst column of values by chain, draw and column.
+    """The greatest split R-hat of any column, for values by chain, draw and column.
 
     It is taken on ranks, as Vehtari et al. (2021) advise, so that heavy tails do not sway it.
     """

@@ -39,7 +39,7 @@ class Frame(NamedTuple):
 
 
 def running_median(position: Floats, values: Floats) -> Floats:
-    """Of each value and its two neighbours. An end keeps its own."""
+    """The median of each value and its two neighbours. An end keeps its own value."""
     order, smooth = np.argsort(position, kind="stable"), values.copy()
     ranked = values[order]
     smooth[order[1:-1]] = np.median([ranked[:-2], ranked[1:-1], ranked[2:]], axis=0)

@@ -24,7 +24,6 @@ from ax_convex.sampling.lookahead import Beliefs, decision_gains, sup_error_gain
 
 _TRADE_OFFS = 16
 _BEYOND_THE_WORST = 0.1  # of an objective's range on the front, where hypervolume is counted from
-TRIED_WEIGHT, REGRET_POWER = 1.0, 0.5
 
 
 class Goal(Protocol):
@@ -62,14 +61,21 @@ class BestSetting:
         return Beliefs(self.decision.draws(x), np.array([*noise, 0 * x]))
 
     def gains(self, beliefs: Beliefs, x: Floats, tried: Mask, repeats: float) -> Floats:
-        """Ax can recommend only a setting that was tried, so that loss counts too."""
+        """Ax can recommend only a setting that was tried, so the best of those counts too.
+
+        A gain is divided by the root of the trial's own expected regret, over the least. Without
+        that, trials go far up the flanks, which inform the optimum only if the model is right all
+        the way between. On real sweeps it is not, and the regret is greater.
+        """
         outcomes = self.decision.judged(beliefs.draws, x)
         if len(outcomes.losses) > 1:
             return decision_gains(beliefs, _trade_off_losses(outcomes), tried, repeats)[1]
-        free, among_tried = decision_gains(beliefs, outcomes.penalised[None], tried, repeats)
-        regret = outcomes.penalised.mean(axis=0) - outcomes.penalised.min(axis=1).mean()
-        least = regret.min() + 1e-300
-        return (free + TRIED_WEIGHT * among_tried) / ((regret + 1e-300) / least) ** REGRET_POWER
+        losses = outcomes.penalised
+        free, among_tried = decision_gains(beliefs, losses[None], tried, repeats)
+        regret = np.mean(losses - losses.min(axis=1, keepdims=True), axis=0)
+        if not regret.all():  # every draw has the same best x
+            return np.asarray((free + among_tried) * (regret == 0))
+        return np.asarray((free + among_tried) * np.sqrt(regret.min() / regret))
 
 
 def reference_point(losses: Floats) -> Floats:

@@ -11,7 +11,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
 from ax_convex.data.inputs import Floats, Mask
 
@@ -48,7 +47,9 @@ class Beliefs:
         errors = errors / sd[:, None]
         low, high = np.quantile(errors, [0.005, 0.995], axis=1)
         results = np.linspace(low - 1.5, high + 1.5, _RESULTS, axis=1)
-        return np.asarray(softmax(-((results[..., None] - errors[:, None]) ** 2) / 2, axis=1))
+        errors = errors.clip(low[:, None] - 3, high[:, None] + 3)
+        densities = np.exp(-((results[..., None] - errors[:, None]) ** 2) / 2)
+        return np.asarray(densities / densities.sum(axis=1, keepdims=True))
 
 
 def _shrinkage(errors: Floats, noise: Floats) -> Floats:

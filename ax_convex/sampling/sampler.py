@@ -31,6 +31,16 @@ class SecantSampler:
         bounds: The least and the greatest x.
         values: The allowed x, in place of ``bounds``.
         **options: ``shape``, ``noise``, ``goal`` and the others in ``docs/options.md``.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ax_convex import SecantSampler
+        >>> sampler, random = SecantSampler((0, 4), shape="concave"), np.random.default_rng(0)
+        >>> for _ in range(8):
+        ...     x = sampler.ask(3)
+        ...     sampler.tell(x, random.normal(np.sqrt(x), 0.01))  # simulated
+        >>> round(sampler.curve()(1), 1)
+        1.0
     """
 
     def __init__(
@@ -49,6 +59,16 @@ class SecantSampler:
         """The next ``n`` points. They count as pending until they are told or cancelled.
 
         Under ``repeats=False`` there are fewer, or none, once the allowed values run out.
+
+        Args:
+            n: How many points to choose.
+
+        Returns:
+            An array of x.
+
+        Examples:
+            >>> SecantSampler((0, 4)).ask(3)
+            array([0., 4., 2.])
         """
         if check_count(n, "n", least=0) == 0:
             return np.empty(0)
@@ -74,6 +94,9 @@ class SecantSampler:
 
         Raises:
             ValueError: If any other value is unusable. Nothing is recorded then.
+
+        Examples:
+            >>> sampler.tell(3.0, 1.73, cost=2.5)
         """
         study, domain = self._study, self._study.domain
         size = study.options.replicates if replicates is None else replicates
@@ -112,6 +135,15 @@ class SecantSampler:
         """Stop waiting for points that were asked for, as when an evaluation failed.
 
         A point that is cancelled a few times in a row, with no result, is stepped around.
+
+        Args:
+            x: A number or an array, as ``ask`` gave it.
+
+        Examples:
+            >>> fresh = SecantSampler((0, 4))
+            >>> fresh.cancel(fresh.ask(2))
+            >>> fresh.ask(1)
+            array([0.])
         """
         waiting = self._pending.x
         asked, self._pending = self._pending.matched(as_floats(x, "x").ravel())
@@ -119,6 +151,14 @@ class SecantSampler:
             self._study.failures.failed(point)
 
     def curve(self) -> Curve:
-        """The curve from everything told so far."""
+        """The curve from everything told so far.
+
+        Returns:
+            A ``Curve``, which later results do not change.
+
+        Examples:
+            >>> sampler.curve().bounds
+            (0.0, 4.0)
+        """
         self._study.warn_about(estimate := self._study.estimate.as_shown)
         return Curve(estimate)

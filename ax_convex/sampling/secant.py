@@ -28,7 +28,7 @@ from ax_convex.sampling.policy import Situation, first_best
 # The part of the possible sag that counts as error. At the ends it is less, since only
 # one neighbour limits the sag there.
 _SAG, _END_SAG = 0.7, 0.6
-_DOUBT = 0.5  # standard errors of a slope that are added to a bend
+_SLOPE_ERRORS = 0.5  # standard errors of a slope that are added to a bend
 _BISECTION_GAIN = 16  # on a smooth curve a bisection quarters the sag, and the bias is its square
 # How much the variance of a point counts, against 1 for an inner one. An end has no
 # neighbour beyond it to correct it, and the band beside an end rests on the next point.
@@ -50,7 +50,7 @@ _WIDE_SPAN, _LOPSIDED_END_GAIN, _LOPSIDED_NEAR_END_WEIGHT = 10, 1.55, 1.3
 _LEARNT_NOISE_POWER = 0.7
 
 
-def _doubtful_sag(position: Floats, fit: Floats, variance: Floats, sag: Floats) -> Floats:
+def _noisy_sag(position: Floats, fit: Floats, variance: Floats, sag: Floats) -> Floats:
     """The sag of the inner intervals, allowing for noise in the slopes beside them.
 
     A short neighbour has a noisy slope, which can hide the sag of a long interval. So
@@ -65,8 +65,8 @@ def _doubtful_sag(position: Floats, fit: Floats, variance: Floats, sag: Floats) 
     second = (np.interp(after, position, fit) - fit[2:-1]) / (after - right) - slope
     broad = span / (1 / np.maximum(first, 1e-300) + 1 / np.maximum(second, 1e-300))
     slope_noise = np.sqrt(variance[1:] + variance[:-1]) / width
-    doubt = _DOUBT * span * np.maximum(slope_noise[:-2], slope_noise[2:])
-    return np.clip(broad, sag[1:-1], sag[1:-1] + doubt)
+    margin = _SLOPE_ERRORS * span * np.maximum(slope_noise[:-2], slope_noise[2:])
+    return np.clip(broad, sag[1:-1], sag[1:-1] + margin)
 
 
 def _lone_jumps(pool: Pool, options: Options) -> Floats:
@@ -129,7 +129,7 @@ class SecantPlan:
         sag = possible_sag(data.position, self.fit)
         sag[sag < 10 * rounding_slack(pool, resolution)] = 0
         if not self.exact:
-            sag[1:-1] = _SAG * _doubtful_sag(data.position, self.fit, data.variance, sag)
+            sag[1:-1] = _SAG * _noisy_sag(data.position, self.fit, data.variance, sag)
             sag[[0, -1]] *= _END_SAG
             if size > _DENSE_POINTS + 2 * np.sqrt(self.evaluations):
                 self._thin_out(data.position)

@@ -39,7 +39,25 @@ def sample_complexity(
     bounds: Bounds = None,
     shape: str | None = None,
 ) -> SampleComplexity:
-    """The expressions of the paper's upper, lower and passive theorems, with constants of 1."""
+    """The expressions of the paper's upper, lower and passive theorems, with constants of 1.
+
+    Args:
+        curve: A guessed function of x, or a fitted ``Curve``.
+        epsilon: The accuracy sought, in the units of y.
+        noise: The scale of one observation's noise, or ``"binary"``.
+        delta: The chance of an error.
+        beta: The paper's splitting parameter.
+        bounds, shape: Those of a guessed function; by default (0, 1) and ``"convex"``.
+
+    Returns:
+        A ``SampleComplexity``, with ``upper``, ``lower`` and ``passive``.
+
+    Examples:
+        >>> from ax_convex.theory import sample_complexity
+        >>> found = sample_complexity(lambda x: x**2, 0.01, noise=0.1)
+        >>> found.lower < found.upper
+        True
+    """
     guess = Guess.of(curve, bounds, shape)
     ratio = check_noise(noise, delta) / check_positive(epsilon, "epsilon")
     boosted = (1 + check_positive(beta, "beta")) * ratio

@@ -74,6 +74,20 @@ def local_modulus(
 
     This is the paper's omega: the least t at which the secant over [x - t, x + t] is
     epsilon off at x. It is capped at the distance to the nearer bound.
+
+    Args:
+        curve: A guessed function of x, or a fitted ``Curve``.
+        epsilon: The accuracy sought, in the units of y.
+        x: A number or an array.
+        bounds, shape: Those of a guessed function; by default (0, 1) and ``"convex"``.
+
+    Returns:
+        The half-width at each x, in the units of x.
+
+    Examples:
+        >>> from ax_convex.theory import local_modulus
+        >>> round(local_modulus(lambda x: x**2, 0.5, 0.01), 3)
+        0.1
     """
     guess, settings = Guess.of(curve, bounds, shape), as_floats(x, "x")
     if not guess.domain.allows(settings).all():
@@ -88,7 +102,21 @@ def local_modulus(
 def t_left(
     curve: Function, epsilon: float, *, bounds: Bounds = None, shape: str | None = None
 ) -> float:
-    """Half the length of the first interval whose secant gap is epsilon; at most half the range."""
+    """Half the length of the first interval whose secant gap is epsilon; at most half the range.
+
+    Args:
+        curve: A guessed function of x, or a fitted ``Curve``.
+        epsilon: The accuracy sought, in the units of y.
+        bounds, shape: Those of a guessed function; by default (0, 1) and ``"convex"``.
+
+    Returns:
+        That half-length, in the units of x.
+
+    Examples:
+        >>> from ax_convex.theory import t_left
+        >>> round(t_left(lambda x: x**2, 0.01), 3)
+        0.1
+    """
     guess = Guess.of(curve, bounds, shape)
     return guess.length * unit_margins(guess, epsilon)[0]
 
@@ -96,7 +124,21 @@ def t_left(
 def t_right(
     curve: Function, epsilon: float, *, bounds: Bounds = None, shape: str | None = None
 ) -> float:
-    """The same as ``t_left``, from the upper bound."""
+    """The same as ``t_left``, from the upper bound.
+
+    Args:
+        curve: A guessed function of x, or a fitted ``Curve``.
+        epsilon: The accuracy sought, in the units of y.
+        bounds, shape: Those of a guessed function; by default (0, 1) and ``"convex"``.
+
+    Returns:
+        That half-length, in the units of x.
+
+    Examples:
+        >>> from ax_convex.theory import t_right
+        >>> round(t_right(lambda x: x**2, 0.01), 3)
+        0.1
+    """
     guess = Guess.of(curve, bounds, shape)
     return guess.length * unit_margins(guess, epsilon)[1]
 
@@ -104,12 +146,40 @@ def t_right(
 def average_complexity(
     curve: Function, epsilon: float, *, bounds: Bounds = None, shape: str | None = None
 ) -> float:
-    """1 plus the integral of 1 / modulus (Lambda_avg). It governs adaptive designs."""
+    """1 plus the integral of 1 / modulus (Lambda_avg). It governs adaptive designs.
+
+    Args:
+        curve: A guessed function of x, or a fitted ``Curve``.
+        epsilon: The accuracy sought, in the units of y.
+        bounds, shape: Those of a guessed function; by default (0, 1) and ``"convex"``.
+
+    Returns:
+        A number with no unit, which is 1 for a line.
+
+    Examples:
+        >>> from ax_convex.theory import average_complexity
+        >>> round(average_complexity(lambda x: x**2, 0.01))
+        9
+    """
     return Profile.of(Guess.of(curve, bounds, shape), epsilon).average
 
 
 def maximum_complexity(
     curve: Function, epsilon: float, *, bounds: Bounds = None, shape: str | None = None
 ) -> float:
-    """1 plus the largest 1 / modulus (Lambda_max), to about 1%. It governs even designs."""
+    """1 plus the largest 1 / modulus (Lambda_max), to about 1%. It governs even designs.
+
+    Args:
+        curve: A guessed function of x, or a fitted ``Curve``.
+        epsilon: The accuracy sought, in the units of y.
+        bounds, shape: Those of a guessed function; by default (0, 1) and ``"convex"``.
+
+    Returns:
+        A number with no unit, which is 1 for a line.
+
+    Examples:
+        >>> from ax_convex.theory import maximum_complexity
+        >>> round(maximum_complexity(lambda x: x**2, 0.01))
+        11
+    """
     return Profile.of(Guess.of(curve, bounds, shape), epsilon).maximum

@@ -72,7 +72,21 @@ class Packing:
 def packing(
     curve: Function, epsilon: float, *, bounds: Bounds = None, shape: str | None = None
 ) -> Packing:
-    """The packing of the paper's Theorem 3.2, between 2 t_left and 2 t_right from the ends."""
+    """The packing of the paper's Theorem 3.2, between 2 t_left and 2 t_right from the ends.
+
+    Args:
+        curve: A guessed function of x, or a fitted ``Curve``.
+        epsilon: The accuracy sought, in the units of y.
+        bounds, shape: Those of a guessed function; by default (0, 1) and ``"convex"``.
+
+    Returns:
+        A ``Packing``, with its ``intervals``, their ``lower_bound`` and ``alternative``.
+
+    Examples:
+        >>> from ax_convex.theory import packing
+        >>> len(packing(lambda x: x**2, 0.01).intervals)
+        3
+    """
     guess = Guess.of(curve, bounds, shape)
     borders = _cover(guess, epsilon)[1:-1]
     borders = borders[borders <= 1 - 2 * unit_margins(guess, epsilon)[1] + 1e-9]
@@ -129,7 +143,24 @@ def oracle_allocation(
     bounds: Bounds = None,
     shape: str | None = None,
 ) -> OracleAllocation:
-    """The allocation of the paper's Proposition 3.4."""
+    """The allocation of the paper's Proposition 3.4.
+
+    Args:
+        curve: A guessed function of x, or a fitted ``Curve``.
+        epsilon: The accuracy sought, in the units of y.
+        noise: The scale of one observation's noise, or ``"binary"``.
+        delta: The chance of an error.
+        bounds, shape: Those of a guessed function; by default (0, 1) and ``"convex"``.
+
+    Returns:
+        An ``OracleAllocation``, with its ``points``, ``samples_per_point`` and the test
+        ``rejects``.
+
+    Examples:
+        >>> from ax_convex.theory import oracle_allocation
+        >>> len(oracle_allocation(lambda x: x**2, 0.01, noise=0.1).points)
+        11
+    """
     guess, scale = Guess.of(curve, bounds, shape), check_noise(noise, delta)
     borders = _cover(guess, epsilon)
     at = np.union1d(borders, (borders[1:] + borders[:-1]) / 2)

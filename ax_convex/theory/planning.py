@@ -77,10 +77,23 @@ def plan_trials(
     answer is approximate, and only as good as the guess. It takes a few seconds.
 
     Args:
-        noise: The SD of Gaussian noise, or ``"binary"`` for yes/no answers. With
+        curve: A guessed function of x, or a fitted ``Curve``.
+        tolerance: The certified error to reach, in the units of y.
+        bounds: Those of a guessed function; by default (0, 1).
+        runs, seed: How many runs to simulate, and from which seed.
+        noise, sd: The SD of Gaussian noise, or ``"binary"`` for yes/no answers. With
             ``"constant"`` the sampler is not told the SD, and ``sd`` is your guess of it.
         max_trials: Where a simulated run gives up.
         **options: The sampler's. A ``Curve`` supplies its own shape and ``monotone``.
+
+    Returns:
+        A ``Plan``, with ``trials``, ``passive_trials`` and ``adapting_pays``. It prints as
+        a sentence.
+
+    Examples:
+        >>> from ax_convex.theory import plan_trials
+        >>> plan_trials(lambda x: x**2, 0.2, noise=0.03, runs=1, max_trials=500).trials < 100
+        True
     """
     if isinstance(curve, Curve):
         fitted = estimate_of(curve).options
