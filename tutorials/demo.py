@@ -37,8 +37,6 @@ def draw(client: Client, curve: Curve) -> Figure:
     top.fill_between(sizes, *band, alpha=0.3, linewidth=0, label="95% credible band")
     top.plot(sizes, curve(sizes), label="estimate")
     top.plot(trials["size"], trials["error"], ".", alpha=0.7, label=f"{len(trials)} trials")
-    edges = top.plot(sizes, np.transpose(curve.band(sizes)), "--", color="grey", linewidth=1)
-    edges[0].set_label("95% certified band" if curve.certified else "band, not certified")
     top.set(title="Nearest neighbour on scikit-learn's digits", ylabel="test error", xscale="log")
     top.set_ylim(-0.02, 0.55)
     top.legend(loc="upper right")

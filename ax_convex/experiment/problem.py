@@ -22,6 +22,14 @@ from ax_convex.experiment.aims import Aims, UnsupportedExperimentError
 from ax_convex.experiment.space import domain_of, group_labels, varied_parameter
 
 
+def check_metrics(experiment: Experiment, names: list[Any]) -> None:
+    for name in names:
+        if not isinstance(name, str) or name not in experiment.metrics:
+            raise UnsupportedExperimentError(
+                f"The experiment has no metric {name!r}. It has {sorted(experiment.metrics)}."
+            )
+
+
 class Setting(NamedTuple):
     """What a trial is run at. The group is None unless there are several."""
 
@@ -59,11 +67,6 @@ class Problem:
         cls, experiment: Experiment, options: Options, metric: str, held: Mapping[str, Any]
     ) -> Problem:
         space, aims = experiment.search_space, Aims.of(experiment)
-        for name in [metric, *(options.metrics or {})]:
-            if not isinstance(name, str) or name not in experiment.metrics:
-                raise UnsupportedExperimentError(
-                    f"The experiment has no metric {name!r}. It has {sorted(experiment.metrics)}."
-                )
         labels = group_labels(space, options)
         parameter = varied_parameter(space, options)
         others = [p for p in space.parameters.values() if p is not parameter]

@@ -17,7 +17,7 @@ from ax_convex.experiment.aims import Aims
 from ax_convex.experiment.arms import ArmTable
 from ax_convex.experiment.criteria import criteria_of
 from ax_convex.experiment.held import Holder
-from ax_convex.experiment.problem import Problem
+from ax_convex.experiment.problem import Problem, check_metrics
 from ax_convex.experiment.snapshot import Snapshot
 from ax_convex.experiment.sums import warn_of_lost_sums
 from ax_convex.experiment.trials import Reading, Results, read_trials
@@ -98,6 +98,7 @@ class Tracker(Transient):
         resize: bool = False,
     ) -> Snapshot:
         """One metric alone. With ``summed``, each value is a total over its replicates."""
+        check_metrics(experiment, [metric, *(options.metrics or {})])
         problem = Problem.of(experiment, options, metric, self._holder.values(experiment, options))
         trials = sorted(experiment.trials.items())
         results = Results(experiment.lookup_data() if data is None else data)

@@ -26,7 +26,7 @@ from ax_convex.posterior.units import Frame
 _MOST_POOLED = 120  # more points than this are merged into runs of neighbours
 _LEAST_PRECISION = 1e-12
 _KNOWN_AS_RESULTS = 20
-_PAST_THE_BOUNDS = np.array([-0.1, 1.1])  # where the shared curve's range is also judged
+_PAST_THE_BOUNDS = np.array([-0.02, 1.02])  # where the shared curve's range is also judged
 
 
 class Population:

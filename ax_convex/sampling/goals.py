@@ -23,6 +23,7 @@ from ax_convex.posterior.functionals import falling_places
 from ax_convex.sampling.lookahead import Beliefs, decision_gains, sup_error_gains
 
 _TRADE_OFFS = 16
+_ALL_BUT_SURE = 0.1  # the quantile of a setting's regret that it is all but sure to have
 _BEYOND_THE_WORST = 0.1  # of an objective's range on the front, where hypervolume is counted from
 
 
@@ -63,19 +64,18 @@ class BestSetting:
     def gains(self, beliefs: Beliefs, x: Floats, tried: Mask, repeats: float) -> Floats:
         """Ax can recommend only a setting that was tried, so the best of those counts too.
 
-        A gain is divided by the root of the trial's own expected regret, over the least. Without
-        that, trials go far up the flanks, which inform the optimum only if the model is right all
-        the way between. On real sweeps it is not, and the regret is greater.
+        A setting that is surely bad informs the optimum only if the model is right all the way
+        between them, and on real sweeps it is not. So a gain is divided by the root of the regret
+        that the setting is all but sure to have, in multiples of the recommendation's.
         """
         outcomes = self.decision.judged(beliefs.draws, x)
         if len(outcomes.losses) > 1:
             return decision_gains(beliefs, _trade_off_losses(outcomes), tried, repeats)[1]
         losses = outcomes.penalised
         free, among_tried = decision_gains(beliefs, losses[None], tried, repeats)
-        regret = np.mean(losses - losses.min(axis=1, keepdims=True), axis=0)
-        if not regret.all():  # every draw has the same best x
-            return np.asarray((free + among_tried) * (regret == 0))
-        return np.asarray((free + among_tried) * np.sqrt(regret.min() / regret))
+        regrets = losses - losses.min(axis=1, keepdims=True)
+        least, sure = regrets.mean(axis=0).min(), np.quantile(regrets, _ALL_BUT_SURE, axis=0)
+        return np.asarray((free + among_tried) * np.sqrt(least / (least + sure + 1e-300)))
 
 
 def reference_point(losses: Floats) -> Floats:

@@ -12,15 +12,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ax_convex.data.inputs import Floats, Mask
+from ax_convex.data.inputs import Floats, Indices, Mask
 
 _RESULTS = 12  # the possible results of a trial are rounded to this many values
 # A result that is far more precise than the posterior would single out one draw, and so seem to
 # reveal the whole curve. So its noise is taken to be at least this many posterior SDs.
 _LEAST_NOISE = 0.35
+_ROUNDING = 1e-13  # as a share of the greatest loss; a smaller gain is none
 
 
-@dataclass
+@dataclass(frozen=True)
 class Beliefs:
     """Posterior draws at the candidate settings.
 
@@ -32,11 +33,15 @@ class Beliefs:
     draws: Floats
     noise: Floats
 
-    def expect_result(self, candidate: int) -> None:
-        """Shrink the draws toward their mean, as a pending result there will."""
-        for draws, noise in zip(self.draws, self.noise, strict=True):
-            errors = draws - draws.mean(axis=0)
-            draws -= np.outer(errors[:, candidate], _shrinkage(errors, noise)[candidate])
+    def expecting(self, pending: Indices) -> Beliefs:
+        """The draws shrunk toward their mean, as so many results at each candidate will do."""
+        shrunk = self.draws.copy()
+        for draws, noise in zip(shrunk, self.noise, strict=True):
+            for at in np.flatnonzero(pending):
+                errors = draws - draws.mean(axis=0)
+                gain = _shrinkage(errors, errors[:, [at]], noise[[at]] / pending[at])
+                draws -= errors[:, [at]] * gain
+        return Beliefs(shrunk, self.noise)
 
     def likelihoods(self, quantity: int, repeats: float) -> Floats:
         """By candidate, result and draw: the chance of that result, as a mean of ``repeats``."""
@@ -52,9 +57,8 @@ class Beliefs:
         return np.asarray(densities / densities.sum(axis=1, keepdims=True))
 
 
-def _shrinkage(errors: Floats, noise: Floats) -> Floats:
-    """Row i is the gain of the square-root Kalman update for a result at candidate i."""
-    observed = errors[:, : len(noise)]
+def _shrinkage(errors: Floats, observed: Floats, noise: Floats) -> Floats:
+    """Row i is the gain of the square-root Kalman update for a result at observed column i."""
     total = observed.var(axis=0) + noise + 1e-300
     covariance = observed.T @ errors / len(errors)
     return np.asarray(covariance / (total + np.sqrt(noise) * np.sqrt(total))[:, None])
@@ -88,7 +92,8 @@ def decision_gains(
         free += best - after.min(axis=3).sum(axis=1).mean(axis=1)
         allowed = np.minimum(after[..., tried].min(axis=3), after[candidate, :, :, candidate])
         among_tried += once_tried - allowed.sum(axis=1).mean(axis=1)
-    return free, among_tried
+    rounding = _ROUNDING * np.abs(losses).max()
+    return free * (free > rounding), among_tried * (among_tried > rounding)
 
 
 def sup_error_gains(beliefs: Beliefs) -> Floats:
@@ -97,6 +102,6 @@ def sup_error_gains(beliefs: Beliefs) -> Floats:
     The square lets the group with the greatest error come first, where there are several.
     """
     errors = beliefs.draws[0] - beliefs.draws[0].mean(axis=0)
-    shrinkage = _shrinkage(errors, beliefs.noise[0])
+    shrinkage = _shrinkage(errors, errors, beliefs.noise[0])
     after = errors - errors.T[:, :, None] * shrinkage[:, None]
     return np.asarray(np.max(errors**2, axis=1).mean() - np.max(after**2, axis=2).mean(axis=1))

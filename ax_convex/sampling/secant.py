@@ -37,6 +37,9 @@ _END_GROWTH, _USUAL_POINTS = 0.6, 16  # the ends' weight grows as this power of 
 # A wrong shape can hide in a wide interval. So after n evaluations, none is wider than one
 # over the lesser of n to this power, and this multiple of log n.
 _SPLITS_POWER, _SPLITS_FOR_EACH_LOG = 0.36, 1.45
+# Once the shape has failed, gaps are filled down to this share of the range. Repeats then go on, so
+# that the certified band can refute the shape too.
+_GAP_WITHOUT_A_SHAPE = 0.04
 _DENSE_POINTS, _STANDING_POINTS = 20, 17
 _POINTS_TO_JUDGE_A_JUMP, _STEPS_IN_A_JUMP = 8, 8  # a step is the usual one between neighbours
 # Squared errors are divided by this power of the cost. It is below 1 since the greatest
@@ -217,12 +220,14 @@ class SecantPlan:
         noise = self.weight / self.precision / self.point_cost**COST_POWER
         repeat = first_best(noise)
         widest = first_best(self.width / self.middle_cost**COST_POWER)
-        if self.width[widest] and (not self.repeatable.any() or self._shape_has_failed):
+        if self.width[widest] and not self.repeatable.any():
             return float(self.middle[widest])
         if self.learning and self.evaluations - len(self.x) < np.sqrt(self.evaluations):
             return float(self.x[repeat])  # replicates are how the noise is learnt
         if (too_wide := self.too_wide()) is not None:
             return too_wide
+        if self.width[widest] > _GAP_WITHOUT_A_SHAPE and self._shape_has_failed:
+            return float(self.middle[widest])
         bias = np.where(self.closed, 0, self.bias / self.middle_cost**COST_POWER)
         worst = first_best(bias)
         if bias[worst] > (0 if self.exact else noise[repeat]):

@@ -5,7 +5,7 @@
 1. A study opens with five points of the secant sampler's tree, since a posterior from fewer is
    little but its prior.
 2. In a long study, every fourth trial goes to the whole curve, so that the certified band keeps
-   shrinking. So does a trial for which no candidate promises any gain.
+   shrinking. If no trial promises any gain, they alternate between that and the answer itself.
 3. A setting whose trials keep crashing is stepped around, since a crash says nothing of the curve.
 """
 
@@ -63,11 +63,15 @@ class SteeredPlan(SecantPlan):
         return goal_of(self.situation.estimate, self.situation.decision)
 
     @cached_property
+    def _answers(self) -> Floats:
+        return self._goal.answers()
+
+    @cached_property
     def _candidates(self) -> Floats:
         estimate = self.situation.estimate
         axis = self.domain.on_its_own_scale if self.situation.decision else self.domain
         tried = np.union1d(estimate.pool.x if estimate.pool else [], estimate.far_worse.x)
-        return candidates(tried, axis, self._goal.answers())
+        return candidates(tried, axis, self._answers)
 
     @cached_property
     def _beliefs(self) -> Beliefs:
@@ -76,13 +80,12 @@ class SteeredPlan(SecantPlan):
         return Beliefs(beliefs.draws, beliefs.noise / self.situation.size)
 
     @cached_property
-    def _unheeded(self) -> list[float]:
-        """The pending x that the beliefs do not yet allow for."""
+    def _pending(self) -> list[float]:
         return []
 
     def add(self, x: float) -> None:
         super().add(x)
-        self._unheeded.append(x)
+        self._pending.append(x)
 
     def next_point(self) -> float | None:
         pool, results = self.situation.pool, int(self.evaluations) // self.situation.size
@@ -93,20 +96,23 @@ class SteeredPlan(SecantPlan):
         if pool is None or pool.count.sum() < 3 or len(pool) < 2:
             return super().next_point()
         offer = self.offer()
-        return offer.x if offer and offer.gain > 0 else super().next_point()
+        return offer.x if offer and (offer.gain > 0 or results % 2) else super().next_point()
 
     def offer(self) -> Offer | None:
         """None if no candidate may be tried."""
-        x, beliefs = self._candidates, self._beliefs
+        x = self._candidates
         if not (usable := self._usable(x)).any():
             return None
-        while self._unheeded:
-            beliefs.expect_result(int(np.abs(x - self._unheeded.pop(0)).argmin()))
+        pending = np.abs(x - np.array(self._pending)[:, None]).argmin(axis=1)
+        beliefs = self._beliefs.expecting(np.bincount(pending, minlength=len(x)))
         tried = np.isin(x, self.x[self.repeatable])
         repeats = 1 + _LOOK_AHEAD * self.evaluations / self.situation.size
         gains = self._goal.gains(beliefs, x, tried, repeats)
         gains = np.where(usable, gains / self.cost(x), -np.inf)
-        return Offer(float(gains.max()), float(x[first_best(gains)]))
+        if gains.max() > 0:
+            return Offer(float(gains.max()), float(x[first_best(gains)]))
+        distance = np.abs(x - np.quantile(self._answers, 0.5, method="lower"))
+        return Offer(0.0, float(x[np.where(usable, distance, np.inf).argmin()]))
 
     @property
     def _repeats_are_copies(self) -> bool:

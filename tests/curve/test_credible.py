@@ -3,8 +3,17 @@
 import cvxpy
 import numpy as np
 import pytest
-from ax_convex.benchmark.measures.tables import R_TABLES, r_table
-from support import GRID, alarms, convex_variable, decay, holds, ignoring_findings, real_data
+from support import (
+    GRID,
+    R_TABLES,
+    alarms,
+    convex_variable,
+    decay,
+    holds,
+    ignoring_findings,
+    r_table,
+    real_data,
+)
 
 from ax_convex import ConvexWarning, SecantSampler, fit_convex
 from ax_convex.benchmark.measures import calibration

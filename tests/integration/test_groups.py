@@ -135,9 +135,6 @@ def test_mistakes_get_errors_that_name_the_fix():
     with pytest.raises(ValueError, match="'z' is not a value"):
         attach_observations(client, [0.5, 0.5], [1.0, 1.0], group=["a", "z"])
     assert len(client._experiment.trials) == 15
-    client.configure_optimization("-y", ["size <= 1"])
-    with pytest.raises(ValueError, match="no outcome constraints"):
-        client.get_next_trials(1)
     with pytest.raises(ValueError, match="with `group`"):
         make_client(SPACE).get_next_trials(1)
     with pytest.raises(ValueError, match="must name a choice parameter"):

@@ -196,3 +196,13 @@ class TestDefaultPolicy:
             return np.exp(np.mean([np.log(sup_error(next(fits), truth)) for truth, fits in runs]))
 
         assert score("ours") < 0.8 * min(score("paper_practical"), score("anchored"))
+
+
+@pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")
+@pytest.mark.parametrize("options", [{}, {"goal": "optimum", "shape": "convex"}], ids=str)
+def test_once_the_shape_has_failed_the_trials_find_both_dips(options):
+    sampler = SecantSampler(**options)
+    asked = drive(sampler, noisy(lambda x: np.cos(4 * np.pi * x) + 0.3 * x, 0.05), 35)
+    assert "lack_of_fit" in [found.name for found in sampler.curve().findings]
+    assert sampler.curve().optimum().x == pytest.approx(0.25, abs=0.04)
+    assert options or np.diff(np.unique(asked)).max() <= 0.125
