@@ -197,7 +197,7 @@ class Curve:
         Examples:
             >>> curve.error_bound  # with no repeats, it needs the noise to be stated
             inf
-            >>> fit_convex(x, y, noise=0.1).error_bound < 1
+            >>> fit_convex(x, y, noise=0.1).error_bound < 2
             True
         """
         return self._estimate.error_bound

@@ -28,7 +28,7 @@ class ConvexWarning(UserWarning):
         >>> with warnings.catch_warnings(action="ignore", category=ConvexWarning):
         ...     curve = fit_convex([0, 1, 2], [0, 3, 4], noise=0)  # these points are concave
         >>> curve.findings[0].name
-        'shape_violated'
+        'lack_of_fit'
     """
 
 

@@ -64,7 +64,7 @@ class Fit:
         if self.joint:
             return self.joint(self.quick, strict)
         effort = sampling.QUICK if self.quick else sampling.FULL
-        model = Model.of(self.table, Frame.of([self.table]))
+        model = Model.of(self.table, Frame.of([self.table]), coarse=self.quick)
         return sample(Chains([model], effort.chains), effort, strict)[0]
 
     @cached_property

@@ -48,14 +48,15 @@ class Joint:
     def sample(self, index: int, quick: bool, strict: bool) -> Sample:
         """Equal rows of all the groups' draws belong together."""
         if (quick, strict) not in self._samples:
-            self._samples[quick, strict] = self._run(QUICK if quick else FULL, strict)
+            self._samples[quick, strict] = self._run(quick, strict)
         return self._samples[quick, strict][index]
 
-    def _run(self, effort: Effort, strict: bool) -> dict[int, Sample]:
+    def _run(self, quick: bool, strict: bool) -> dict[int, Sample]:
+        effort = QUICK if quick else FULL
         order = sorted(range(len(self.tables)), key=lambda index: _contents(self.tables[index]))
         tables = [self.tables[index] for index in order]
         frame = Frame.of(tables)
-        models = [Model.of(table, frame) for table in tables]
+        models = [Model.of(table, frame, coarse=quick) for table in tables]
         chains = GroupChains(models, effort.chains, frame, tables[0].domain.span)
         return dict(zip(order, sample(chains, effort, strict), strict=True))
 

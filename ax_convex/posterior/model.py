@@ -14,6 +14,8 @@ from ax_convex.posterior.points import Points, Table
 from ax_convex.posterior.records import KNOWN, MEASURED, NOT_FINITE, Record
 from ax_convex.posterior.units import Frame, running_median, span_of
 
+_COARSE_STEP, _COARSE_BITS = 2.0**-22, 12  # for standard values, and for variances and chances
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -33,7 +35,8 @@ class Model:
     unit: float
 
     @classmethod
-    def of(cls, table: Table, frame: Frame) -> Model:
+    def of(cls, table: Table, frame: Frame, coarse: bool = False) -> Model:
+        """If ``coarse``, the last digits of the results are dropped."""
         points, options, centre, unit = table.points, table.options, frame.centre, frame.unit
         record = record_without_data(options.form, frame, table.domain.span, points.position)
         standard = points.standardised(centre, unit)
@@ -54,6 +57,8 @@ class Model:
         if options.discrete_noise:
             centre, unit = set_discrete_likelihood(record, points, options, centre, unit)
         record.floor, record.ceiling = ((limit - centre) / unit for limit in options.limits)
+        if coarse and not options.discrete_noise:
+            _drop_last_digits(record)
         model = cls(record, points, options, centre, unit)
         model.set_pilot(None)
         return model
@@ -87,6 +92,20 @@ class Model:
         """Standard values of the curve, from 0 at the pilot's bottom to 1 at its top."""
         bottom, top = self.record.bottom, self.record.top
         return np.clip((values - bottom) / max(top - bottom, 1e-9), 0, 1)
+
+
+def _drop_last_digits(record: Record) -> None:
+    """Round all that comes from y, so that the chains read the same numbers after a save.
+
+    Ax saves ten decimals. That is enough to send about one short run in fifty down another path,
+    and so to change the next trial of a resumed study.
+    """
+    for name in ("observed", "worst", "floor", "ceiling"):
+        record[name] = np.round(record[name] / _COARSE_STEP) * _COARSE_STEP
+    record.rounding[: record.points] += _COARSE_STEP**2 / 12
+    for name in ("squares", "sem_squares", "rounding", "stated_variance", "failure", "suspicion"):
+        fraction, exponent = np.frexp(record[name])
+        record[name] = np.ldexp(np.round(fraction * 2**_COARSE_BITS), exponent - _COARSE_BITS)
 
 
 def _halvings(values: Floats) -> float:

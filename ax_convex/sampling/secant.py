@@ -9,6 +9,7 @@ chosen.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -244,8 +245,10 @@ class SecantPlan:
             return False
         if self.exact:
             return estimate.band.conflict is not None
-        # The finding needs the Markov chains, so a test that needs none comes first.
-        return may_lack_fit(estimate.prepared) and estimate.diagnosis.misfit is not None
+        # The finding needs the full Markov chains, so a test that needs none comes first.
+        if not may_lack_fit(estimate.prepared):
+            return False
+        return replace(estimate, quick=False).diagnosis.misfit is not None
 
     def too_wide(self) -> float | None:
         """The middle of an interval that is too wide for what has been spent, if one is."""

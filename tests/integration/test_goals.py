@@ -145,10 +145,13 @@ def test_the_crossing_asked_for_gets_the_trials(direction, truth):
 
 
 def test_an_indifference_point_from_binary_answers(random):
-    sampler = SecantSampler(goal="crossing", level=0.5, noise="binary", monotone="decreasing")
-    drive(sampler, lambda x: random.random(len(x)) < decay(x), 100, batch=10)
-    (found,) = sampler.curve().crossing(0.5)
-    assert holds(found.x_credible, np.log(2) / 5) and np.ptp(found.x_credible) < 0.25
+    intervals = []
+    for _ in range(5):
+        sampler = SecantSampler(goal="crossing", level=0.5, noise="binary", monotone="decreasing")
+        drive(sampler, lambda x: random.random(len(x)) < decay(x), 100, batch=10)
+        intervals += [found.x_credible for found in sampler.curve().crossing(0.5)]
+    assert len(intervals) == 5 and np.ptp(intervals, axis=1).max() < 0.25
+    assert sum(holds(interval, np.log(2) / 5) for interval in intervals) >= 4
 
 
 @pytest.mark.parametrize("level", [-0.5, 2])

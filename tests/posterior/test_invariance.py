@@ -135,3 +135,15 @@ def test_a_sampler_and_a_table_have_one_posterior(random):
     sampler, x = SecantSampler(), even(9)
     sampler.tell(x, y := random.normal(x**2, 0.05))
     np.testing.assert_array_equal(sampler.curve()(AT), fit_convex(x, y)(AT))
+
+
+def test_the_ten_decimals_of_a_save_do_not_change_the_next_trials():
+    for seed in (38, 110, 178):  # on these tables, the last digits can send a chain another way
+        random = np.random.default_rng(seed)
+        x = np.append([0, 1, 0.5, 0.25, 0.75], random.integers(18, 28, 12) / 32)
+        y, asked = random.normal(2 * (x - 0.3) ** 2, 0.03), []
+        for values in (y, y.round(10)):
+            sampler = SecantSampler(goal="crossing", level=0.4, noise=0.03)
+            sampler.tell(x, values)
+            asked.append(sampler.ask(8).tolist())
+        assert asked[0] == asked[1]

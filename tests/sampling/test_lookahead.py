@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ax_convex.sampling.lookahead import Beliefs, decision_gains, sup_error_gains
+from ax_convex.sampling.lookahead import _LEAST_NOISE, Beliefs, decision_gains, sup_error_gains
 
 DRAWS = 20_000
 BOTH_TRIED = np.array([True, True])
@@ -19,7 +19,8 @@ def two_settings(gap, sd, noise):
 @pytest.mark.parametrize(("gap", "repeats"), [(0.0, 1), (0.3, 1), (0.3, 4)])
 def test_the_gain_is_the_knowledge_gradient(gap, repeats):
     beliefs = two_settings(gap, sd=1.0, noise=2.0)
-    move = 1 / np.sqrt(1 + 4 / repeats)  # the SD of the change in the second's mean
+    # The SD of the change in the second's mean. The look-ahead adds a little noise of its own.
+    move = 1 / np.sqrt(1 + 4 / repeats + _LEAST_NOISE**2)
     exact = move * stats.norm.pdf(gap / move) - gap * stats.norm.sf(gap / move)
     free, among_tried = decision_gains(beliefs, beliefs.draws, BOTH_TRIED, repeats)
     assert free == pytest.approx([0, exact], rel=0.08) and among_tried == pytest.approx(free)
