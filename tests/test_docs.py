@@ -32,7 +32,7 @@ def test_the_readme_example_agrees_with_a_full_sweep():
         names["random"] = np.random.default_rng(1)  # the same splits for each
         sweep.append(np.mean([names["accuracy"](gamma) for _ in range(10)]))
     low, high = best.x_credible
-    assert low < gammas[np.argmax(sweep)] < high < 25 * low
+    assert low < gammas[np.argmax(sweep)] < high < 20 * low
     assert np.interp(np.log(best.x), np.log(gammas), sweep) > max(sweep) - 0.005
     assert best.value_credible[0] < max(sweep) < best.value_credible[1]
 

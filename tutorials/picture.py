@@ -1,16 +1,19 @@
 """Draw the README's picture: one budget, spent by the secant sampler and by a Gaussian process.
 
-The curve is simulated. The GP is Ax's default, and samples where it is least sure.
+The curve is simulated. The GP is BoTorch's default, and samples where it is least sure.
 """
 
 from pathlib import Path
 
 import numpy as np
+import torch
+from botorch.fit import fit_gpytorch_mll
+from botorch.models import SingleTaskGP
+from gpytorch.mlls import ExactMarginalLogLikelihood
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ax_convex import SecantSampler
-from ax_convex.benchmark.rivals.default_gp import default_gp_draws
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior.credible import band_margins
 
@@ -35,11 +38,20 @@ def secant_sampler(random: np.random.Generator) -> Study:
     return x, y, curve(X), curve.credible_band(X)
 
 
+def gp_posterior(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The mean and 1,000 draws."""
+    model = SingleTaskGP(torch.tensor(x)[:, None], torch.tensor(y)[:, None])
+    fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+    with torch.no_grad():
+        posterior = model.posterior(torch.tensor(X)[:, None])
+        return posterior.mean[:, 0].numpy(), posterior.sample(torch.Size([1000]))[..., 0].numpy()
+
+
 def gaussian_process(random: np.random.Generator) -> Study:
     x = np.linspace(0, 1, OPENING)
     y = random.normal(truth(x), SD)
     while True:
-        mean, draws = default_gp_draws(x, y, X)
+        mean, draws = gp_posterior(x, y)
         if len(x) == TRIALS:
             below, above = band_margins(draws - mean, 0.05)
             return x, y, mean, (mean - below, mean + above)
@@ -59,6 +71,7 @@ def draw(axes: Axes, name: str, study: Study) -> None:
 
 
 def main() -> None:
+    torch.manual_seed(0)
     figure = Figure(figsize=(9, 3.4), layout="constrained")
     left, right = figure.subplots(1, 2, sharey=True)
     draw(left, "Secant sampler", secant_sampler(np.random.default_rng(0)))

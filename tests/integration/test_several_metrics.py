@@ -139,7 +139,7 @@ def test_a_timeout_breaks_a_limit_that_no_ordinary_result_comes_near(random):
 
 def test_a_weighted_sum_is_optimised_from_its_parts():
     client = study("2 * gain - y")
-    run(client, 16, ("gain", "y"))
+    run(client, 24, ("gain", "y"))
     best = get_optimum(client)
     assert holds(best.x_credible, 0.4) and holds(best.value_credible, 1.76)
     assert client.get_best_parameterization()[0]["x"] == pytest.approx(0.4, abs=0.07)

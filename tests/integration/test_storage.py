@@ -216,6 +216,20 @@ def test_the_groups_of_format_3_open_whole(tmp_path, name):
     assert len(next_x(client)) == 1
 
 
+@pytest.mark.parametrize("name", ["format-4.json", "format-4.db"])
+@pytest.mark.usefixtures("short_chains")
+def test_format_4_opens_whole(tmp_path, name):
+    """Nor these. The study is of "score - 0.1 * latency", within "cpu + gpu <= 0.7"."""
+    client = opened(name, tmp_path)
+    assert statuses(client) == ["COMPLETED"] * 12 + ["RUNNING"]
+    assert client._generation_strategy.current_node._options == Options(
+        goal="optimum", shape="auto"
+    )
+    assert get_curve(client)(0.35) == pytest.approx(0.9375, abs=0.02)  # the score, written first
+    assert get_optimum(client).x == pytest.approx(0.34, abs=0.015)  # 0.43, if only cpu were limited
+    assert len(next_x(client)) == 1
+
+
 @pytest.mark.parametrize("source", ["trials", "attached"])
 def test_options_survive_a_reduced_load(tmp_path, source):
     client = make_client(storage=database(tmp_path / "study.db"), shape="concave", noise=0.01)

@@ -15,14 +15,13 @@ from ax_convex.data.inputs import Floats
 from ax_convex.integration.access import get_curve
 from ax_convex.integration.node import convex_strategy
 
-CALLS = {"only the goal": "", "shape='valley'": "valley"}
 _CHOSEN, _BEST_ARM, _HOLDS, _LENGTH, _BAND_HOLDS = range(5)
 
 
-def our_run(path: str, name: str, seed: int, shape: str) -> list[list[float]]:
+def our_run(path: str, name: str, seed: int) -> list[list[float]]:
     """At each budget: the two regrets, the optimum's interval, and whether the band holds."""
     sweep, rows = sweeps(path)[name], []
-    strategy = convex_strategy(goal="optimum", shape=shape or None)
+    strategy = convex_strategy(goal="optimum")
     truth = sweep(sweep.settings)
     for client in tuners.tuned_clients(sweep, name, seed, 1, strategy):
         curve, arm = get_curve(client), float(client.get_best_parameterization()[0]["x"])
@@ -53,7 +52,7 @@ def run_sweeps(harness: Harness, path: str, seeds: int | None) -> None:
         return found.reshape(len(names), seeds, len(tuners.BUDGETS), -1)
 
     ax = runs("ax_sweeps", tuners.ax_default, 1)
-    ours = {call: runs(f"sweeps-{shape}", our_run, shape) for call, shape in CALLS.items()}
+    ours = runs("sweeps", our_run)
     others = {
         "Ax's default": ax[..., _BEST_ARM],
         "Optuna's default": runs("sweeps-optuna", tuners.optuna_default)[..., 0],
@@ -61,24 +60,24 @@ def run_sweeps(harness: Harness, path: str, seeds: int | None) -> None:
     }
     for column, budget in enumerate(tuners.BUDGETS):
         theirs = ax[:, :, column]
-        rows = [_our_row(call, found[:, :, column], theirs) for call, found in ours.items()]
+        rows = [_our_row(ours[:, :, column], theirs)]
         for rival, regret in others.items():
             mean = regret[:, :, column].mean()
             rows.append([rival, mean, f"{mean / theirs[..., _BEST_ARM].mean():.2f}", *[""] * 5])
         header = ["method", "regret", "over Ax's", "by optimum()", "interval holds", "its length"]
         title = f"Mean regret of the recommended trial after {budget}, over {seeds} seeds"
         print_table(title, [*header, "band holds", "sweeps lost"], rows)
-    first = next(iter(ours.values()))[:, :, 0, _BEST_ARM].mean(axis=1)
+    first = ours[:, :, 0, _BEST_ARM].mean(axis=1)
     lost = zip(names, first, ax[:, :, 0, _BEST_ARM].mean(axis=1), strict=True)
-    title = f"The sweeps lost with only the goal, after {tuners.BUDGETS[0]}"
+    title = f"The sweeps lost after {tuners.BUDGETS[0]}"
     print_table(title, ["sweep", "our regret", "Ax's"], [row for row in lost if row[1] > row[2]])
 
 
-def _our_row(call: str, ours: Floats, ax: Floats) -> list[Any]:
+def _our_row(ours: Floats, ax: Floats) -> list[Any]:
     mean = ours.mean(axis=(0, 1))
     lost = np.sum(ours[..., _BEST_ARM].mean(axis=1) > ax[..., _BEST_ARM].mean(axis=1))
     return [
-        call,
+        "ours",
         mean[_BEST_ARM],
         *(with_error(ratio_of_means, ours[..., way], ax[..., way]) for way in (_BEST_ARM, _CHOSEN)),
         f"{mean[_HOLDS]:.0%}",
