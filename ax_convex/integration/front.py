@@ -34,9 +34,28 @@ def ordinary_keys(snapshot: Snapshot) -> set[Key]:
     return every - failed
 
 
+def _past_a_summed_limit(experiment: Experiment, snapshot: Snapshot) -> set[Key]:
+    """With two objectives, the arms that are expected to break a constraint on a sum.
+
+    Ax's front would keep them, since it judges such a constraint by its first metric alone.
+    """
+    aims, past = Aims.of(experiment), set[Key]()
+    summed = np.array([len(limit.weights) > 1 for limit in aims.limits])
+    if len(aims.losses) < 2 or not summed.any():
+        return past
+    for label, decision in snapshot.decisions.items():
+        reading = snapshot.groups.get(label, snapshot).reading
+        x = reading.data.x
+        excesses = decision.judged(decision.draws(x), x).excesses.mean(axis=1)
+        past.update(compress(reading.keys, (excesses[summed] > 0).any(axis=0)))
+    return past
+
+
 def training_data(experiment: Experiment, snapshot: Snapshot, data: Data) -> Data:
     """The ordinary results. A baseline that is off the curve comes too, for relative limits."""
-    metrics, ordinary, tables = (snapshot, *snapshot.others), ordinary_keys(snapshot), []
+    metrics, tables = (snapshot, *snapshot.others), []
+    ordinary = ordinary_keys(snapshot)
+    ordinary = ordinary - _past_a_summed_limit(experiment, snapshot) or ordinary
     for metric in metrics:
         reading, problem = metric.reading, metric.problem
         table = pandas.DataFrame(reading.keys, columns=["trial_index", "arm_name"]).assign(
@@ -81,7 +100,23 @@ def objective_thresholds(experiment: Experiment, snapshot: Snapshot) -> list[Out
     return thresholds
 
 
-def warn_of_weighted_thresholds(experiment: Experiment, warned: set[str]) -> None:
+def warn_of_misread_limits(experiment: Experiment, warned: set[str]) -> None:
+    _warn_of_weighted_thresholds(experiment, warned)
+    aims = Aims.of(experiment)
+    for limit in aims.limits if len(aims.losses) > 1 else ():
+        # A budget on a plain sum of costs holds for its first cost too, so nothing is lost there.
+        budget = limit.sign > 0 and all(weight >= 1 for _, weight in limit.weights)
+        if len(limit.weights) > 1 and not budget:
+            warn_once(
+                warned,
+                f"front within {limit.text}",
+                f"Ax's get_pareto_frontier applies the constraint {limit.text!r} to its first "
+                "metric alone, and so may leave feasible settings out. Report the sum as a metric "
+                "of its own, and constrain that.",
+            )
+
+
+def _warn_of_weighted_thresholds(experiment: Experiment, warned: set[str]) -> None:
     stated = getattr(experiment.optimization_config, "objective_thresholds", [])
     weights = dict(term for loss in Aims.of(experiment).losses for term in loss) if stated else {}
     for threshold in stated:

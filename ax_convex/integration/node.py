@@ -31,7 +31,7 @@ from ax_convex.experiment.sums import restore_sums, summed_constraints
 from ax_convex.experiment.tracker import Tracker, Transient
 from ax_convex.integration.adapter import CurveAdapter
 from ax_convex.integration.asking import choose_arms, settings_left, unlisted_settings
-from ax_convex.integration.front import warn_of_weighted_thresholds
+from ax_convex.integration.front import warn_of_misread_limits
 from ax_convex.integration.generator import ConvexGenerator
 from ax_convex.integration.registry import ConvexGenerators, adapter_class
 
@@ -163,7 +163,7 @@ class ConvexNode(GenerationNode):
         if n is not None and n < 1:
             raise UserInputError(f"The number of points must be at least 1; got {n}.")
         start, snapshot = time.monotonic(), self._snapshot(experiment, data)
-        warn_of_weighted_thresholds(experiment, snapshot.study.warned)
+        warn_of_misread_limits(experiment, snapshot.study.warned)
         problem, weights = snapshot.problem, self._cache.weights
         unlisted = unlisted_settings(pending_observations, problem)
         # Ax's list of pending points drops the weights of the arms that we just made.

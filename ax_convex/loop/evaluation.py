@@ -16,6 +16,10 @@ from ax_convex.loop.streams import Stream
 class DivergedError(ValueError):
     """An evaluation gave a y that is not finite."""
 
+    def __init__(self, message: str, y: float = math.nan) -> None:
+        super().__init__(message)
+        self.y = y
+
 
 class Value(NamedTuple):
     mean: float
@@ -65,6 +69,9 @@ def evaluate_trial(evaluate: Callable[..., Any], task: Task) -> Outcome:
     for name in outcomes[0].values:
         if all(name in outcome.values for outcome in outcomes):
             means = np.array([outcome.values[name].mean for outcome in outcomes])
+            if not np.isfinite(means).all():
+                values[name] = Value(float(means[~np.isfinite(means)][0]))
+                continue
             sem = float(np.std(means - means[0], ddof=1) / math.sqrt(task.size))
             summed = name == task.cost != task.metric
             values[name] = Value(float(means.sum())) if summed else Value(float(means.mean()), sem)
@@ -90,8 +97,11 @@ def _outcome(returned: Any, task: Task) -> Outcome:
         if name != task.metric:
             try:
                 outcome.values[str(name)] = _value(given)
-            except ValueError:
-                outcome.unusable[str(name)] = repr(given)[:50]
+            except ValueError as error:
+                if isinstance(error, DivergedError) and name in task.further and name != task.cost:
+                    outcome.values[str(name)] = Value(error.y)  # it rules the setting out
+                else:
+                    outcome.unusable[str(name)] = repr(given)[:50]
     return outcome
 
 
@@ -116,7 +126,7 @@ def _value(given: Any) -> Value:
             )
         y, sem = mean.item(), None if np.isnan(error) else error.item()
     if not math.isfinite(y):
-        raise DivergedError(f"evaluate must return a finite y; got {given!r}.")
+        raise DivergedError(f"evaluate must return a finite y; got {given!r}.", float(y))
     if sem is not None and not 0 <= sem < math.inf:
         raise ValueError(f"evaluate must return no infinite or negative SEM; got {given!r}.")
     return Value(float(y), sem)

@@ -1,5 +1,7 @@
 """Where constraints, fronts, held parameters and storage meet, through the real ``Client``."""
 
+import warnings
+
 import numpy as np
 import pytest
 from ax.api.client import Client
@@ -238,6 +240,33 @@ def test_a_stopping_strategy_with_nothing_to_judge_goes_on(other, options):
     )
     Orchestrator(client._experiment, client._generation_strategy, settings).run_n_trials(40)
     assert 10 <= len(statuses(client)) <= 20
+
+
+def two_losses_and_two_costs(x):
+    return {"loss": (x - 0.2) ** 2, "secs": (x - 0.9) ** 2, "cpu": x, "gpu": x}
+
+
+def test_the_front_keeps_within_the_whole_of_a_summed_constraint():
+    client = study("-loss, -secs", ["cpu + gpu <= 1.2"])
+    run_study(client, two_losses_and_two_costs, 0.005, 10)
+    assert 0.75 in client.summarize().x.values and 0.5 <= max(front_of(client)) < 0.61
+
+
+def test_a_sum_that_axs_front_would_misread_is_named():
+    with pytest.warns(ConvexWarning, match="first metric alone"):
+        study("-loss, -secs", ["cpu + gpu >= 1"]).get_next_trials(1)
+
+
+@pytest.mark.parametrize("replicates", [1, 2])
+def test_learn_curve_records_a_constrained_metric_that_diverged(random, replicates):
+    def evaluate(x):
+        cpu = np.nan if x > 0.6 else random.normal(1, 0.01)
+        return {"score": random.normal(x, 0.01), "cpu": cpu}
+
+    client = study("score", ["cpu <= 5"], replicates=replicates)
+    with warnings.catch_warnings(action="ignore", category=ConvexWarning):
+        learn_curve(client, evaluate, max_trials=12, progress=False)
+        assert 0.45 < get_optimum(client).x <= 0.6
 
 
 def test_a_front_within_a_limit_relative_to_a_baseline_off_the_curve():

@@ -99,6 +99,7 @@ class Run:
             goal="optimum",
             **options,
         )
+        self.metrics = set(self.client._experiment.metrics)
         if design.constraint in ("relative", "loose"):
             self.client.attach_baseline(self.at(BASELINE_A, design.baseline_b))
 
@@ -119,7 +120,7 @@ class Run:
         values = {}
         for (metric, y), error in zip(self.design.truth(parameters).items(), noise, strict=True):
             y = y if y == self.design.fault else round(y + error, 9)
-            if (name := self.names[metric]) in self.client._experiment.metrics:
+            if (name := self.names[metric]) in self.metrics:
                 values[name] = y * (self.scale if metric == "loss" else 1)
         self.evaluated[index] = parameters, values
         return values
