@@ -132,6 +132,7 @@ def bump(x):
 
 @pytest.mark.parametrize("noise", [0.03, None])
 @pytest.mark.parametrize("truth", [sigmoid, bump])
+@pytest.mark.slow
 def test_a_wrong_shape_is_caught_within_400_samples(truth, noise):
     for seed in range(10):
         sampler = SecantSampler(noise=noise)

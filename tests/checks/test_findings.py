@@ -115,6 +115,7 @@ def test_a_loop_gives_each_warning_once():
 
 @ignoring_findings
 @pytest.mark.parametrize("case", list(benchmark._CASES))
+@pytest.mark.slow
 def test_alarms_are_seldom_false_and_seldom_missed(case):
     count = sum(benchmark.run_once(case, seed) for seed in range(3000, 3012))
     assert count >= 10 if "named" in case or "same" in case else count <= 1

@@ -231,6 +231,7 @@ def test_what_ax_would_misread_is_named():
     ],
 )
 @pytest.mark.filterwarnings("ignore:A setting is being repeated")
+@pytest.mark.slow
 def test_a_stopping_strategy_with_nothing_to_judge_goes_on(other, options):
     client = make_client([A_AND_B[0], other], goal="optimum", noise=0.01, **options)
     with_runner(client, lambda a, **_: {"y": (a - 0.3) ** 2})

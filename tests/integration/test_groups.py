@@ -10,7 +10,6 @@ from support import (
     decay,
     error_cards,
     groups_named,
-    ignoring_convergence,
     make_client,
     noisy,
     run_trials,
@@ -37,8 +36,9 @@ def filled(**settings):
     return client
 
 
-@ignoring_convergence
-def test_learn_curve_stops_once_every_group_meets_the_tolerance():
+@pytest.mark.slow
+def test_learn_curve_stops_once_every_group_meets_the_tolerance(monkeypatch):
+    monkeypatch.undo()  # the credible error needs the full chains
     client = make_client(SPACE, group="g")
     settings = {"tolerance": 0.15, "certify": False, "parallelism": 6, "progress": False}
     curves = learn_curve(client, measurer(), max_trials=60, **settings)

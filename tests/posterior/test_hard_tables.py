@@ -92,6 +92,7 @@ def test_the_bands_width_follows_the_standard_error():
     assert in_sems.min() > 4.5 and in_sems.max() < 8
 
 
+@pytest.mark.slow
 def test_the_optimum_of_a_refuted_shape_comes_with_a_warning(random):
     sampler = SecantSampler()
     with pytest.warns(ConvexWarning):

@@ -200,6 +200,7 @@ class TestDefaultPolicy:
 
 @pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")
 @pytest.mark.parametrize("options", [{}, {"goal": "optimum", "shape": "convex"}], ids=str)
+@pytest.mark.slow
 def test_once_the_shape_has_failed_the_trials_find_both_dips(options):
     sampler = SecantSampler(**options)
     asked = drive(sampler, noisy(lambda x: np.cos(4 * np.pi * x) + 0.3 * x, 0.05), 35)
