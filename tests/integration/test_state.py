@@ -23,6 +23,8 @@ from support import database, groups_named, make_client, statuses
 
 from ax_convex import ConvexWarning, attach_observations, convex_strategy, get_curve, get_curves
 from ax_convex.analysis import ConvexHealthcheck
+from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.locations import expected_loss
 
 OPTIONS = st.sampled_from(
     [
@@ -49,6 +51,12 @@ def trials_of(client):
     table = experiment.lookup_data().full_df
     values = sorted(zip(table.trial_index, table.metric_name, table["mean"].round(8), strict=True))
     return statuses(client), [trial.arm.parameters for trial in experiment.trials.values()], values
+
+
+def loss_at(curve, x):
+    """What a fresh fit expects. The best arm has the least."""
+    estimate = estimate_of(curve)
+    return expected_loss(estimate)(estimate.domain.to_unit(np.array([x], dtype=float))).item()
 
 
 class Study(RuleBasedStateMachine):
@@ -238,7 +246,7 @@ class Study(RuleBasedStateMachine):
 
     def check_optimum(self, arm, tried):
         curve = get_curve(self.client)
-        assert curve(arm["x"]) == pytest.approx(curve(tried).min())
+        assert loss_at(curve, arm["x"]) == pytest.approx(min(loss_at(curve, x) for x in tried))
 
     @invariant()
     def a_database_of_others_is_untouched(self):
@@ -261,8 +269,8 @@ class GroupedStudy(Study):
     def check_optimum(self, arm, tried):
         curves, trials = get_curves(self.client), self.client._experiment.trials
         arms = [trials[index].arm.parameters for index in self.with_status("COMPLETED")]
-        least = min(curves[each["g"]](each["x"]) for each in arms if each["x"] in tried)
-        assert curves[arm["g"]](arm["x"]) == pytest.approx(least)
+        least = min(loss_at(curves[each["g"]], each["x"]) for each in arms if each["x"] in tried)
+        assert loss_at(curves[arm["g"]], arm["x"]) == pytest.approx(least)
 
     @rule()
     def add_group(self):

@@ -94,7 +94,9 @@ def run_replays(harness: Harness, folder: str, seeds: int | None) -> None:
             )
             for name in METHODS
         )
-        ratio = with_error(ratio_of_means, own, optuna) if count > 1 else own.mean() / optuna.mean()
+        with np.errstate(divide="ignore", invalid="ignore"):  # a rival may have no regret
+            plain = own.mean() / optuna.mean()
+            ratio = with_error(ratio_of_means, own, optuna) if count > 1 else plain
         lost = f"{np.sum(own.mean(axis=1) > optuna.mean(axis=1))} of {len(sweeps)}"
         rows.append([field, own.mean(), optuna.mean(), grid.mean(), ratio, lost])
     header = ["field", "ours", "Optuna's GP", "an even grid", "ours over Optuna's", "sweeps lost"]
