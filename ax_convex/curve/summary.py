@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -48,7 +48,9 @@ class PosteriorSummary:
         """For each end, the estimate's change from its value there, at the ``DISTANCES``."""
         if self.options.continues_last_piece:
             return [straight_rise(self.line, end) for end in (0, 1)]
-        shaped = self.posterior.shaped
+        shaped = replace(
+            self.posterior.shaped, rules=self.posterior.shaped.rules._replace(shown=False)
+        )
         return [median_rise(shaped.rises[end], end, shaped.knowledge.form) for end in (0, 1)]
 
     def estimate(self, at: Floats) -> Floats:

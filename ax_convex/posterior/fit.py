@@ -16,6 +16,7 @@ from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.piecewise import Line
 from ax_convex.fitting.least_squares import secant_gaps
 from ax_convex.posterior import sampling
+from ax_convex.posterior.atoms import NEAREST_POLE
 from ax_convex.posterior.design import along_the_design
 from ax_convex.posterior.draws import Draws, Posterior, spaced
 from ax_convex.posterior.evaluation import flags_of_rows
@@ -155,8 +156,11 @@ class Fit:
         values[np.ix_(self.free.keeps_knowledge, known)] = knowledge.value  # but for rounding
         if self.free.keeps_shape.mean() <= 0.5:
             knowledge = replace(knowledge, form=Form("auto"))
+        return Draws(knots, values, atoms, self._continuation(knowledge)._replace(shown=False))
+
+    def _continuation(self, knowledge: Knowledge) -> Continuation:
         may_turn = self.free.model.record.turn_factor
-        return Draws(knots, values, atoms, Continuation(knowledge, may_turn, shown=False))
+        return Continuation(knowledge, may_turn, min(self.table.domain.span, 1 / NEAREST_POLE))
 
     def _shaped_draws(self, view: Domain, free: Draws) -> Draws:
         """The chains check the shape on a grid, so it is checked again on all the knots."""
@@ -179,7 +183,7 @@ class Fit:
         if trend := knowledge.trend:
             values = trend * np.maximum.accumulate(trend * values, axis=1)
         atoms = partial(self._curves_in, view, strict, kept)
-        return Draws(knots, values, atoms, Continuation(knowledge, model.record.turn_factor))
+        return Draws(knots, values, atoms, self._continuation(knowledge))
 
     def _noise(self, view: Domain, free: Draws) -> Line:
         step = 1 + len(free.knots) // 64

@@ -1,7 +1,9 @@
 """How each draw goes on past an end of the bounds.
 
 Its atoms go on. But no law holds for ever, so its slope drifts from theirs by a random power of the
-distance. No data lie there, so it is simply held to its shape and its limits as it goes.
+distance. If the curve flattens over a decade of x or more, as a learning curve does, most draws
+instead go on as one new atom, a power of x. No data lie there, so a draw is simply held to its
+shape and its limits as it goes.
 """
 
 from __future__ import annotations
@@ -9,6 +11,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
@@ -18,7 +21,12 @@ from ax_convex.posterior import priors
 
 DISTANCES = np.append(0, 2.0 ** np.concatenate([np.arange(-8, 6, 0.125), np.arange(6, 31, 0.5)]))
 """Outward from an end, in lengths of the range. A tail is straight between them, and then flat."""
+_MIDDLES = (DISTANCES[1:] + DISTANCES[:-1]) / 2
 _LAST_STRETCH = 1 / 64
+_DECADE = (5.0, 10.0)  # x is taken to span one by degrees, between these factors
+_LOG_STRETCH = 0.9  # the length, in log x, of the stretch that a new power of x continues
+_EXPONENTS_SEEN = (-4.0, 1.0)
+_TINY = 1e-150
 
 
 def positions_past(end: int) -> Floats:
@@ -31,11 +39,13 @@ class Continuation(NamedTuple):
 
     Attributes:
         may_turn: The share of the draws that may turn up, if they are falling at the end.
+        span: See ``Domain.span``.
         shown: Whether users see the draws, so that a convex one must be so across the bound too.
     """
 
     knowledge: Knowledge
     may_turn: float = 1.0
+    span: float = 1.0
     shown: bool = True
 
 
@@ -59,6 +69,10 @@ def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Cont
     )
     slopes = slopes.clip(-steepest, steepest)
 
+    if end and form.convex and rules.span > _DECADE[0]:
+        new_slopes, chance = _new_power_of_x(knots, draws, rules, random)
+        slopes = np.where(random.random(start.shape) < chance, new_slopes, slopes)
+
     if form.convex:
         if rules.shown:
             at_end = np.diff(draws[:, -2:])[:, 0] / np.diff(knots)[-1]
@@ -76,6 +90,37 @@ def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Cont
 
     rises = np.cumsum(np.hstack([0 * start, slopes * np.diff(DISTANCES)]), axis=1)
     return (start + rises).clip(np.minimum(limits[0], start), np.maximum(limits[1], start)) - start
+
+
+def _new_power_of_x(
+    knots: Floats, draws: Floats, rules: Continuation, random: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """For each draw, a power of x that falls as much as it did over its last stretch.
+
+    Returns that power's slopes past the upper bound, and the chance that the draw follows it.
+    """
+    # 1. How far each draw fell over the stretch before last, the last, and the last's final third.
+    zero = 1 / (rules.span - 1)
+    last_x, stretch = 1 + zero, min(_LOG_STRETCH, np.log(rules.span) / 2)
+    marks = last_x * np.exp(-stretch * np.array([2, 1, 1 / 3, 0])) - zero
+    first, middle, late, final = np.hsplit(interpolate_rows(marks, knots, draws), 4)
+    earlier, last, latest = np.maximum([first - middle, middle - final, late - final], _TINY)
+    # 2. The exponent's prior is updated by the exponent that the two stretches show.
+    seen, usual = (np.log(last / earlier) / stretch).clip(*_EXPONENTS_SEEN), priors.NEW_EXPONENT
+    doubt = seen.var() + priors.EXPONENT_CHANGE_SD**2
+    pull = doubt / (doubt + usual.sd**2)
+    exponent = random.normal(seen + pull * (usual.mean - seen), np.sqrt(pull) * usual.sd)
+    exponent = np.minimum(exponent, 1)
+    if np.isfinite(floor := rules.knowledge.limits[0]):  # it must level off above that
+        exponent = np.minimum(
+            exponent, -np.log1p(last / np.maximum(final - floor, _TINY)) / stretch
+        )
+    # 3. A draw that has flattened sooner than its power is less likely to follow it.
+    fall, final_fall = (part * exprel(-exponent * part) for part in (stretch, stretch / 3))
+    misfit = np.log(latest / last * fall / final_fall)
+    chance = priors.NEW_POWER_CHANCE * np.interp(rules.span, _DECADE, [0, 1]) * (late > final)
+    slopes = -last / fall / last_x * (1 + _MIDDLES / last_x) ** (exponent - 1)
+    return slopes, chance * np.exp(-((misfit / priors.NEW_POWER_MISFIT_SD) ** 2) / 2)
 
 
 def median_rise(rises: Floats, end: int, form: Form) -> Floats:

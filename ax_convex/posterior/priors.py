@@ -95,7 +95,7 @@ LEVEL_SD = 1.0
 """The SD of the curve's value at the x where the results have their median."""
 FIRST_ATOM_ODDS = 30.0
 """The prior odds of one atom against none."""
-MORE_ATOM_ODDS = {"convex": 1.5, "valley": 1.05, "sigmoid": 0.95, "auto": 0.95}
+MORE_ATOM_ODDS = {"convex": 1.5, "valley": 1.25, "sigmoid": 0.95, "auto": 1.25}
 """The odds of k + 1 atoms against k are this times ``ATOM_DECLINE**k``."""
 ATOM_DECLINE = 0.96
 LEAST_WELL_CHANCE = 0.06
@@ -127,8 +127,11 @@ SHAPE_FACTORS = {
     "sigmoid": {"convex": 0.05, "concave": 0.05, "valley": 0.05, "peak": 0.05, "other": 0.02},
     "auto": {"sigmoid": 0.7, "valley": 0.5, "peak": 0.5, "other": 0.05},
 }
+MONOTONE_FACTORS = {"valley": 0.15, "auto": 0.3}
+"""A further factor on a monotone curve. A sum of a few atoms is mostly monotone, but whoever
+measures a valley, or seeks an optimum, has usually put the bounds on either side of its turn."""
 WRONG_KNOWLEDGE_FACTOR = 0.002
-"""The same for a curve that breaks ``monotone`` or ``y_range``, or misses a known point."""
+"""The factor on a curve that breaks ``monotone`` or ``y_range``, or misses a known point."""
 
 # The noise.
 LEAST_FREEDOM = 1.5
@@ -203,3 +206,10 @@ within the bounds, but a group may read the shared curve past them, where it can
 # Past the bounds.
 DRIFT = Normal(-0.35, 0.25)
 """The power of the distance by which a curve's slope leaves that of its atoms."""
+NEW_POWER_CHANCE = 0.9
+"""The chance that a convex curve which falls over a decade of x goes on as one new power of x."""
+NEW_POWER_MISFIT_SD = 0.8
+"""That chance falls off as a Gaussian in the log of the ratio of their falls near the bound."""
+NEW_EXPONENT = Normal(-0.6, 0.4)
+EXPONENT_CHANGE_SD = 0.4
+"""The prior of that power's exponent, and its SD about the exponent just before the bound."""

@@ -88,4 +88,6 @@ def shape_prior(form: Form) -> tuple[Floats, Mask]:
     in_family, in_trend = has_family(_EVERY_FLAG, form.family), has_trend(_EVERY_FLAG, form.trend)
     if form.family in CLASSES:
         logs[in_family] = 0
+    if not form.trend:
+        logs[has_family(_EVERY_FLAG, "sigmoid")] += log(priors.MONOTONE_FACTORS.get(form.family, 1))
     return logs + log(priors.WRONG_KNOWLEDGE_FACTOR) * ~in_trend, in_family & in_trend
