@@ -75,7 +75,9 @@ class CurveAdapter(Adapter):
         self._tracked: dict[str, _ByGroup] = {}
         ordinary = ordinary_keys(snapshot)
         self._folds = {name: Folds(each, ordinary) for name, each in self._modelled.items()}
-        return training_data(experiment, snapshot, self._all_data if data is None else data)
+        return training_data(
+            experiment, snapshot, ordinary, self._all_data if data is None else data
+        )
 
     def is_current(self, experiment: Experiment, snapshot: Snapshot) -> bool:
         then = self._snapshot

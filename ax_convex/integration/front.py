@@ -51,10 +51,11 @@ def _past_a_summed_limit(experiment: Experiment, snapshot: Snapshot) -> set[Key]
     return past
 
 
-def training_data(experiment: Experiment, snapshot: Snapshot, data: Data) -> Data:
+def training_data(
+    experiment: Experiment, snapshot: Snapshot, ordinary: set[Key], data: Data
+) -> Data:
     """The ordinary results. A baseline that is off the curve comes too, for relative limits."""
     metrics, tables = (snapshot, *snapshot.others), []
-    ordinary = ordinary_keys(snapshot)
     ordinary = ordinary - _past_a_summed_limit(experiment, snapshot) or ordinary
     for metric in metrics:
         reading, problem = metric.reading, metric.problem

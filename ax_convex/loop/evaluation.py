@@ -16,10 +16,6 @@ from ax_convex.loop.streams import Stream
 class DivergedError(ValueError):
     """An evaluation gave a y that is not finite."""
 
-    def __init__(self, message: str, y: float = math.nan) -> None:
-        super().__init__(message)
-        self.y = y
-
 
 class Value(NamedTuple):
     mean: float
@@ -96,18 +92,21 @@ def _outcome(returned: Any, task: Task) -> Outcome:
     for name, given in by_metric.items():
         if name != task.metric:
             try:
-                outcome.values[str(name)] = _value(given)
-            except ValueError as error:
-                if isinstance(error, DivergedError) and name in task.further and name != task.cost:
-                    outcome.values[str(name)] = Value(error.y)  # it rules the setting out
-                else:
-                    outcome.unusable[str(name)] = repr(given)[:50]
+                value = _value(given)
+            except ValueError:
+                value = None
+            may_diverge = name in task.further and name != task.cost  # that rules the setting out
+            if value is not None and (may_diverge or math.isfinite(value.mean)):
+                outcome.values[str(name)] = value
+            else:
+                outcome.unusable[str(name)] = repr(given)[:50]
     return outcome
 
 
 def _objective(returned: Any, task: Task) -> Value:
     value = _value(returned)
-    y = value.mean
+    if not math.isfinite(y := value.mean):
+        raise DivergedError(f"evaluate must return a finite y; got {returned!r}.")
     if task.noise == "binary" and y not in (0, 1):
         raise ValueError(f"With noise='binary', evaluate must return 0 or 1; got {returned!r}.")
     if task.noise == "counts" and not (y >= 0 and y.is_integer()):
@@ -126,7 +125,7 @@ def _value(given: Any) -> Value:
             )
         y, sem = mean.item(), None if np.isnan(error) else error.item()
     if not math.isfinite(y):
-        raise DivergedError(f"evaluate must return a finite y; got {given!r}.", float(y))
+        return Value(float(y))
     if sem is not None and not 0 <= sem < math.inf:
         raise ValueError(f"evaluate must return no infinite or negative SEM; got {given!r}.")
     return Value(float(y), sem)

@@ -18,7 +18,7 @@ from ax_convex.posterior.points import Table
 from ax_convex.posterior.sampling import Effort, Sample, sample
 from ax_convex.posterior.units import Frame
 
-FULL = Effort(chains=4, draws=125, warm_up=50, doublings=1, thinning=3)
+FULL = Effort(chains=4, draws=125, warm_up=90, doublings=1, thinning=3)
 QUICK = Effort(chains=2, draws=100, warm_up=25, doublings=0)
 
 

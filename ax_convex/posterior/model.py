@@ -75,10 +75,11 @@ class Model:
             return
         pilot = running_median(self.points.position, record.observed[:size])
         pilot = pilot if fitted is None else np.median(fitted, axis=0)
-        ordinary = pilot[(self.points.role != NOT_FINITE) & (abs(self.points.out_of_scale) < 0.5)]
+        usable = (self.points.role != NOT_FINITE) & (abs(self.points.out_of_scale) < 0.5)
+        ordinary = pilot[usable]
         record.bottom, record.top = span_of(ordinary) if len(ordinary) > 1 else (-0.5, 0.5)
         record.height[:size] = self.heights(pilot)
-        record.height_halvings = _halvings(ordinary)
+        record.height_halvings = _halvings(self.points.position[usable], ordinary)
 
     @property
     def lone_spikes(self) -> Mask:
@@ -108,12 +109,18 @@ def _drop_last_digits(record: Record) -> None:
         record[name] = np.ldexp(np.round(fraction * 2**_COARSE_BITS), exponent - _COARSE_BITS)
 
 
-def _halvings(values: Floats) -> float:
-    """How often their range must be halved to be that of their middle half; 1 for a line."""
+def _halvings(position: Floats, values: Floats) -> float:
+    """How often their range must be halved to be that of their middle half; 1 for a line.
+
+    The middle half is that of the points or that of x, whichever is wider. Trials that crowd
+    around an optimum have like values, but that does not make the curve span decades.
+    """
     if len(values) < 2 or np.ptp(values) == 0:
         return 1.0
-    middle = np.ptp(np.quantile(values, [0.25, 0.75])) / np.ptp(values)
-    return float(np.clip(-np.log2(middle + 1e-3), 1, None))
+    order = np.argsort(position, kind="stable")
+    across_x = np.interp(np.linspace(*span_of(position), 41), position[order], values[order])
+    middle = max(np.ptp(np.quantile(each, [0.25, 0.75])) for each in (values, across_x))
+    return float(np.clip(-np.log2(middle / np.ptp(values) + 1e-3), 1, None))
 
 
 def _suspicion(points: Points, discrete_noise: bool) -> Floats:

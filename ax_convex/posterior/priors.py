@@ -95,7 +95,7 @@ LEVEL_SD = 1.0
 """The SD of the curve's value at the x where the results have their median."""
 FIRST_ATOM_ODDS = 30.0
 """The prior odds of one atom against none."""
-MORE_ATOM_ODDS = {"convex": 1.5, "valley": 1.25, "sigmoid": 0.95, "auto": 1.25}
+MORE_ATOM_ODDS = {"convex": 1.5, "valley": 1.25, "sigmoid": 1.1, "auto": 1.25}
 """The odds of k + 1 atoms against k are this times ``ATOM_DECLINE**k``."""
 ATOM_DECLINE = 0.96
 LEAST_WELL_CHANCE = 0.06
@@ -125,7 +125,7 @@ SHAPE_FACTORS = {
     "convex": {"concave": 0.3, "sigmoid": 0.003, "valley": 0.003, "peak": 0.1, "other": 0.003},
     "valley": {"concave": 0.05, "peak": 0.05, "other": 0.02},
     "sigmoid": {"convex": 0.05, "concave": 0.05, "valley": 0.05, "peak": 0.05, "other": 0.02},
-    "auto": {"sigmoid": 0.7, "valley": 0.5, "peak": 0.5, "other": 0.05},
+    "auto": {"valley": 0.5, "peak": 0.5, "other": 0.015},
 }
 MONOTONE_FACTORS = {"valley": 0.15, "auto": 0.3}
 """A further factor on a monotone curve. A sum of a few atoms is mostly monotone, but whoever
@@ -189,15 +189,17 @@ GROUP_TRAITS = {
 """In the order of ``records.py``."""
 CONVEX_GROUP_TRAITS = GROUP_TRAITS | {
     "shift": Trait(Normal(0.0, 0.03), Normal(-4.5, 0.2), freedom=30.0),
-    "stretch": Trait(Normal(0.0, 0.05), Normal(-3.3, 0.2), freedom=30.0),
-    "own_size": Trait(Normal(-0.5, 1.0), Normal(-0.7, 0.4)),
+    "stretch": Trait(Normal(0.0, 0.05), Normal(-2.0, 1.0), freedom=6.0),
+    "own_size": Trait(Normal(-1.0, 0.2), Normal(-0.7, 0.2)),
 }
 """An S-curve or a valley has a place, which groups often shift. Convex groups more often differ in
-form. If they could shift freely, unrelated ones would pass for parts of one long curve."""
+their rate or their form. If they could shift freely, unrelated ones would pass for parts of one
+long curve. The size of their own atoms is all but fixed: small atoms never break convexity, so each
+group's shape factor would otherwise pull it toward 0."""
 PIVOT_SD = 0.5
 """The SD of the x about which groups are stretched, and of the y about which they are scaled."""
 OWN_ATOM_ODDS = (0.7, 0.65)
-CONVEX_OWN_ATOM_ODDS = (5.0, 1.25)
+CONVEX_OWN_ATOM_ODDS = (3.0, 1.15)
 """The odds of one atom of a group's own against none, and of k + 1 against k."""
 GROUP_RANGE = 4.0
 """Past this range, the prior of a group's curve falls as the fourth power. An atom spans about 1
