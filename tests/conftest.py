@@ -36,3 +36,9 @@ def short_chains(monkeypatch):
     monkeypatch.setattr(sampling, "QUICK", Effort(chains=2, draws=100, warm_up=15, doublings=0))
     monkeypatch.setattr(joint, "FULL", Effort(chains=2, draws=60, warm_up=25, doublings=2))
     monkeypatch.setattr(joint, "QUICK", Effort(chains=1, draws=50, warm_up=15, doublings=0))
+
+
+@pytest.fixture
+def long_chains(monkeypatch):
+    """For tests whose tolerance is near the usual chains' own error."""
+    monkeypatch.setattr(sampling, "FULL", sampling.FULL._replace(thinning=4))

@@ -11,6 +11,7 @@ from ax_convex.data.inputs import Floats
 # The draws are too few to show a rarer event than this. Beyond it, tails are taken as Gaussian.
 _RAREST = 0.02
 _TINY = 1e-14
+_LEAST_OF_LOCAL_SPREAD = 0.2
 
 
 def _stretch(delta: float) -> float:
@@ -54,13 +55,22 @@ def band_margins(errors: Floats, delta: float) -> tuple[Floats, Floats]:
     halves = np.array_split(errors / unit, 2)
     spreads = [_spreads(half) for half in halves]
     # A chain may have strayed where no other did. That should widen the band there, not everywhere.
-    judges = [np.maximum(spreads[1 - own], spreads[own] / 2) + _TINY for own in (0, 1)]
+    judges = [_unpinched(np.maximum(spreads[1 - own], spreads[own] / 2)) for own in (0, 1)]
     multiples = [
         np.maximum(-half / below, half / above).max(axis=1)
         for half, (below, above) in zip(halves, judges, strict=True)
     ]
     below, above = unit * upper_limit(np.concatenate(multiples), delta) * np.mean(spreads, axis=0)
     return below, above
+
+
+def _unpinched(spreads: Floats) -> Floats:
+    """No less than a share of their local mean.
+
+    The spread vanishes at a known point, so a few draws that miss it would set the multiple.
+    """
+    local = uniform_filter1d(spreads, 1 + spreads.shape[1] // 10, axis=1)
+    return np.asarray(np.maximum(spreads, _LEAST_OF_LOCAL_SPREAD * local) + _TINY)
 
 
 def _spreads(errors: Floats) -> Floats:

@@ -20,7 +20,6 @@ def shifted(count):
 
 
 @ignoring_findings
-@pytest.mark.usefixtures("short_chains")
 def test_alike_groups_learn_from_each_other_and_certify_alone():
     truths = shifted(8)
     x, y, group = table(truths, 3)
@@ -106,12 +105,9 @@ def discounting_areas():
     return [(curve.area(), truth(GRID).mean()) for truth, curve in zip(truths, curves, strict=True)]
 
 
-TOO_NEAR_THE_REST = pytest.mark.xfail(reason="The steepest group's area is 0.08 too large.")
-
-
 @ignoring_convergence
 @pytest.mark.slow
-@pytest.mark.parametrize("group", [*range(11), pytest.param(11, marks=TOO_NEAR_THE_REST)])
+@pytest.mark.parametrize("group", range(12))
 def test_many_groups_through_a_known_point_stay_with_their_data(discounting_areas, group):
     area, truth = discounting_areas[group]
     assert area.value == pytest.approx(truth, abs=0.07) and np.ptp(area.credible) < 0.4

@@ -73,3 +73,13 @@ def test_a_plain_turn_is_kept():
     x = np.repeat(16 * 2.0 ** np.arange(6), 5)
     curve = fit_convex(x, noisy(lambda size: 16 / size + size / 2000, 0.01)(x))
     assert curve(512.0) == pytest.approx(0.287, abs=0.015) and curve(1000.0) > 0.4
+
+
+@pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")
+def test_a_new_power_goes_on_from_a_power_law_and_not_from_a_decay_that_has_ended():
+    x = np.linspace(1, 30, 30)
+    power, decay = (
+        fit_convex(x, noisy(f, 0.002)(x)) for f in (lambda x: x**-0.5, lambda x: np.exp(-x))
+    )
+    assert power(240.0) == pytest.approx(240**-0.5, abs=0.03)
+    assert decay(240.0) == pytest.approx(0, abs=0.01)

@@ -117,6 +117,14 @@ def test_a_wrong_shape_is_told_of_a_looser_one(random):
         fit_convex(GRID[::5], random.normal(well(GRID[::5]), 0.02))
 
 
+@pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")
+def test_draws_that_miss_a_known_point_do_not_blow_up_the_band():
+    options = {"shape": "peak", "y_range": (0, 1), "known_points": {0.5: 1 - well(0.5)}}
+    for seed in range(8):
+        y = np.random.default_rng(seed).normal(1 - well(X), 0.04)
+        assert fit_convex(X, y, **options).credible_error < 0.2
+
+
 def test_the_papers_policies_and_the_theory_refuse_them():
     with pytest.raises(ValueError, match="not for shape='valley'"):
         SecantSampler(shape="valley", policy="paper")
@@ -126,6 +134,7 @@ def test_the_papers_policies_and_the_theory_refuse_them():
 
 @pytest.mark.parametrize("bad", [1e10, np.nan, np.inf])
 @pytest.mark.parametrize("shape", [None, "convex", "valley"])
+@pytest.mark.usefixtures("long_chains")
 def test_diverged_results_are_named_and_leave_the_optimum_alone(random, shape, bad):
     x = np.geomspace(1e-5, 1, 16)
     y = random.normal(0.3 + 0.05 * (np.log10(x) + 2.5) ** 2, 0.01)

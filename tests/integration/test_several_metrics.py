@@ -38,8 +38,8 @@ def study(objective="-y", constraints=None, parameters=(UNIT,), storage=None, **
     return client
 
 
-def run(client, trials=20, metrics=("y", "cost"), batch=4):
-    random, asked = np.random.default_rng(len(client._experiment.trials)), []
+def run(client, trials=20, metrics=("y", "cost"), batch=4, seed=0):
+    random, asked = np.random.default_rng(seed + len(client._experiment.trials)), []
     while len(asked) < trials:
         for index, parameters in client.get_next_trials(batch).items():
             values = truth(parameters["x"])
@@ -138,11 +138,14 @@ def test_a_timeout_breaks_a_limit_that_no_ordinary_result_comes_near(random):
 
 
 def test_a_weighted_sum_is_optimised_from_its_parts():
-    client = study("2 * gain - y")
-    run(client, 24, ("gain", "y"))
-    best = get_optimum(client)
-    assert holds(best.x_credible, 0.4) and holds(best.value_credible, 1.76)
-    assert client.get_best_parameterization()[0]["x"] == pytest.approx(0.4, abs=0.07)
+    held = []
+    for seed in range(3):
+        client = study("2 * gain - y")
+        run(client, 24, ("gain", "y"), seed=seed)
+        best = get_optimum(client)
+        held += [holds(best.x_credible, 0.4), holds(best.value_credible, 1.76)]
+        assert client.get_best_parameterization()[0]["x"] == pytest.approx(0.4, abs=0.07)
+    assert sum(held) >= 5  # each is a 95% interval
 
 
 @pytest.mark.parametrize("thresholds", [None, ["y <= 0.4", "gain >= 0.4"]])
