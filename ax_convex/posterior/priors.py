@@ -199,7 +199,7 @@ group's shape factor would otherwise pull it toward 0."""
 PIVOT_SD = 0.5
 """The SD of the x about which groups are stretched, and of the y about which they are scaled."""
 OWN_ATOM_ODDS = (0.7, 0.65)
-CONVEX_OWN_ATOM_ODDS = (3.0, 1.15)
+CONVEX_OWN_ATOM_ODDS = (1.0, 1.05)
 """The odds of one atom of a group's own against none, and of k + 1 against k."""
 GROUP_RANGE = 4.0
 """Past this range, the prior of a group's curve falls as the fourth power. An atom spans about 1

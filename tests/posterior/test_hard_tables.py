@@ -123,9 +123,7 @@ def test_groups_of_counts_are_fitted_as_counts():
     y = np.random.default_rng(0).poisson(np.repeat([20, 30, 40], 10) * np.exp(-x / 2) + 0.2)
     curve = fit_curves(x, y, group)["b"]
     assert "counted_values" in [found.name for found in curve.findings]
-    assert curve.draws([9]).min() >= 0 and holds(curve.value(9).credible, 30 * np.exp(-4.5) + 0.2)
-    if curve.value(9).credible[1] >= 2.5:
-        pytest.xfail("A group's own atoms may turn it up at the end, so the interval reaches 2.7.")
+    assert curve.draws([9]).min() >= 0 and curve.value(9).credible[1] < 2.5
 
 
 @ignoring_findings
