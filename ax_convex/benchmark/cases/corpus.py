@@ -7,6 +7,7 @@ its name, with ``curve``, ``x``, ``y`` and any trials, ``n``.
 
 from __future__ import annotations
 
+import warnings
 import zlib
 from functools import cache
 from pathlib import Path
@@ -22,6 +23,11 @@ from ax_convex.curve.fit import fit_convex
 from ax_convex.data.inputs import Floats
 
 _LEAST_ROWS, _MOST_ROWS, _MOST_ANSWERS = 5, 20, 120  # that a method may fit
+_ALLOWED = {
+    "shape": ("convex", "concave", "valley", "peak", "sigmoid", "auto"),
+    "scale": ("linear", "log"),
+    "noise": ("gaussian", "binomial"),
+}
 
 
 class Rows(NamedTuple):
@@ -83,7 +89,13 @@ def on_axis(x: Floats, scale: str) -> Floats:
 @cache
 def read_index(folder: str) -> pandas.DataFrame:
     path, labels = Path(folder) / "index.csv", ["field", "curve", "shape", "scale", "noise"]
-    return read_table(path, [], labels, optional=["family"])
+    index = read_table(path, [], labels, optional=["family"])
+    for column, allowed in _ALLOWED.items():
+        if unknown := sorted(set(index[column]) - set(allowed)):
+            raise ValueError(
+                f"index.csv has the {column} {unknown[0]!r}. Use one of {', '.join(allowed)}."
+            )
+    return index
 
 
 @cache
@@ -92,7 +104,15 @@ def read_field(folder: str, field: str) -> pandas.DataFrame:
     index = read_index(folder)
     binomial = (index.noise[index.field == field] == "binomial").any()
     numbers = ["x", "y", "n"] if binomial else ["x", "y"]
-    return read_table(Path(folder) / f"{field}.csv", numbers, ["curve"], blanks=["y", "n"])
+    table = read_table(Path(folder) / f"{field}.csv", numbers, ["curve"], blanks=["y", "n"])
+    if len(bad := table.curve[~np.isfinite(table.x)]):
+        raise ValueError(f"{field}.csv has an x that is not finite, for the curve {bad.iloc[0]!r}.")
+    if unlisted := sorted(set(table.curve) - set(index.curve)):
+        warnings.warn(
+            f"{field}.csv has rows for {unlisted}, which are left out: index.csv lacks them.",
+            stacklevel=1,
+        )
+    return table
 
 
 @cache
