@@ -26,5 +26,5 @@ def test_an_x_that_is_not_finite_is_refused(tmp_path):
 
 
 def test_a_scale_that_is_not_known_is_refused(tmp_path):
-    with pytest.raises(ValueError, match="the scale 'ln'. Use one of linear, log"):
+    with pytest.raises(ValueError, match=r"the scale 'ln'. Use one of linear, log"):
         read(tmp_path, index=INDEX.replace("log", "ln"))
