@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.posterior import priors, records
 from ax_convex.posterior.points import Points
 from ax_convex.posterior.records import MEASURED, Record
+
+_LEAST_INFORMATION = 1e-6  # of one answer, about its logit
+# Answers that are all alike bound the logit on one side only. Proposals must be broader than the
+# likelihood's curvature suggests, or a chain that strays to the open side sticks there.
+_SHARE_IF_ALL_ALIKE = 0.5
 
 
 def set_discrete_likelihood(
@@ -33,7 +38,7 @@ def set_discrete_likelihood(
 
 
 def set_working_gaussian(record: Record, fitted: Floats | None) -> None:
-    """One step of Fisher scoring, from the pilot's chances or rates."""
+    """One step of Fisher scoring, with the score and the information averaged over the pilot."""
     size = record.points
     count, observed = record.count[:size], record.observed[:size]
     measured = record.role[:size] == MEASURED
@@ -44,13 +49,15 @@ def set_working_gaussian(record: Record, fitted: Floats | None) -> None:
     if fitted is None:
         rate = np.full(size, np.average(observed[measured], weights=count[measured]))
         rate = (rate + observed * count / 4) / (1 + count / 4)
+        values = logit(rate.clip(margin / 4, 1 - margin / 4))[None]
     else:
         values = record.centre + record.unit * fitted
-        rate = np.mean(1 / (1 + np.exp(-values.clip(-30, 30))) if record.logit else values, axis=0)
+        rate = values.mean(axis=0)
     if record.logit:
-        rate = rate.clip(margin / 4, 1 - margin / 4)
-        information = rate * (1 - rate)
-        working = logit(rate) + (observed - rate) / information
+        chances = expit(values)
+        information = np.maximum(np.mean(chances * (1 - chances), axis=0), _LEAST_INFORMATION)
+        working = values.mean(axis=0) + (observed - chances.mean(axis=0)) / information
+        information *= np.where(np.isin(observed, (0, 1)), _SHARE_IF_ALL_ALIKE, 1)
     elif binary:
         rate = rate.clip(margin, 1 - margin)
         working, information = observed, 1 / (rate * (1 - rate))

@@ -21,8 +21,8 @@ from ax_convex.posterior.units import Frame
 X = np.linspace(0, 1, 8)
 AT = np.array([0.0, 0.35, 0.9])
 RUNS, REPEATS, TRIALS = 300, 4, 10
-# Both come nearer to uniform with a longer warm-up, which points to slow mixing.
-NOT_UNIFORM = {("sems", "convex"), ("binary", "sigmoid")}
+# It comes nearer to uniform with a longer warm-up, which points to slow mixing.
+NOT_UNIFORM = {("sems", "convex")}
 
 
 def model_for(kind, shape):
