@@ -130,6 +130,7 @@ def test_identical_repeats_from_workers_get_a_warning():
         learn_curve(make_client(noise=0.1), decay, max_trials=3, replicates=5, executor=executor)
 
 
+@ignoring_findings  # its noise cannot be seeded
 @pytest.mark.slow
 def test_dask_cluster_with_a_worker_killed_in_mid_run(tmp_path):
     marker = tmp_path / "killed"
