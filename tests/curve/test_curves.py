@@ -20,6 +20,7 @@ def shifted(count):
 
 
 @ignoring_findings
+@pytest.mark.slow
 def test_alike_groups_learn_from_each_other_and_certify_alone():
     truths = shifted(8)
     x, y, group = table(truths, 3)

@@ -134,6 +134,7 @@ def test_the_papers_policies_and_the_theory_refuse_them():
 
 @pytest.mark.parametrize("bad", [1e10, np.nan, np.inf])
 @pytest.mark.parametrize("shape", [None, "convex", "valley"])
+@pytest.mark.slow
 @pytest.mark.usefixtures("long_chains")
 def test_diverged_results_are_named_and_leave_the_optimum_alone(random, shape, bad):
     x = np.geomspace(1e-5, 1, 16)

@@ -137,6 +137,7 @@ def test_a_timeout_breaks_a_limit_that_no_ordinary_result_comes_near(random):
     assert 0.45 < client.get_best_parameterization()[0]["x"] <= 0.55 and get_optimum(client).x < 0.6
 
 
+@pytest.mark.slow
 def test_a_weighted_sum_is_optimised_from_its_parts():
     held = []
     for seed in range(3):
