@@ -18,7 +18,7 @@ from ax_convex.data.option_values import (
 Given = Mapping[str, Any]
 Limits = tuple[float, float]
 
-_CHOICES: dict[str, tuple[str | None, ...]] = {
+CHOICES: dict[str, tuple[str | None, ...]] = {
     "shape": (None, "convex", "concave", "valley", "peak", "sigmoid", "auto"),
     "monotone": (None, "increasing", "decreasing"),
     "policy": ("auto", "paper", "paper_practical"),
@@ -33,7 +33,7 @@ _NOISES = ("binary", "counts", "constant")
 
 def checked_values(given: Given) -> dict[str, Any]:
     """The options that have a plainer form, in that form."""
-    for name, choices in _CHOICES.items():
+    for name, choices in CHOICES.items():
         if not isinstance(given[name], str | None) or given[name] not in choices:
             listed = ", ".join(map(repr, choices))
             raise ValueError(f"{name} must be one of {listed}; got {given[name]!r}.")

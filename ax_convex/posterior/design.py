@@ -18,7 +18,6 @@ from ax_convex.posterior.units import Frame
 _NEAR_AN_END = np.array([1e-7, 1e-5, 3e-4, 2e-3, 8e-3])
 _GRID = np.concatenate([np.linspace(0, 1, 33), _NEAR_AN_END, 1 - _NEAR_AN_END])
 _CLOSEST_NODES = 1e-11
-_DECADE = np.log([5, 10])  # the design is taken to fill one by degrees, between these factors
 
 
 def fills_a_decade(position: Floats, span: float) -> float:
@@ -31,7 +30,7 @@ def fills_a_decade(position: Floats, span: float) -> float:
     """
     span = min(span, 1 / NEAREST_POLE)  # the ratio of two finite bounds can overflow
     filled = span / (1 + (span - 1) * np.quantile(np.union1d(position, [0.0, 1.0]), 0.25))
-    return float(np.interp(log(filled), _DECADE, [0, 1]))
+    return float(np.interp(log(filled), np.log(priors.DECADE), [0, 1]))
 
 
 def record_without_data(form: Form, frame: Frame, span: float, position: Floats) -> Record:

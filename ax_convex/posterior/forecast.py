@@ -23,9 +23,6 @@ DISTANCES = np.append(0, 2.0 ** np.concatenate([np.arange(-8, 6, 0.125), np.aran
 """Outward from an end, in lengths of the range. A tail is straight between them, and then flat."""
 _MIDDLES = (DISTANCES[1:] + DISTANCES[:-1]) / 2
 _LAST_STRETCH = 1 / 64
-_DECADE = (5.0, 10.0)  # x is taken to span one by degrees, between these factors
-_LOG_STRETCH = 0.9  # the length, in log x, of the stretch that a new power of x continues
-_EXPONENTS_SEEN = (-4.0, 1.0)
 _TINY = 1e-150
 
 
@@ -69,7 +66,7 @@ def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Cont
     )
     slopes = slopes.clip(-steepest, steepest)
 
-    if end and form.convex and rules.span > _DECADE[0]:
+    if end and form.convex and rules.span > priors.DECADE[0]:
         new_slopes, chance = _new_power_of_x(knots, draws, rules, random)
         slopes = np.where(random.random(start.shape) < chance, new_slopes, slopes)
 
@@ -101,12 +98,15 @@ def _new_power_of_x(
     """
     # 1. How far each draw fell over the stretch before last, the last, and the last's final third.
     zero = 1 / (rules.span - 1)
-    last_x, stretch = 1 + zero, min(_LOG_STRETCH, np.log(rules.span) / 2)
+    last_x, stretch = 1 + zero, min(priors.NEW_POWER_LOG_STRETCH, np.log(rules.span) / 2)
     marks = last_x * np.exp(-stretch * np.array([2, 1, 1 / 3, 0])) - zero
     first, middle, late, final = np.hsplit(interpolate_rows(marks, knots, draws), 4)
     earlier, last, latest = np.maximum([first - middle, middle - final, late - final], _TINY)
     # 2. The exponent's prior is updated by the exponent that the two stretches show.
-    seen, usual = (np.log(last / earlier) / stretch).clip(*_EXPONENTS_SEEN), priors.NEW_EXPONENT
+    seen, usual = (
+        (np.log(last / earlier) / stretch).clip(*priors.EXPONENTS_SEEN),
+        priors.NEW_EXPONENT,
+    )
     doubt = seen.var() + priors.EXPONENT_CHANGE_SD**2
     pull = doubt / (doubt + usual.sd**2)
     exponent = random.normal(seen + pull * (usual.mean - seen), np.sqrt(pull) * usual.sd)
@@ -118,7 +118,7 @@ def _new_power_of_x(
     # 3. A draw that has flattened sooner than its power is less likely to follow it.
     fall, final_fall = (part * exprel(-exponent * part) for part in (stretch, stretch / 3))
     misfit = np.log(latest / last * fall / final_fall)
-    chance = priors.NEW_POWER_CHANCE * np.interp(rules.span, _DECADE, [0, 1]) * (late > final)
+    chance = priors.NEW_POWER_CHANCE * np.interp(rules.span, priors.DECADE, [0, 1]) * (late > final)
     slopes = -last / fall / last_x * (1 + _MIDDLES / last_x) ** (exponent - 1)
     return slopes, chance * np.exp(-((misfit / priors.NEW_POWER_MISFIT_SD) ** 2) / 2)
 

@@ -110,6 +110,8 @@ EXPONENTS = (-1.5, 0.9)
 """A power's exponent is uniform between these."""
 EXPONENT_OF_X = (-0.5, 0.2)
 """The centre and the scale of the logistic law of the exponent, for a power of x itself."""
+DECADE = (5.0, 10.0)
+"""Positive x are taken to span a decade by degrees, between these factors."""
 POWER_OF_X_ODDS = 0.5
 """The odds of a power of x itself against all others, if x is positive and grows by factors."""
 GROWTH_OVER_DECADES = 0.01
@@ -215,3 +217,7 @@ NEW_POWER_MISFIT_SD = 0.8
 NEW_EXPONENT = Normal(-0.6, 0.4)
 EXPONENT_CHANGE_SD = 0.4
 """The prior of that power's exponent, and its SD about the exponent just before the bound."""
+NEW_POWER_LOG_STRETCH = 0.9
+"""The length, in log x, of the stretch before the bound that the new power continues."""
+EXPONENTS_SEEN = (-4.0, 1.0)
+"""The least and the greatest exponent that two such stretches are taken to show."""

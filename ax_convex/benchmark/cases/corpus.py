@@ -21,10 +21,11 @@ from ax_convex.benchmark.harness.studies import Random
 from ax_convex.curve.curve import Curve
 from ax_convex.curve.fit import fit_convex
 from ax_convex.data.inputs import Floats
+from ax_convex.data.option_checks import CHOICES
 
 _LEAST_ROWS, _MOST_ROWS, _MOST_ANSWERS = 5, 20, 120  # that a method may fit
 _ALLOWED = {
-    "shape": ("convex", "concave", "valley", "peak", "sigmoid", "auto"),
+    "shape": tuple(filter(None, CHOICES["shape"])),
     "scale": ("linear", "log"),
     "noise": ("gaussian", "binomial"),
 }
