@@ -25,7 +25,7 @@ from ax_convex.posterior.model import Model
 from ax_convex.posterior.points import Table
 from ax_convex.posterior.prediction import noise_variance
 from ax_convex.posterior.records import MEASURED
-from ax_convex.posterior.sampling import Chains, Sample, sample
+from ax_convex.posterior.sampling import ON_A_KNOWN_POINT, Chains, Sample, sample
 from ax_convex.posterior.units import Frame
 
 _TOWARD_END = 2.0 ** -np.append(np.arange(6, 12, 0.5), np.arange(12, 31, 1.5))
@@ -153,7 +153,8 @@ class Fit:
         atoms = partial(self._curves_in, view, self.free, slice(None))
         knowledge = Knowledge.of(self.table.options, view)
         values, known = atoms(knots), np.searchsorted(knots, knowledge.position)
-        values[np.ix_(self.free.keeps_knowledge, known)] = knowledge.value  # but for rounding
+        misses = np.abs(values[:, known] - knowledge.value) / abs(self.free.model.unit)
+        values[:, known] = np.where(misses > ON_A_KNOWN_POINT, values[:, known], knowledge.value)
         if self.free.keeps_shape.mean() <= 0.5:
             knowledge = replace(knowledge, form=Form("auto"))
         return Draws(knots, values, atoms, self._continuation(knowledge)._replace(shown=False))

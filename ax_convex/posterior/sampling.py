@@ -18,7 +18,7 @@ from ax_convex.posterior.records import KNOWN, NOT_FINITE, Record
 
 _AGREED = (1.12, 1.25, 1.5, 1.5)  # the split R-hat that is enough, after each doubling
 _JUDGED_NODES = 32
-_ON_A_KNOWN_POINT = 1e-6  # in standard units
+ON_A_KNOWN_POINT = 1e-6  # in standard units
 
 
 class Effort(NamedTuple):
@@ -171,7 +171,7 @@ def _samples(models: Sequence[Model], trace: Trace) -> list[Sample]:
         doubted = np.concatenate(trace.doubted[:, index, :, : record.points])
         known = np.flatnonzero(model.points.role == KNOWN)
         misses = np.concatenate(fitted[..., known]) - record.observed[known]
-        doubted[:, known] = np.abs(misses) > _ON_A_KNOWN_POINT
+        doubted[:, known] = np.abs(misses) > ON_A_KNOWN_POINT
         nodes = record.check_order[: record.checked]
         if record.fixed_terms > 1:  # a group is judged at its results, and not across shared bounds
             nodes = np.arange(record.points)
@@ -187,7 +187,7 @@ def split_r_hat(values: Floats) -> float:
     """
     chains, draws, columns = values.shape
     values = values[:, : draws // 2 * 2].reshape(chains * (draws // 2 * 2), columns)
-    values = values[:, np.ptp(values, axis=0) > _ON_A_KNOWN_POINT / 100].T
+    values = values[:, np.ptp(values, axis=0) > ON_A_KNOWN_POINT / 100].T
     if not len(values):
         return 1.0
     ranks = rankdata(values, axis=1)
