@@ -192,16 +192,17 @@ GROUP_TRAITS = {
 CONVEX_GROUP_TRAITS = GROUP_TRAITS | {
     "shift": Trait(Normal(0.0, 0.03), Normal(-4.5, 0.2), freedom=30.0),
     "stretch": Trait(Normal(0.0, 0.05), Normal(-2.0, 1.0), freedom=6.0),
-    "own_size": Trait(Normal(-1.0, 0.2), Normal(-0.7, 0.2)),
+    "own_size": Trait(Normal(0.0, 0.1), Normal(-0.7, 0.2)),
 }
 """An S-curve or a valley has a place, which groups often shift. Convex groups more often differ in
 their rate or their form. If they could shift freely, unrelated ones would pass for parts of one
-long curve. The size of their own atoms is all but fixed: small atoms never break convexity, so each
+long curve. Their own atoms are as large as a single curve's, since one group may be steep at an end
+that it has not measured. That size is all but fixed: small atoms never break convexity, so each
 group's shape factor would otherwise pull it toward 0."""
 PIVOT_SD = 0.5
 """The SD of the x about which groups are stretched, and of the y about which they are scaled."""
 OWN_ATOM_ODDS = (0.7, 0.65)
-CONVEX_OWN_ATOM_ODDS = (1.0, 1.05)
+CONVEX_OWN_ATOM_ODDS = (1.5, 1.3)
 """The odds of one atom of a group's own against none, and of k + 1 against k."""
 GROUP_RANGE = 4.0
 """Past this range, the prior of a group's curve falls as the fourth power. An atom spans about 1
