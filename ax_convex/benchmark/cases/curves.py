@@ -27,7 +27,7 @@ NAMED: dict[str, Function] = {
 CURVE_SETS = {
     "named": list(NAMED),
     "development": [f"random-{seed}" for seed in range(16)],
-    "held-out": [f"random-{seed}" for seed in range(6000, 6016)],
+    "held-out": [f"random-{seed}" for seed in range(7000, 7016)],
 }
 
 _TOWARD_END = np.geomspace(1e-7, 1e-2, 101)
