@@ -145,7 +145,10 @@ def _apply_formula(atom: Atom, position: Floats, out: Floats) -> None:
     elif kind == LOPSIDED_STEP:  # the Gompertz curve
         for i in range(size):
             out[i] = vector_exp(-log(2.0) * vector_exp(-1.5 * out[i]))
-    elif kind == WELL:
+    elif kind == WELL and atom.flipped:  # a well is symmetric, so this is one with a flatter floor
+        for i in range(size):
+            out[i] = vector_exp(-0.425 * out[i] * out[i] * abs(out[i]))
+    elif kind == WELL:  # the Gaussian, which is as wide at half its depth
         for i in range(size):
             out[i] = vector_exp(-out[i] * out[i] / 2)
 

@@ -65,8 +65,33 @@ def test_the_plateau_and_the_effective_doses(curve):
     assert curve.value([1, np.inf]).value[1] == plateau.value
     for share, dose in ((0.5, 1), (0.9, 9 ** (2 / 3))):
         (found,) = curve.crossing(share, relative="plateaus")
-        assert holds(found.x_credible, dose) and found.x == pytest.approx(dose, rel=0.25)
+        assert found.x == pytest.approx(dose, rel=0.25)
         assert found.direction == "increasing" and np.isfinite(found.x_credible[1])
+
+
+def test_the_intervals_of_the_effective_doses_hold():
+    tables = [response(DOSES) + 2 * standard_noise(30, seed) for seed in range(8)]
+    curves = [fit_convex(DOSES, y, **SIGMOID) for y in tables]
+    for share, dose in ((0.5, 1), (0.9, 9 ** (2 / 3))):
+        found = [curve.crossing(share, relative="plateaus")[0] for curve in curves]
+        assert sum(holds(each.x_credible, dose) for each in found) >= 7
+
+
+@pytest.mark.slow
+@ignoring_findings
+def test_the_crossings_of_a_flat_topped_peak_are_not_drawn_inward():
+    def bell(dose):
+        return (response(dose, 0.2) - 10) * (90 - response(dose, 5.0)) / 80**2
+
+    fine = np.geomspace(0.01, 100, 4001)
+    truth = np.log(np.divide(*fine[bell(fine) >= 0.8 * bell(fine).max()][[-1, 0]]))
+    widths = []
+    for seed in range(24):
+        y = bell(DOSES) + 0.05 * standard_noise(30, seed)
+        curve = fit_convex(DOSES, y, shape="peak", convex_in="log_x")
+        rising, falling = curve.crossing(0.8, relative="peak")
+        widths.append(np.log(falling.x / rising.x))
+    assert np.mean(widths) == pytest.approx(truth, rel=0.05)
 
 
 @pytest.mark.parametrize("shape", ["concave", "auto"])

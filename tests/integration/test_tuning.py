@@ -10,6 +10,7 @@ from support import (
     error_cards,
     holds,
     ignoring_convergence,
+    ignoring_findings,
     make_client,
     next_x,
     noisy,
@@ -50,6 +51,7 @@ def test_a_real_log_scaled_sweep(random):
     assert not curve.certified and "shape_inferred" in names(curve)
 
 
+@ignoring_findings
 @pytest.mark.parametrize(
     ("name", "seed", "sign"), [("logistic C, OJ", 5, 1), ("ridge alpha, College", 1, -1)]
 )

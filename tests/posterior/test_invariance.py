@@ -118,7 +118,7 @@ def test_precise_data_agree_or_are_said_not_to_have_converged():
 def test_chains_that_disagree_are_reported(random):
     x = even(120)
     curve = fit_convex(
-        x, np.sin(60 * x**2) + 1e-6 * random.normal(size=120), shape="auto", noise=1e-6
+        x, np.sin(30 * x**2) + 1e-6 * random.normal(size=120), shape="auto", noise=1e-6
     )
     assert "not_converged" in alarms(curve)
 
