@@ -26,9 +26,9 @@ class ConvexWarning(UserWarning):
         >>> import warnings
         >>> from ax_convex import ConvexWarning, fit_convex
         >>> with warnings.catch_warnings(action="ignore", category=ConvexWarning):
-        ...     curve = fit_convex([0, 1, 2], [0, 3, 4], noise=0)  # these points are concave
+        ...     curve = fit_convex([0, 1, 2], [0, 30, 41], noise=0)  # these points are concave
         >>> curve.findings[0].name
-        'lack_of_fit'
+        'shape_violated'
     """
 
 

@@ -8,7 +8,6 @@ from support import convex_variable, decay, even, holds, standard_noise
 
 from ax_convex import fit_convex, fit_curves
 
-pytestmark = pytest.mark.usefixtures("short_chains")
 X = even(24)
 WEIGHTS = np.tile([100.0, 1.0], 12)
 Y = decay(X) + 0.1 * standard_noise(24) / np.sqrt(WEIGHTS)

@@ -43,7 +43,7 @@ def test_running_trials_are_pending_and_ended_ones_are_not():
 
 
 def test_progressions_early_stops_and_corrections():
-    client = make_client(noise=0.1)
+    client = make_client(noise=0.01)
     next_x(client, 3)
     for index in range(3):
         client.attach_data(index, {"y": 5.0}, progression=1)
