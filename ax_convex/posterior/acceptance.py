@@ -47,13 +47,14 @@ def shape_of(model: Record, state: Record, curve: Floats) -> tuple[int, float]:
 
 
 @compiled
-def log_factor_of(model: Record, flags: int, beyond: float) -> float:
+def log_factor_of(model: Record, flags: int, beyond: float, terms: int) -> float:
     """The log of the prior's factor for a curve with these flags, so far past ``y_range``."""
     if beyond > 0 and (model.strict or not model.limits_may_fail):
         return _FORBIDDEN * (2 + beyond)
     if model.strict and not model.obeys[flags]:
         return _FORBIDDEN
-    return model.log_factors[flags] + (beyond > 0) * log(priors.WRONG_KNOWLEDGE_FACTOR)
+    per_atom = model.log_factors_per_atom[flags] * (terms - model.fixed_terms)
+    return model.log_factors[flags] + per_atom + (beyond > 0) * log(priors.WRONG_KNOWLEDGE_FACTOR)
 
 
 @compiled
@@ -135,7 +136,7 @@ def judge(
         fill_column(model, state, state.proposed_atom, last_column, any_flag(True))
     combine(model, state, terms, last_column, any_flag(True))
     flags, beyond = shape_of(model, state, state.proposed_curve)
-    new_factor = log_factor_of(model, flags, beyond)
+    new_factor = log_factor_of(model, flags, beyond, terms)
     new_factor += log_factor_of_range(model, state.proposed_curve)
     if not needed - new_excess < new_factor - state.log_factor:
         return False

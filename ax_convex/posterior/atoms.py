@@ -66,8 +66,11 @@ def heavy_tailed(mean: float, sd: float, z: float) -> float:
 
 
 @compiled
-def weight_sd(row: Floats, prior: Record, draw: Record) -> float:
-    return exp(heavy_tailed(prior.weight[0], prior.weight[1], row[SIZE]) + draw.traits[OWN_SIZE])
+def weight_sd(row: Floats, model: Record, draw: Record) -> float:
+    """The prior SD of an atom's weight. See ``priors.CONVEX_FAINTNESS``."""
+    log_sd = heavy_tailed(model.prior.weight[0], model.prior.weight[1], row[SIZE])
+    fading = model.prior.faintness * (model.height_halvings - 1) * max(-row[SIZE], 0.0)
+    return exp(log_sd - fading + draw.traits[OWN_SIZE])
 
 
 @compiled

@@ -35,16 +35,19 @@ from ax_convex.posterior.likelihoods import (
     gaussian_log_likelihood,
     has_noise,
     outlier_log_odds,
+    set_noise_size,
     update_noise,
     update_precisions,
 )
 from ax_convex.posterior.records import (
     ATOM_COLUMNS,
     FLIPPED,
+    GAUSSIAN,
     KIND,
     KNOWN,
     MEASURED,
     MOST_TERMS,
+    NOISE_SD,
     ON_DESIGN_AXIS,
     OWN_SIZE,
     PLACE,
@@ -57,6 +60,7 @@ from ax_convex.posterior.regression import factorise, try_term, whiten
 
 _SLOTS, _PROPOSALS = 4, 6  # in a sweep, and for each slot
 _DEATH, _RENEWAL, _RECAST = 0.2, 0.15, 0.1  # the chances of those moves; the rest are nudges
+_NOISE_JUMP = 2.5  # in the log of the noise's SD, times the root of the number of points
 
 
 @compiled
@@ -114,7 +118,7 @@ def _visit_slot(model: Record, state: Record, finest: float, random: np.random.G
     odds = log_odds_of_filling(model, slot) + log(_DEATH)
     present = empty
     if draw.terms > slot:
-        present = try_term(model, state, slot, slot, weight_sd(draw.atoms[slot], model.prior, draw))
+        present = try_term(model, state, slot, slot, weight_sd(draw.atoms[slot], model, draw))
     whiten(state, draw.terms)
 
     for proposal in range(_PROPOSALS + 1):
@@ -133,7 +137,7 @@ def _visit_slot(model: Record, state: Record, finest: float, random: np.random.G
             return
         if new_atom:
             fill_column(model, state, state.proposed_atom, any_int(PROPOSAL), any_flag(False))
-            sd = weight_sd(state.proposed_atom, model.prior, draw)
+            sd = weight_sd(state.proposed_atom, model, draw)
             proposed = try_term(model, state, slot, any_int(PROPOSAL), sd)
         if judge(model, state, terms, new_atom, proposed - present + ratio, memory, random):
             present = proposed
@@ -166,17 +170,31 @@ def _toggle_given_curve(model: Record, state: Record, random: np.random.Generato
 
 @compiled
 def _toggle_with_weights(model: Record, state: Record, random: np.random.Generator) -> None:
-    """The same with new weights, so that the curve can go to meet a point, or let go of it."""
+    """The same with new weights, so that the curve can go to meet a point, or let go of it.
+
+    An odd value may be an outlier in little noise, or an ordinary result in much. So that the chain
+    can jump between the two, the noise falls as an outlier is made, and rises as one is taken back.
+    """
     i, terms = _pick_suspect(model, random), state.draw.terms
     if i < 0:
         return
+    way = -1.0 if state.outlier[i] else 1.0
     fit, occam = factorise(model, state, terms)
+    gain, size = -fit - occam, state.draw.traits[NOISE_SD]
+    moves_noise = model.likelihood == GAUSSIAN and model.role[i] != KNOWN
+    if moves_noise:
+        stride = _NOISE_JUMP / sqrt(model.points) / model.prior.noise[1]
+        gain -= set_noise_size(model, state, size)
+        gain += set_noise_size(model, state, size - way * stride * abs(random.standard_normal()))
     state.outlier[i] = not state.outlier[i]
-    new_fit, new_occam = factorise(model, state, terms)
+    fit, occam = factorise(model, state, terms)
     odds = outlier_log_odds(model, state, i) - log(state.precision[i] / (2 * pi)) / 2
-    gain = new_fit - fit + new_occam - occam + (odds if state.outlier[i] else -odds)
-    if not judge(model, state, terms, any_flag(False), gain, 0.0, random):
+    if not judge(
+        model, state, terms, any_flag(False), gain + fit + occam + way * odds, 0.0, random
+    ):
         state.outlier[i] = not state.outlier[i]
+        if moves_noise:
+            set_noise_size(model, state, size)
 
 
 @compiled
@@ -219,7 +237,9 @@ def _rebuild(model: Record, state: Record, shared: Record) -> None:
     copy_into(state.proposed_curve, state.curve, model.nodes)
     flags, beyond = shape_of(model, state, state.curve)
     draw.flags, draw.beyond_limits = flags, beyond > 0
-    state.log_factor = log_factor_of(model, flags, beyond) + log_factor_of_range(model, state.curve)
+    state.log_factor = log_factor_of(model, flags, beyond, draw.terms) + log_factor_of_range(
+        model, state.curve
+    )
 
 
 @entry_point

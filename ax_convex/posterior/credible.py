@@ -74,13 +74,6 @@ def _unpinched(spreads: Floats) -> Floats:
 
 
 def _spreads(errors: Floats) -> Floats:
-    """Below and above: the reach of the central 90%, leant toward the longer side.
-
-    Near an end it can be far more than at the neighbouring places, and there it is cut a little.
-    The band then spends more of its chance of missing there, and less everywhere else.
-    """
+    """Below and above: the reach of the central 90%, leant toward the other side's."""
     reaches = np.abs(np.quantile(errors, [0.05, 0.95], axis=0))
-    logs = np.log(reaches.mean(axis=0) + _TINY)
-    excess = (logs - uniform_filter1d(logs, 1 + len(logs) // 3)).clip(0, 1)
-    near_an_end = np.interp(np.abs(np.linspace(-1, 1, len(logs))), [0.65, 0.8], [0, 1])
-    return np.asarray((reaches + reaches.mean(axis=0)) * np.exp(-near_an_end * excess / 2))
+    return np.asarray(reaches + reaches.mean(axis=0))

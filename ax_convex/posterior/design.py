@@ -9,7 +9,7 @@ import numpy as np
 from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior import priors, records
-from ax_convex.posterior.atoms import GROWING, NEAREST_POLE, WELL
+from ax_convex.posterior.atoms import GROWING, NEAREST_POLE
 from ax_convex.posterior.evaluation import design_positions
 from ax_convex.posterior.records import Record, new_record
 from ax_convex.posterior.shapes import has_family, shape_prior
@@ -37,6 +37,7 @@ def record_without_data(form: Form, frame: Frame, span: float, position: Floats)
     """A model's record with its prior, its axis and its nodes, for points at these positions."""
     record = new_record(records.MODEL)
     record.fixed_terms, record.floor, record.ceiling = 1, -np.inf, np.inf
+    record.height_halvings = 1
     decade = max(fills_a_decade(frame.design, span), _grows_by_factors(frame.design, span))
     _set_prior(record, form, decade)
     _set_axis(record, frame, span)
@@ -49,14 +50,14 @@ def _set_prior(record: Record, form: Form, decade: float) -> None:
     for name in prior._fields[1:]:
         record.prior[name] = getattr(prior, name)
     kinds = np.append(prior.kinds, decade * priors.POWER_OF_X_ODDS)
-    kinds[WELL] = max(kinds[WELL], priors.LEAST_WELL_CHANCE)
     chances = np.column_stack([kinds, kinds])
     for flipped, growing in GROWING.items():
         chances[growing, int(flipped)] *= priors.GROWTH_OVER_DECADES**decade
     record.prior.cumulative_kinds[:] = np.cumsum(chances) / chances.sum()
     record.prior.first_atom = priors.FIRST_ATOM_ODDS
     record.prior.more_atoms = priors.MORE_ATOM_ODDS[form.family]
-    record.log_factors[:], record.obeys[:] = shape_prior(form)
+    record.prior.faintness = priors.CONVEX_FAINTNESS if form.convex else 0.0
+    record.log_factors[:], record.log_factors_per_atom[:], record.obeys[:] = shape_prior(form)
     record.turn_factor = priors.TURN_OVER_DECADES**decade if form.convex else 1.0
     turns = ~has_family(np.arange(len(record.obeys)), "sigmoid")
     record.log_factors[turns] += log(record.turn_factor)

@@ -100,7 +100,7 @@ def geometric_median(knots: Floats, draws: Floats) -> Floats:
     squares, weights = gaps**2 @ lengths, np.zeros(len(draws))
     for _ in range(_MEDIAN_STEPS):
         centre = weights @ gaps
-        distances = squares - 2 * gaps @ (lengths * centre) + lengths @ centre**2
+        distances = squares - gaps @ (2 * lengths * centre) + lengths @ centre**2
         weights = 1 / np.sqrt(np.maximum(distances, 1e-12))
         weights /= weights.sum()
     return np.asarray(start + weights @ (draws - start))

@@ -93,20 +93,16 @@ def dispersion_of(draw: Record) -> float:
 
 
 @compiled
-def _point_evidence(model: Record, state: Record, i: int) -> tuple[float, float, float, float]:
-    """What a point says of its stretch s: its likelihood is ``exp(base - rate / s) / s**shape``.
+def _scatter_evidence(model: Record, state: Record, i: int) -> tuple[float, float, float]:
+    """What a point's repeats and SEMs say of its stretch s.
 
-    Returns those three, and the variance of the point's mean before the stretch.
+    Returns the three numbers of their likelihood, which is ``exp(base - rate / s) / s**shape``.
     """
     z, smooth = state.draw.traits, state.smooth[i]
-    variance = smooth / model.count[i] + model.rounding[i]
     base = rate = shape = 0.0
-    if not state.outlier[i]:
-        base = -log(2 * pi * variance) / 2
-        rate, shape = (state.target[i] - state.curve[i]) ** 2 / variance / 2, 0.5
     if model.freedom[i] > 0:
-        base -= model.freedom[i] * log(smooth) / 2
-        rate, shape = rate + state.squares[i] / smooth / 2, shape + model.freedom[i] / 2
+        base = -model.freedom[i] * log(smooth) / 2
+        rate, shape = state.squares[i] / smooth / 2, model.freedom[i] / 2
     if model.sems[i] > 0:
         freedom = priors.LEAST_SEM_FREEDOM + exp(
             priors.SEM_FREEDOM[0] + priors.SEM_FREEDOM[1] * z[SEM_FREEDOM]
@@ -115,7 +111,23 @@ def _point_evidence(model: Record, state: Record, i: int) -> tuple[float, float,
         own_shape = freedom * model.sems[i] / 2
         base += own_shape * log(own_rate / 2) - lgamma(own_shape)
         rate, shape = rate + own_rate / 2, shape + own_shape
-    return base, rate, shape, variance
+    return base, rate, shape
+
+
+@compiled
+def _variance_of_mean(model: Record, state: Record, i: int) -> float:
+    """Before the point's own stretch."""
+    return state.smooth[i] / model.count[i] + model.rounding[i]
+
+
+@compiled
+def _point_evidence(model: Record, state: Record, i: int) -> tuple[float, float, float]:
+    """The same as ``_scatter_evidence``, with the point's distance from the curve as well."""
+    base, rate, shape = _scatter_evidence(model, state, i)
+    if state.outlier[i]:
+        return base, rate, shape
+    variance, gap = _variance_of_mean(model, state, i), state.target[i] - state.curve[i]
+    return base - log(2 * pi * variance) / 2, rate + gap**2 / variance / 2, shape + 0.5
 
 
 @compiled
@@ -130,7 +142,7 @@ def gaussian_log_likelihood(model: Record, state: Record, first: int, last: int)
     total, last_shape, normaliser = 0.0, 0.0, 0.0
     for i in range(first, last):
         if has_noise(model, i):
-            base, rate, shape, _ = _point_evidence(model, state, i)
+            base, rate, shape = _point_evidence(model, state, i)
             if shape != last_shape:
                 last_shape = shape
                 normaliser = lgamma(half + shape) - lgamma(half) - shape * log(half)
@@ -304,10 +316,30 @@ def update_precisions(model: Record, state: Record, random: np.random.Generator)
         elif model.likelihood != GAUSSIAN:
             state.target[i], state.precision[i] = model.working_mean[i], model.working_precision[i]
         else:
-            _, rate, shape, variance = _point_evidence(model, state, i)
-            stretch = (half + rate) / max(random.standard_gamma(half + shape), 1e-100)
-            state.precision[i] = 1 / (variance * stretch)
+            _, rate, shape = _point_evidence(model, state, i)
+            state.stretch[i] = (half + rate) / max(random.standard_gamma(half + shape), 1e-100)
+            state.precision[i] = 1 / (_variance_of_mean(model, state, i) * state.stretch[i])
             if model.role[i] in (CLIPPED_HIGH, CLIPPED_LOW):
                 _impute_clipped(model, state, i, random)
             elif model.freedom[i] == model.sems[i] == 0:
                 state.doubted[i] |= 2 * rate > _DOUBTFUL**2
+
+
+@compiled
+def set_noise_size(model: Record, state: Record, coordinate: float) -> float:
+    """Set the coordinate of the noise's SD, and the precisions that follow at the same stretches.
+
+    Returns the log of its prior times the likelihood, but for the distances from the curve, which
+    the regression judges.
+    """
+    state.draw.traits[NOISE_SD] = coordinate
+    _set_smooth(model, state)
+    total = -(((coordinate - state.trait_mean[NOISE_SD]) / state.trait_sd[NOISE_SD]) ** 2) / 2
+    for i in range(model.points):
+        if has_noise(model, i):
+            state.precision[i] = 1 / (_variance_of_mean(model, state, i) * state.stretch[i])
+            base, rate, _ = _scatter_evidence(model, state, i)
+            total += base - rate / state.stretch[i]
+            if not state.outlier[i]:
+                total += log(state.precision[i]) / 2
+    return total

@@ -47,44 +47,44 @@ class Prior(NamedTuple):
 
 FITTED = {
     "convex": Prior(
-        kinds=(0.045, 0.022, 0.174, 0.188, 0.095, 0.253, 0.196, 0.009, 0.009, 0.009),
-        bend_width=Normal(mean=-1.57, sd=0.72),
-        step_width=Normal(mean=-2.0, sd=0.89),
-        weight=Normal(mean=-0.32, sd=0.41),
-        noise=Normal(mean=-4.59, sd=1.28),
-        noise_by_x=Normal(mean=0.0, sd=0.14),
-        noise_by_height=Normal(mean=0.0, sd=0.38),
-        tails=Normal(mean=4.5, sd=1.01),
+        kinds=(0.04, 0.018, 0.204, 0.183, 0.083, 0.214, 0.161, 0.009, 0.008, 0.08),
+        bend_width=Normal(mean=-1.47, sd=0.69),
+        step_width=Normal(mean=-1.97, sd=0.91),
+        weight=Normal(mean=-0.25, sd=0.4),
+        noise=Normal(mean=-4.46, sd=1.41),
+        noise_by_x=Normal(mean=0.0, sd=0.15),
+        noise_by_height=Normal(mean=0.0, sd=0.41),
+        tails=Normal(mean=4.63, sd=0.95),
     ),
     "valley": Prior(
-        kinds=(0.049, 0.133, 0.027, 0.051, 0.06, 0.035, 0.034, 0.26, 0.241, 0.112),
-        bend_width=Normal(mean=-1.6, sd=0.78),
-        step_width=Normal(mean=-2.22, sd=1.06),
-        weight=Normal(mean=-0.38, sd=0.33),
-        noise=Normal(mean=-4.01, sd=0.63),
-        noise_by_x=Normal(mean=0.0, sd=0.52),
-        noise_by_height=Normal(mean=0.0, sd=0.58),
-        tails=Normal(mean=2.15, sd=1.38),
+        kinds=(0.043, 0.104, 0.025, 0.043, 0.045, 0.04, 0.029, 0.211, 0.331, 0.129),
+        bend_width=Normal(mean=-1.6, sd=0.76),
+        step_width=Normal(mean=-2.18, sd=1.1),
+        weight=Normal(mean=-0.32, sd=0.36),
+        noise=Normal(mean=-3.92, sd=0.69),
+        noise_by_x=Normal(mean=0.0, sd=0.46),
+        noise_by_height=Normal(mean=0.0, sd=0.55),
+        tails=Normal(mean=2.17, sd=1.51),
     ),
     "sigmoid": Prior(
-        kinds=(0.054, 0.063, 0.013, 0.065, 0.058, 0.061, 0.063, 0.293, 0.264, 0.066),
-        bend_width=Normal(mean=-1.72, sd=0.82),
-        step_width=Normal(mean=-1.98, sd=0.84),
-        weight=Normal(mean=-0.25, sd=0.41),
-        noise=Normal(mean=-3.5, sd=1.04),
-        noise_by_x=Normal(mean=0.0, sd=0.51),
-        noise_by_height=Normal(mean=0.0, sd=0.65),
-        tails=Normal(mean=2.11, sd=1.45),
-    ),
-    "auto": Prior(
-        kinds=(0.067, 0.073, 0.036, 0.061, 0.08, 0.115, 0.052, 0.175, 0.193, 0.146),
-        bend_width=Normal(mean=-1.52, sd=0.74),
-        step_width=Normal(mean=-2.1, sd=0.94),
-        weight=Normal(mean=-0.28, sd=0.39),
-        noise=Normal(mean=-4.22, sd=0.99),
+        kinds=(0.062, 0.06, 0.013, 0.067, 0.063, 0.066, 0.065, 0.286, 0.251, 0.067),
+        bend_width=Normal(mean=-1.72, sd=0.83),
+        step_width=Normal(mean=-1.99, sd=0.86),
+        weight=Normal(mean=-0.2, sd=0.42),
+        noise=Normal(mean=-3.57, sd=0.94),
         noise_by_x=Normal(mean=0.0, sd=0.51),
         noise_by_height=Normal(mean=0.0, sd=0.62),
-        tails=Normal(mean=2.19, sd=1.48),
+        tails=Normal(mean=1.93, sd=1.53),
+    ),
+    "auto": Prior(
+        kinds=(0.073, 0.066, 0.037, 0.069, 0.082, 0.117, 0.063, 0.166, 0.202, 0.124),
+        bend_width=Normal(mean=-1.5, sd=0.74),
+        step_width=Normal(mean=-2.09, sd=0.92),
+        weight=Normal(mean=-0.25, sd=0.39),
+        noise=Normal(mean=-4.21, sd=0.99),
+        noise_by_x=Normal(mean=0.0, sd=0.48),
+        noise_by_height=Normal(mean=0.0, sd=0.59),
+        tails=Normal(mean=2.31, sd=1.52),
     ),
 }
 
@@ -98,8 +98,10 @@ FIRST_ATOM_ODDS = 30.0
 MORE_ATOM_ODDS = {"convex": 1.5, "valley": 1.25, "sigmoid": 1.1, "auto": 1.25}
 """The odds of k + 1 atoms against k are this times ``ATOM_DECLINE**k``."""
 ATOM_DECLINE = 0.96
-LEAST_WELL_CHANCE = 0.06
-"""Convex curves have no use for wells, but a hump is how a curve most plainly leaves that shape."""
+CONVEX_FAINTNESS = 1.2
+"""A convex curve that spans decades has features at each of those scales. So if the coordinate z of
+an atom's size is negative, the log SD of its weight falls by this times -z, for each halving after
+the first that takes the curve's range down to its interquartile range."""
 DESIGN_AXIS_CHANCE = 0.6
 """The chance that an atom lies along the axis on which the design is even, and not along x."""
 VEE_SD = 1.2
@@ -124,11 +126,15 @@ LOGIT_RANGE = 8.0
 # The factor by which the prior is multiplied for a curve of each shape, by the family stated. A
 # peak is turned over to be a valley first, and a concave curve to be a convex one.
 SHAPE_FACTORS = {
-    "convex": {"concave": 0.3, "sigmoid": 0.003, "valley": 0.003, "peak": 0.1, "other": 0.003},
+    "convex": {"concave": 0.3, "sigmoid": 0.005, "valley": 0.005, "peak": 0.15, "other": 0.005},
     "valley": {"concave": 0.05, "peak": 0.05, "other": 0.02},
     "sigmoid": {"convex": 0.05, "concave": 0.05, "valley": 0.05, "peak": 0.05, "other": 0.02},
     "auto": {"valley": 0.5, "peak": 0.5, "other": 0.015},
 }
+EITHER_SIGN_FACTOR = 0.6
+"""A further factor for each atom, if a curve that is stated to be convex bends both ways. Its atoms
+may then have either sign, so there are about twice as many ways to add one. Without this, such a
+curve would take many more atoms than a convex one, and a chain would seldom find its way back."""
 MONOTONE_FACTORS = {"valley": 0.15, "auto": 0.3}
 """A further factor on a monotone curve. A sum of a few atoms is mostly monotone, but whoever
 measures a valley, or seeks an optimum, has usually put the bounds on either side of its turn."""
@@ -192,13 +198,13 @@ GROUP_TRAITS = {
 CONVEX_GROUP_TRAITS = GROUP_TRAITS | {
     "shift": Trait(Normal(0.0, 0.03), Normal(-4.5, 0.2), freedom=30.0),
     "stretch": Trait(Normal(0.0, 0.05), Normal(-2.0, 1.0), freedom=6.0),
-    "own_size": Trait(Normal(0.0, 0.1), Normal(-0.7, 0.2)),
+    "own_size": Trait(Normal(0.0, 1e-3), Normal(-0.7, 1e-3)),
 }
 """An S-curve or a valley has a place, which groups often shift. Convex groups more often differ in
 their rate or their form. If they could shift freely, unrelated ones would pass for parts of one
 long curve. Their own atoms are as large as a single curve's, since one group may be steep at an end
-that it has not measured. That size is all but fixed: small atoms never break convexity, so each
-group's shape factor would otherwise pull it toward 0."""
+that it has not measured. The law of that size is fixed, and not learnt: small atoms never break
+convexity, so the groups' shape factors would pull it toward 0, the more so the more groups."""
 PIVOT_SD = 0.5
 """The SD of the x about which groups are stretched, and of the y about which they are scaled."""
 OWN_ATOM_ODDS = (0.7, 0.65)

@@ -43,6 +43,7 @@ PRIOR = _record(
     cumulative_kinds=(np.float64, 22),  # each kind as it is, and then flipped
     first_atom=np.float64,
     more_atoms=np.float64,
+    faintness=np.float64,
     bend_width=_NORMAL,
     step_width=_NORMAL,
     weight=_NORMAL,
@@ -89,7 +90,7 @@ MODEL = _record(
     stated_variance=np.float64,  # 0 if the noise is not stated
     constant_noise=np.bool_,
     height=_BY_POINT,  # of a pilot fit, from 0 at its bottom to 1 at its top
-    height_halvings=np.float64,  # a curve that spans decades may have noise that does so too
+    height_halvings=np.float64,  # if a curve spans decades, so may its noise and its atoms
     bottom=np.float64,
     top=np.float64,
     worst=np.float64,  # the worst ordinary result
@@ -109,6 +110,7 @@ MODEL = _record(
     ceiling=np.float64,
     turn_factor=np.float64,  # on a curve that is not monotone; it is within the next already
     log_factors=(np.float64, 64),  # by the sum of the flags in ``shapes.py``
+    log_factors_per_atom=(np.float64, 64),
     obeys=(np.uint8, 64),
 )
 """The data, the prior and the likelihood, in standard units."""
@@ -137,6 +139,7 @@ STATE = _record(
     doubted=(np.uint8, MOST_POINTS),
     target=_BY_POINT,  # the mean at each point, imputed if it is clipped
     squares=_BY_POINT,
+    stretch=_BY_POINT,  # the factor on the point's own variance
     precision=_BY_POINT,  # of that mean, if it is no outlier
     # The curve.
     columns=(np.float64, (MOST_TERMS + 1, MOST_NODES)),  # the last row holds a proposal

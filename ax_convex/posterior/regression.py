@@ -66,7 +66,7 @@ def factorise(model: Record, state: Record, terms: int) -> tuple[float, float]:
             sd = state.trait_sd[LEVEL + term]
             state.residual[model.points + term] = state.trait_mean[LEVEL + term] / sd
         else:
-            sd = weight_sd(state.draw.atoms[term], model.prior, state.draw)
+            sd = weight_sd(state.draw.atoms[term], model, state.draw)
         fit = try_term(model, state, term, term, sd)
         for i in range(model.points + term + 1):
             state.residual[i] -= state.explained[term] * state.q[term, i]

@@ -80,8 +80,11 @@ def class_shares(flags: Indices) -> dict[str, Floats]:
 
 
 @cache
-def shape_prior(form: Form) -> tuple[Floats, Mask]:
-    """For each sum of flags: the log of the prior's factor, and whether the form allows it."""
+def shape_prior(form: Form) -> tuple[Floats, Floats, Mask]:
+    """For each sum of flags: the logs of the prior's two factors, and whether the form allows it.
+
+    The first factor is for the whole curve, and the second for each of its atoms.
+    """
     factors = priors.SHAPE_FACTORS[form.family]
     shares = class_shares(_EVERY_FLAG)
     logs = np.sum([share * log(factors.get(name, 1)) for name, share in shares.items()], axis=0)
@@ -90,4 +93,7 @@ def shape_prior(form: Form) -> tuple[Floats, Mask]:
         logs[in_family] = 0
     if not form.trend:
         logs[has_family(_EVERY_FLAG, "sigmoid")] += log(priors.MONOTONE_FACTORS.get(form.family, 1))
-    return logs + log(priors.WRONG_KNOWLEDGE_FACTOR) * ~in_trend, in_family & in_trend
+    logs += log(priors.WRONG_KNOWLEDGE_FACTOR) * ~in_trend
+    bends_both_ways = _EVERY_FLAG & (CONVEX | CONCAVE) == 0
+    per_atom = log(priors.EITHER_SIGN_FACTOR) * (bends_both_ways & form.convex)
+    return logs, per_atom, in_family & in_trend

@@ -38,6 +38,7 @@ def model_for(kind, shape):
     centre = {"binary": 0.5, "counts": 1.0}.get(kind, 0.0)
     model = Model.of(replace(table), Frame(centre, 0.5 if kind == "binary" else 1.0, 0.5, X))
     model.record.height[: len(X)] = X[::-1] ** 2
+    model.record.height_halvings = 2  # so that some atoms are faint
     if kind == "repeats":
         model.record.count[: len(X)], model.record.freedom[: len(X)] = REPEATS, REPEATS - 1
         model.record.suspicion[:] = 0
@@ -58,6 +59,7 @@ def draws_from_the_prior(record, random, size=60_000):
     atoms[..., records.WIDTH :] = random.standard_normal((*slots, 2))
     z = atoms[..., records.SIZE]
     sd = np.exp(prior.weight[0] + prior.weight[1] * (z + priors.HEAVY_TAIL * z**3))
+    sd *= np.exp(prior.faintness * (record.height_halvings - 1) * np.minimum(z, 0))
     sd[:, 0] = priors.LEVEL_SD
     draws["weights"] = random.normal(0, sd)
     draws["traits"][:, : records.SHIFT] = random.standard_normal((size, records.SHIFT))
@@ -67,7 +69,8 @@ def draws_from_the_prior(record, random, size=60_000):
     nodes = record.position[record.check_order[: record.checked]]
     curves = curves_at(record, draws, draws, nodes)
     within = (curves.min(axis=1) >= record.floor) & (curves.max(axis=1) <= record.ceiling)
-    factors = np.exp(record.log_factors[flags_of_rows(nodes, curves)])
+    flags, count = flags_of_rows(nodes, curves), draws["terms"] - 1
+    factors = np.exp(record.log_factors[flags] + count * record.log_factors_per_atom[flags])
     return draws[within & (random.random(size) < factors)][:RUNS]
 
 

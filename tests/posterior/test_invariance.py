@@ -76,7 +76,6 @@ def test_whole_numbers_that_scatter_less_than_counts_are_not_counts():
         assert 1.2 < fit_convex(np.arange(12), y + k).credible_error < 2.8
 
 
-@pytest.mark.xfail(reason="while the value is in doubt, one chain can stay in the noisy reading")
 def test_a_value_that_slides_away_loses_its_weight_by_degrees():
     x, y = bowl(12)
     slide = np.append(np.linspace(0.02, 0.3, 15), np.geomspace(0.4, 1e12, 14))
@@ -88,14 +87,12 @@ def test_a_value_that_slides_away_loses_its_weight_by_degrees():
     assert not alarms(curves[0]) and all(map(alarms, curves[-14:]))
 
 
-def test_one_more_ordinary_point_changes_little(request):
+def test_one_more_ordinary_point_changes_little():
     x, y = bowl(7)
     y[3] += 2
     before, after = fit_convex(x, y), fit_convex(np.append(x, 0.25), np.append(y, 0.1225))
     assert "odd_value" in alarms(before) and "odd_value" in alarms(after)
     assert np.abs(before(AT) - after(AT)).max() < 0.04
-    reason = "a hump through the odd value has a chance near delta, so the band may take it in"
-    request.applymarker(pytest.mark.xfail(reason=reason))
     assert before.credible_error < 2.5 * after.credible_error
 
 
@@ -108,7 +105,6 @@ def test_the_chains_own_noise_is_small():
     assert np.abs(lengths / np.median(lengths) - 1).max() < 0.2
 
 
-@pytest.mark.xfail(reason="the widths differ threefold in the first gap, with no warning")
 def test_precise_data_agree_or_are_said_not_to_have_converged():
     x = even(40)
     y = 1 / (x + 0.1) + 8 * x**2 + 1e-4 * standard_noise(40)

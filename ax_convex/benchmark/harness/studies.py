@@ -16,7 +16,7 @@ Random = np.random.Generator
 Measure = Callable[[Floats], Floats]
 FIRST_SEED = {"development": 0, "held-out": 3000, "named": 3000}
 """Where the seeds of each set of random curves begin."""
-FIRST_FIT_SEED = {"development": 0, "held-out": 7000, "named": 6000}
+FIRST_FIT_SEED = {"development": 0, "held-out": 8000, "named": 6000}
 """The same for the measures of coverage, whose lower seeds have steered the priors."""
 
 

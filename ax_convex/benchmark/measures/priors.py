@@ -25,11 +25,13 @@ from ax_convex.curve.curve import estimate_of
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior import priors, records, sampling
 from ax_convex.posterior.atoms import BEND, DECAY, KINDS, STEP, WELL
+from ax_convex.posterior.draws import geometric_median
 from ax_convex.posterior.prediction import new_results
 from ax_convex.posterior.priors import Normal, Prior
 
+# A convex curve has no use for wells, but a hump is how a curve most plainly leaves that shape.
 _FIRST_KINDS = {
-    "convex": (1, 0.5, 4, 8, 2, 3, 4, 0.2, 0.2, 0.2),
+    "convex": (1, 0.4, 7, 16, 1.5, 2, 3, 0.2, 0.2, 1.8),
     "valley": (1, 2, 0.5, 1, 1, 1, 1, 3, 3, 3),
     "sigmoid": (1, 1, 0.2, 1, 1, 1, 1, 4, 4, 1),
     "auto": (1, 1, 0.5, 1, 1, 1, 1, 2, 2, 2),
@@ -94,8 +96,9 @@ def _log_prior_gradients(draws: records.Record, prior: Prior) -> Floats:
     return np.column_stack(columns)
 
 
-def _influence_on_error(curves: Floats, estimate: Floats, y: Floats) -> Floats:
+def _influence_on_error(curves: Floats, y: Floats) -> Floats:
     """Of each draw's weight, on the log of the mean absolute error of their geometric median."""
+    estimate = geometric_median(np.arange(len(y), dtype=float), curves)
     miss, gaps = estimate - y, curves - estimate
     error = np.abs(miss).mean() + 1e-300
     weights = 1 / (np.linalg.norm(gaps, axis=1) + 1e-6 * error)
@@ -141,7 +144,9 @@ def gradient(folder: str, name: str, shape: str, step: int, encoded: str) -> lis
     sample, at = estimate.fit.free, estimate.domain.to_unit(rest.x)
     y = estimate.options.sign * rest.y / (1 if rest.trials is None else rest.trials)
     curves = sample.curves(at)
-    influence = _influence_on_error(curves, estimate.line(at), y) * sample.keeps_shape
+    influence = np.zeros(len(curves))
+    if (shaped := sample.keeps_shape).any():
+        influence[shaped] = _influence_on_error(curves[shaped], y)
     if name not in read_corpus(folder):
         influence += _influence_on_interval(curves, y, _TAILS_OF_TRUTH)
     elif rest.trials is None:
@@ -187,7 +192,11 @@ def run_priors(harness: Harness, folder: str) -> None:
     written = Path(harness.out, "fitted_priors.py")
     written.write_text(f"FITTED = {fitted_priors(harness, folder)!r}\n")
     print(f"Wrote {written}. It replaces FITTED in ax_convex/posterior/priors.py.")
+    score_fields_left_out(harness, folder)
 
+
+def score_fields_left_out(harness: Harness, folder: str) -> None:
+    """Each field is scored under priors that were fitted without it."""
     curves = read_corpus(folder).values()
     by_family = sorted(
         curves, key=lambda curve: (_FAMILY.get(curve.shape, curve.shape), curve.field)
