@@ -68,10 +68,16 @@ class Diagnosis:
 
     @cached_property
     def contradiction(self) -> Departure | None:
-        """Where they contradict ``y_range`` or ``known_points``, if they do."""
+        """Where they contradict ``y_range`` or ``known_points``, if they do.
+
+        It is judged given the shape, unless that is refuted too: a narrow hump can meet any point.
+        """
         stated = self.options.y_range or self.options.known_points
         certified = self._exact and self.options.form.convex
-        return self._departure(self.fit.free.keeps_knowledge) if stated and not certified else None
+        if certified or not stated:
+            return None
+        keeps, shaped = self.fit.free.keeps_knowledge, self.fit.free.keeps_shape
+        return self._departure(keeps[shaped] if shaped.mean() > 1 - SURE else keeps)
 
     def _departure(self, keeps: Mask) -> Departure | None:
         if keeps.mean() > 1 - SURE:

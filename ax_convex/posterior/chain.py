@@ -60,6 +60,7 @@ from ax_convex.posterior.regression import factorise, try_term, whiten
 
 _SLOTS, _PROPOSALS = 4, 6  # in a sweep, and for each slot
 _DEATH, _RENEWAL, _RECAST = 0.2, 0.15, 0.1  # the chances of those moves; the rest are nudges
+_TOGGLE = 0.6  # the chance that a jump changes whether a result is an outlier
 _NOISE_JUMP = 2.5  # in the log of the noise's SD, times the root of the number of points
 
 
@@ -169,32 +170,38 @@ def _toggle_given_curve(model: Record, state: Record, random: np.random.Generato
 
 
 @compiled
-def _toggle_with_weights(model: Record, state: Record, random: np.random.Generator) -> None:
-    """The same with new weights, so that the curve can go to meet a point, or let go of it.
+def _jump_with_weights(model: Record, state: Record, random: np.random.Generator) -> None:
+    """Propose a new size of the noise, a change in whether a result is an outlier, or both.
 
-    An odd value may be an outlier in little noise, or an ordinary result in much. So that the chain
-    can jump between the two, the noise falls as an outlier is made, and rises as one is taken back.
+    The weights are integrated out, so the curve can go to meet a point or let go of it. An odd
+    value may be an outlier in little noise, or an ordinary result in much. So the noise falls as an
+    outlier is made, and rises as one is taken back.
     """
-    i, terms = _pick_suspect(model, random), state.draw.terms
-    if i < 0:
+    i = _pick_suspect(model, random) if random.random() < _TOGGLE else -1
+    moves_noise = model.likelihood == GAUSSIAN and state.draw.learns_noise
+    moves_noise &= not model.precisions_given and (i < 0 or model.role[i] != KNOWN)
+    if i < 0 and not moves_noise:
         return
-    way = -1.0 if state.outlier[i] else 1.0
+    terms, size = state.draw.terms, state.draw.traits[NOISE_SD]
     fit, occam = factorise(model, state, terms)
-    gain, size = -fit - occam, state.draw.traits[NOISE_SD]
-    moves_noise = model.likelihood == GAUSSIAN and model.role[i] != KNOWN
+    gain = -fit - occam
     if moves_noise:
-        stride = _NOISE_JUMP / sqrt(model.points) / model.prior.noise[1]
+        step = random.standard_normal() * _NOISE_JUMP / sqrt(model.points) / model.prior.noise[1]
+        if i >= 0:
+            step = abs(step) if state.outlier[i] else -abs(step)
         gain -= set_noise_size(model, state, size)
-        gain += set_noise_size(model, state, size - way * stride * abs(random.standard_normal()))
-    state.outlier[i] = not state.outlier[i]
-    fit, occam = factorise(model, state, terms)
-    odds = outlier_log_odds(model, state, i) - log(state.precision[i] / (2 * pi)) / 2
-    if not judge(
-        model, state, terms, any_flag(False), gain + fit + occam + way * odds, 0.0, random
-    ):
+        gain += set_noise_size(model, state, size + step)
+    if i >= 0:
         state.outlier[i] = not state.outlier[i]
-        if moves_noise:
-            set_noise_size(model, state, size)
+        odds = outlier_log_odds(model, state, i) - log(state.precision[i] / (2 * pi)) / 2
+        gain += odds if state.outlier[i] else -odds
+    fit, occam = factorise(model, state, terms)
+    if judge(model, state, terms, any_flag(False), gain + fit + occam, 0.0, random):
+        return
+    if i >= 0:
+        state.outlier[i] = not state.outlier[i]
+    if moves_noise:
+        set_noise_size(model, state, size)
 
 
 @compiled
@@ -215,7 +222,7 @@ def _sweep(model: Record, state: Record, shared: Record, random: np.random.Gener
             _toggle_given_curve(model, state, random)
         update_precisions(model, state, random)
     state.excess = excess(model, state, state.curve)
-    _toggle_with_weights(model, state, random)
+    _jump_with_weights(model, state, random)
     finest, is_group = _finest_stride(model, state), model.fixed_terms > 1
     for _ in range(_SLOTS // 2 if is_group else _SLOTS):
         _visit_slot(model, state, finest, random)

@@ -93,7 +93,11 @@ def test_one_more_ordinary_point_changes_little():
     before, after = fit_convex(x, y), fit_convex(np.append(x, 0.25), np.append(y, 0.1225))
     assert "odd_value" in alarms(before) and "odd_value" in alarms(after)
     assert np.abs(before(AT) - after(AT)).max() < 0.04
-    assert before.credible_error < 2.5 * after.credible_error
+    # On so few rows, the band varies by a third with the chains' path. So take several paths.
+    paths = [fit_convex(x, y + 1e-4 * standard_noise(7, seed)) for seed in range(7)]
+    errors = [curve.credible_error for curve in paths]
+    assert np.median(errors) < 2.5 * after.credible_error
+    assert max(errors) < 1  # no band takes in the odd value, which is 2 too high
 
 
 def test_the_chains_own_noise_is_small():
