@@ -21,8 +21,6 @@ from ax_convex.posterior.units import Frame
 X = np.linspace(0, 1, 8)
 AT = np.array([0.0, 0.35, 0.9])
 RUNS, REPEATS, TRIALS = 300, 4, 10
-# It comes nearer to uniform with a longer warm-up, which points to slow mixing.
-NOT_UNIFORM = {("sems", "convex")}
 
 
 def model_for(kind, shape):
@@ -139,9 +137,7 @@ class TestCalibration:
     @pytest.mark.slow
     @pytest.mark.parametrize("kind", ["single", "stated", "repeats", "sems", "binary", "counts"])
     @pytest.mark.parametrize("shape", ["convex", "valley", "sigmoid", "auto"])
-    def test_each_likelihood_and_family(self, kind, shape, request):
-        if (kind, shape) in NOT_UNIFORM:
-            request.applymarker(pytest.mark.xfail(reason="the ranks are not uniform"))
+    def test_each_likelihood_and_family(self, kind, shape):
         assert least_p_value(kind, shape) > 0.0002  # there are 120 such p-values
 
     @pytest.mark.slow
