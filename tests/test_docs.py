@@ -34,7 +34,9 @@ def test_the_readme_example_agrees_with_a_full_sweep():
     low, high = best.x_credible
     assert low < gammas[np.argmax(sweep)] < high < 20 * low
     assert np.interp(np.log(best.x), np.log(gammas), sweep) > max(sweep) - 0.005
-    assert best.value_credible[0] < max(sweep) < best.value_credible[1]
+    # Ten splits rank the settings, since they share them. The level itself needs many more.
+    top = np.mean([names["accuracy"](gammas[np.argmax(sweep)]) for _ in range(100)])
+    assert best.value_credible[0] < top < best.value_credible[1]
 
 
 @pytest.mark.parametrize(

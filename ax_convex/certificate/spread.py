@@ -42,7 +42,7 @@ class Grouping(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Evidence:
+class EvidenceAgainstSd:
     """The log of the evidence against each SD on a rising grid."""
 
     sigma: Floats
@@ -63,7 +63,7 @@ class Evidence:
         )
 
 
-def evidence_on_sd(pool: Pool, slack: float) -> Evidence | None:
+def evidence_on_sd(pool: Pool, slack: float) -> EvidenceAgainstSd | None:
     """None if the data have no scatter yet."""
     groupings = [
         each
@@ -79,7 +79,7 @@ def evidence_on_sd(pool: Pool, slack: float) -> Evidence | None:
     terms = stake.ravel() - loss
     top = terms.max(axis=1)
     against = top + np.log(np.exp(np.maximum(terms - top[:, None], _NEGLIGIBLE)).sum(axis=1))
-    return Evidence(sigma, np.logaddexp(against, np.log(_NO_BET_SHARE)))
+    return EvidenceAgainstSd(sigma, np.logaddexp(against, np.log(_NO_BET_SHARE)))
 
 
 def _groupings(pool: Pool) -> Iterator[Grouping]:

@@ -31,7 +31,7 @@ from ax_convex.posterior.units import Frame
 _TOWARD_END = 2.0 ** -np.append(np.arange(6, 12, 0.5), np.arange(12, 31, 1.5))
 _KNOTS = np.concatenate([np.linspace(0, 1, 257), _TOWARD_END, 1 - _TOWARD_END])
 _COARSE_KNOTS = np.linspace(0, 1, 65)
-_MOST_COARSE_POINTS = 120  # points
+_MOST_COARSE_POINTS = 120  # of the data's points that become knots when a trial is chosen
 _MOST_SAG, _MOST_KNOTS = 0.05, 6000  # the sag between knots is a share of the posterior's SD
 _ENOUGH_SHAPED = 0.5  # with a smaller share of such draws, strict chains are run for more
 

@@ -68,7 +68,6 @@ def test_the_band_holds_and_is_not_wide(random, table):
 
 
 @ignoring_findings
-@pytest.mark.xfail(reason="they cut the standard error to 0.6, and not to a half")
 def test_sems_that_are_right_are_used(random):
     sem = np.where(np.arange(40) % 2, 0.3, 0.01)
     y = random.normal(decay(X), sem)
