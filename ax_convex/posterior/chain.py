@@ -244,9 +244,8 @@ def _rebuild(model: Record, state: Record, shared: Record) -> None:
     copy_into(state.proposed_curve, state.curve, model.nodes)
     flags, beyond = shape_of(model, state, state.curve)
     draw.flags, draw.beyond_limits = flags, beyond > 0
-    state.log_factor = log_factor_of(model, flags, beyond, draw.terms) + log_factor_of_range(
-        model, state.curve
-    )
+    of_shape = log_factor_of(model, flags, beyond, draw.terms)
+    state.log_factor = of_shape + log_factor_of_range(model, state.curve)
 
 
 @entry_point
