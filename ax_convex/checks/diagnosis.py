@@ -34,7 +34,7 @@ class Departure(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """Each test is run when it is first needed.
+    """The checks of one fit. Each is run when it is first needed.
 
     Attributes:
         options: As stated. The fit's may differ, if no shape was stated.
@@ -60,10 +60,8 @@ class Diagnosis:
         gap = data.mean - self.prepared.pilot
         worst = int(np.abs(gap).argmax())
         plain = abs(gap[worst]) > 1e-6 * np.ptp(data.mean) + np.sqrt(data.variance[worst])
-        judged = self.options.form.family in (
-            "valley",
-            "sigmoid",
-        )  # the certificate judges the rest
+        # On exact data, the certificate judges whether a curve is convex.
+        judged = self.options.form.family in ("valley", "sigmoid")
         return Departure(data.position[worst], gap[worst]) if plain and judged else None
 
     @cached_property
@@ -106,7 +104,7 @@ class Diagnosis:
 
     @cached_property
     def _ordinary(self) -> Prepared:
-        """Without copies and odd values."""
+        """The prepared data, without copied repeats and odd values."""
         prepared = self.prepared
         if prepared.independent is prepared.pool and not self.odd_rows.any():
             return prepared

@@ -74,7 +74,7 @@ def slope_of(estimate: Estimate, x: float) -> Quantity:
 
 
 def _secant_ends(estimate: Estimate, position: float) -> Floats:
-    """At an end the curve may be vertical, so there the secant spans the end's reach."""
+    """The ends of the secant that stands for the slope. At a bound it is one-sided and longer."""
     if position in (0, 1):
         reach = _reach(estimate, int(position))
         return np.array([0, reach] if position == 0 else [1 - reach, 1])
@@ -115,7 +115,7 @@ def _certified_slope(estimate: Estimate, position: float) -> Span:
 
 
 def _some_before(knots: Floats, position: float, side: int) -> Floats:
-    """Those on one side, thinned with the distance if they are many. Any secant gives a bound."""
+    """The knots on one side of a position, thinned if they are many. Any subset gives a bound."""
     before = knots[side * knots <= side * position][::-side]
     if len(before) <= _MOST_CORNERS:
         return before

@@ -42,7 +42,7 @@ def crossings_of(estimate: Estimate, level: float) -> tuple[Crossing, ...]:
 
 
 def crossings_at(estimate: Estimate, level: Level) -> tuple[Crossing, ...]:
-    """Within the bounds, from left to right."""
+    """The crossings within the bounds, from left to right."""
     parts = [(side, WHOLE_RANGE) for side in (1, -1) if side != estimate.options.trend]
     if estimate.options.form.family == "auto":
         parts = _stretches(estimate, level.value)
@@ -73,7 +73,7 @@ def falling_position(
 
 
 def crossing_within(estimate: Estimate, level: Level, side: int, stretch: Span) -> Crossing | None:
-    """That at ``falling_position``."""
+    """The crossing at ``falling_position``, with its intervals, or None if there is none."""
     if (position := falling_position(estimate, level.value, side, stretch)) is None:
         return None
     band, domain, reached = estimate.band, estimate.domain, side * position
@@ -106,16 +106,17 @@ def crossing_within(estimate: Estimate, level: Level, side: int, stretch: Span) 
 
 
 def direction_of(estimate: Estimate, side: int) -> str:
-    """Of the user's curve, where its convex form falls (1) or rises (-1)."""
+    """The direction of the user's curve, where its convex form falls (1) or rises (-1)."""
     return "decreasing" if side == estimate.options.sign else "increasing"
 
 
 def _seen(path: Line, side: int) -> Line:
+    """The path as it is (side 1), or mirrored (side -1)."""
     return Line(side * path.knots[::side], path.values[::side])
 
 
 def x_at(estimate: Estimate, position: Floats | float) -> Floats:
-    """Also for a position that stands for infinity."""
+    """The x at a position, which is infinite if the position stands for infinity."""
     position = np.where(np.abs(position) < NEVER / 2, position, np.copysign(np.inf, position))
     return estimate.domain.past_the_bounds(position)
 
@@ -147,7 +148,7 @@ def forecast_crossing(estimate: Estimate, level: Level, end: int) -> Crossing | 
     way = 1 if estimate.line(np.array(bound)) > level.value else -1
 
     def reached(path: Floats) -> float:
-        """It may be there already, and then this is where it last got there."""
+        """Where the path meets the level. If it has by the bound already, where it last did so."""
         gap = way * (path - level.value)
         start = np.flatnonzero((gap > 0) & (outward * at <= outward * bound)).max(initial=0)
         span = span_at_or_below(Line(outward * at[start:], gap[start:]), 0.0)

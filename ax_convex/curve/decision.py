@@ -32,7 +32,7 @@ class Criteria:
     """Weighted sums of the metrics, one in each row, turned so that less is better or safer.
 
     Attributes:
-        bounds: Which each of the limits must keep below, unless it is relative.
+        bounds: The upper bound of each limit that is not relative.
         changes: For a limit that is relative to the curve at ``baseline``, the share by which it
             may exceed that. It is NaN for the others.
         signs: -1 for a limit that the user gave as a least value.
@@ -86,7 +86,7 @@ class Outcomes(NamedTuple):
         return np.where(self.feasible.any(axis=1), best, self.violation.argmin(axis=1))
 
     def recommended(self, among: Mask | bool = True) -> int:
-        """The nearest miss, if no x is likely to be feasible."""
+        """The index of the x to recommend: the nearest miss, if none is likely to be feasible."""
         likely = (self.feasible.mean(axis=0) >= LIKELY) & among
         if likely.any():
             return int(np.where(likely, self.penalised.mean(axis=0), np.inf).argmin())
@@ -95,7 +95,10 @@ class Outcomes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """The fits, in the order of the criteria's metrics. With ``quick``, a coarser grid is used."""
+    """The best x under some criteria, given a fit for each of their metrics, in their order.
+
+    With ``quick``, the draws are taken on a coarser grid.
+    """
 
     criteria: Criteria
     fits: list[Estimate]
@@ -131,7 +134,7 @@ class Decision:
     def draws(self, x: Floats) -> Floats:
         """By metric, draw and x, in the user's units.
 
-        A last further metric is 1 where a run fails. Any baseline is a last further x.
+        One more metric is appended, which is 1 where a run fails. Any baseline is appended to x.
         """
         if self.criteria.baseline is not None:
             x = np.append(x, self.criteria.baseline)

@@ -117,14 +117,19 @@ class Estimate:
 
     @cached_property
     def with_free_shape(self) -> Estimate:
-        """For a further metric, of which nothing suggests that it is convex, or has an optimum."""
+        """The estimate for a further metric, which is fitted as "auto" unless it has a shape."""
         if self.options.shape is not None:
             return self
         return self.as_fitted.reshaped("auto", goal="curve", price=0.0)
 
     @cached_property
     def as_shown(self) -> Estimate:
-        """What a user sees. With no shape stated, it is convex while that is credible."""
+        """The estimate that a user gets.
+
+        Values that are said to be exact are treated as rounded, if only that makes them fit the
+        shape. With no shape stated, the curve is convex while that is credible, and otherwise
+        "auto".
+        """
         if not self.has_fit:
             return self
         if self.is_exact and self.band.conflict and not self.data.squares.any():
@@ -176,7 +181,7 @@ class Estimate:
 
     @property
     def is_exact(self) -> bool:
-        """Whether geometry alone gives its posterior."""
+        """Whether the values are exact, so that the shape alone gives the posterior."""
         return self.options.noise == 0 and not (self.dataset.rounded or self.member)
 
     @property
@@ -250,7 +255,7 @@ class Estimate:
 
     @property
     def stated_band(self) -> Band | None:
-        """The certified band, if all that it rests on is stated. It then cuts the credible one."""
+        """The certified band if the noise and the shape were stated. It limits the credible one."""
         stated = self.options.noise is not None and (self.options.shape or self.options.noise == 0)
         return self.band if stated and self.certified else None
 
@@ -272,7 +277,7 @@ class Estimate:
         return replace(self.fit, quick=True).coarse_posterior(self.domain)
 
     def charge(self, position: Floats) -> Floats:
-        """What the price adds to the convex form. It counts against a greater x in either case."""
+        """What the price adds to the convex form. Its sign always makes a greater x worse."""
         return (
             (-1 if self.seeks_greatest else 1)
             * self.options.price
@@ -295,6 +300,7 @@ class Estimate:
 
     @cached_property
     def line(self) -> Line:
+        """The point estimate, by the chosen estimator."""
         if self.pool is None and self.member:
             return self.posterior.centre
         pool, estimator = self.data, self.options.chosen_estimator
@@ -347,7 +353,7 @@ class Estimate:
 
     @cached_property
     def least_bound(self) -> float:
-        """No curve is nearer than this to both edges."""
+        """The smallest error bound that any estimate could have: half the band's widest gap."""
         if self.band.conflict or self.options.beyond_the_theorem:
             return np.inf
         return float(self.band.width(self.domain).values.max()) / 2

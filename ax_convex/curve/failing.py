@@ -1,7 +1,7 @@
-"""Draws of where runs fail, by diverging or timing out.
+"""Posterior draws of where runs fail, by diverging or timing out.
 
-At a setting that was tried, runs fail as often as they have so far. Between two such settings, one
-gives way to the other at a uniformly random place.
+At a setting that was tried, runs fail at the rate seen there so far. Between two such settings, the
+rate changes from one to the other at a uniformly random place.
 """
 
 from __future__ import annotations
@@ -28,6 +28,9 @@ def failure_draws(estimate: Estimate, x: Floats, count: int) -> Mask:
 
 
 def penalised(losses: Floats, fails: Mask, rejected: Mask) -> Floats:
-    """Losses by draw and x. Where ``rejected``, each draw has its greatest among runs that work."""
+    """The losses by draw and x, with each ``rejected`` one replaced by that draw's worst.
+
+    The worst is taken among the runs that do not fail.
+    """
     greatest = np.where(fails, losses.min(), losses).max(axis=1, keepdims=True)
     return np.where(rejected, greatest, losses)

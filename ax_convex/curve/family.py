@@ -34,7 +34,7 @@ class Family:
 
     @property
     def shares(self) -> bool:
-        """Whether there is anything to learn from."""
+        """Whether the groups are fitted jointly: they are pooled, and one has results."""
         return self.fits[0].options.pooled and any(fit.dataset.finite for fit in self.fits)
 
     @cached_property

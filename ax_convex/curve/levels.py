@@ -25,7 +25,7 @@ from ax_convex.data.inputs import Floats, check_number
 from ax_convex.data.piecewise import Line, span_at_or_below
 from ax_convex.posterior.credible import central_interval, robust_sd
 
-_CLEAR_CHANGE = 2  # the least difference between two levels, in its own SDs, that has shares
+_CLEAR_CHANGE = 2  # two levels must differ by this many SDs for a relative crossing
 _ENDS_BEYOND: dict[bool | str, tuple[int, ...]] = {
     True: (1,),
     "below": (0,),
@@ -118,7 +118,7 @@ def _side(estimate: Estimate, end: int) -> str:
 
 
 def _not_met(estimate: Estimate, level: Level) -> str:
-    """On which side the level would lie."""
+    """The warning for a level that is not met, which says on which side it would be."""
     start = f"The curve does not meet {estimate.options.sign * level.value:g} within the bounds"
     advice = ("pass beyond='below' to crossing", "pass beyond=True to crossing")
     gaps = np.abs(estimate.line.values - level.value)
@@ -145,7 +145,10 @@ def _not_met(estimate: Estimate, level: Level) -> str:
 
 
 def _between_ends(estimate: Estimate, share: float) -> Found:
-    """A group whose bounds were not given has its own ends."""
+    """The crossing at a share of the way from the value at one bound to that at the other.
+
+    If no bounds were given, a group uses its own least and greatest x.
+    """
     stretch, pool = WHOLE_RANGE, estimate.pool
     if not estimate.dataset.bounds_given and pool and len(pool) > 1:
         stretch = float(pool.position[0]), float(pool.position[-1])
@@ -170,7 +173,10 @@ def _no_shares(where: str) -> str:
 
 
 def _between_plateaus(estimate: Estimate, share: float) -> Found:
-    """The estimate is the median of the draws' crossings, wherever it lies."""
+    """The crossing at a share of the way between the plateaus, such as the ED50.
+
+    Its estimate is the median of the draws' crossings, even if that is outside the bounds.
+    """
     first, last = baseline(estimate), plateau_at(estimate, 1)
     drawn = first.drawn + share * (last.drawn - first.drawn)
     level = Level(first.value + share * (last.value - first.value), drawn, (-np.inf, np.inf))
@@ -195,7 +201,7 @@ def _between_plateaus(estimate: Estimate, share: float) -> Found:
 
 
 def open_ended(estimate: Estimate, crossing: Crossing, ends: list[int]) -> Crossing:
-    """With its intervals open toward those ends."""
+    """The crossing, with its intervals made open-ended toward the given ends (0 or 1)."""
     limits = x_at(estimate, np.array([-NEVER, NEVER])).tolist()
 
     def opened(span: tuple[float, float]) -> tuple[float, float]:
@@ -207,6 +213,7 @@ def open_ended(estimate: Estimate, crossing: Crossing, ends: list[int]) -> Cross
 
 
 def _below_peak(estimate: Estimate, share: float, beyond: bool | str) -> Found:
+    """The crossings at a share of the curve's maximum."""
     options, band = estimate.options, estimate.band
     if options.shape not in ("peak", "concave", "auto"):
         raise ValueError(

@@ -89,7 +89,7 @@ def paths_of(estimate: Estimate, price: float = 0.0, greatest: bool = False) -> 
 
 
 def _lowest(line: Line, trend: int) -> float:
-    """On a flat stretch, a falling curve takes the far end."""
+    """The position of the line's minimum. On a flat stretch, a falling curve takes the far end."""
     first, last = lowest_places(line.knots, line.values[None])
     return float(last[0] if trend < 0 else first[0])
 
@@ -102,7 +102,10 @@ def expected_loss(estimate: Estimate) -> Line:
 
 
 def _expected_loss(estimate: Estimate, paths: Paths) -> Line:
-    """The posterior mean, with a failed run as the worst. Other estimators are their own guide."""
+    """The posterior mean loss, in which a failed run has the worst loss.
+
+    For exact data, least squares and the projection, it is the estimate itself.
+    """
     if estimate.is_exact or estimate.options.continues_last_piece:
         return paths.line
     fails = failure_draws(estimate, estimate.domain.from_unit(paths.knots), len(paths.draws))
@@ -204,7 +207,10 @@ def _within(path: Line, first: float, last: float) -> Floats:
 
 
 def _below_the_secant(estimate: Estimate) -> Paths:
-    """Each draw has its own secant. An edge takes the one that is least in its favour."""
+    """The curve minus the secant between its ends, whose minimum is the knee.
+
+    Each draw has its own secant. Each certified edge takes the secant that widens the band most.
+    """
     paths, band = paths_of(estimate), estimate.band
 
     def less_secant(path: Line, ends: Floats, unknown: float) -> Line:

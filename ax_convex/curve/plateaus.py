@@ -27,7 +27,7 @@ _NEAR_ZERO = 0.1  # a range that starts within this share of its length above 0 
 
 
 class Plateau(NamedTuple):
-    """Of the convex form.
+    """The posterior of a plateau of the curve's convex form.
 
     Attributes:
         drawn: In each free draw; NaN for one that has none.
@@ -51,7 +51,7 @@ class Plateau(NamedTuple):
 
 
 def still_moving(estimate: Estimate, end: int) -> tuple[int, ...]:
-    """The sides, -1 or 1, to which the curve may be going at an end without having slowed."""
+    """The directions, -1 or 1, in which the curve may still be moving steeply at an end."""
     estimate = estimate.as_fitted  # whose axis is the model's
     along = np.sort(along_the_design(estimate.fit.free.model.record, np.linspace(0, 1, _STEPS + 1)))
     values = estimate.posterior.at(along if end else along[::-1])
@@ -62,7 +62,7 @@ def still_moving(estimate: Estimate, end: int) -> tuple[int, ...]:
 
 
 def plateau_at(estimate: Estimate, end: int) -> Plateau:
-    """Past the lower (0) or the upper (1) bound."""
+    """The plateau past the lower (0) or the upper (1) bound."""
     draws = estimate.as_fitted.posterior.free
     rises, start = draws.rises[end], draws.values[:, -end]
     far = np.searchsorted(DISTANCES, _FAR_IN_LOG_X if estimate.as_fitted.domain.log else _FAR_IN_X)

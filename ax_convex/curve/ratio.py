@@ -49,7 +49,7 @@ def _term(group: Any, draws: JointDraws, level: Any, relative: Any) -> _Term:
 
 
 def ratio_of(groups: list[tuple[Any, JointDraws]], level: Any, relative: Any) -> Quantity:
-    """For two groups, each with its label."""
+    """The ratio of two groups' crossings. Each group comes as its label and its draws."""
     top, bottom = (_term(group, draws, level, relative) for group, draws in groups)
     value, logs = top.crossing.x / bottom.crossing.x, top.logs - bottom.logs
     logs, delta = logs[~np.isnan(logs)], estimate_of(groups[0][1].curve).options.delta

@@ -85,11 +85,11 @@ class PosteriorSummary:
         return Line(knots, np.sqrt(np.mean(self.errors**2, axis=0)))
 
     def tail_errors(self, end: int) -> Floats:
-        """The same as ``errors``, at the ``DISTANCES`` past an end."""
+        """Each draw minus the estimate, at the ``DISTANCES`` past an end."""
         return self.errors[:, [-end]] + self.posterior.free.rises[end] - self.rises[end]
 
     def tail_deviation(self, end: int) -> Floats:
-        """The same as ``deviation``, but that the few draws which run away are capped."""
+        """The root mean square of ``tail_errors``, with the largest 5% capped."""
         squares = self.tail_errors(end) ** 2
         capped = np.minimum(squares, np.quantile(squares, _KEPT_IN_TAILS, axis=0)).mean(axis=0)
         return np.sqrt(capped + squares[:, 0].mean() - capped[0])

@@ -14,7 +14,7 @@ UNEQUAL_WEIGHTS = "the theorem does not cover unequal weights"
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """It may be empty.
+    """One curve's results, and how they were gathered. There may be none.
 
     Attributes:
         finite: The results whose y is finite, or None if there are none.

@@ -86,7 +86,7 @@ class Domain:
 
     @property
     def log_length(self) -> float:
-        """Of a log axis."""
+        """The length of the range in log x, for a log axis."""
         return float(np.log((np.float64(self.upper) + self.offset) / (self.lower + self.offset)))
 
     @property

@@ -48,7 +48,7 @@ class Knowledge:
         return self.floor, self.ceiling
 
     def scaled(self, start: float, unit: float) -> Knowledge:
-        """For the curve less ``start``, in multiples of ``unit``."""
+        """The same knowledge about the curve ``(f - start) / unit``."""
         floor, ceiling = (self.floor - start) / unit, (self.ceiling - start) / unit
         return replace(self, floor=floor, ceiling=ceiling, value=(self.value - start) / unit)
 

@@ -12,7 +12,7 @@ from ax_convex.data.inputs import Indices
 
 
 def rows_by_label(group: Any, size: int) -> dict[Hashable, Indices]:
-    """In order of first appearance, for a table of ``size`` rows."""
+    """Each label's rows in a table of ``size`` rows, in order of first appearance."""
     if isinstance(group, str | bytes | Mapping | Set) or not isinstance(group, Iterable):
         raise ValueError(f"group must be a column with a label for each row; got {group!r}.")
     labels = group.tolist() if hasattr(group, "tolist") else list(group)

@@ -68,7 +68,7 @@ def _parse_noise(noise: Any) -> float | str | None:
 
 
 def _check_names(given: Given) -> None:
-    """Of the experiment's parameters and metrics."""
+    """Check the options that name the experiment's parameters and metrics."""
     cost, group, metrics = given["cost"], given["group"], given["metrics"]
     if cost is not None and not (isinstance(cost, str) and cost):
         raise ValueError(

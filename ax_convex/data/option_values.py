@@ -64,7 +64,7 @@ def is_table(given: Any) -> bool:
 
 
 def parse_fixed(given: Any, parameter: str | None) -> dict[str, Any] | None:
-    """As plain Python values, which Ax can save."""
+    """Check the option ``fixed``, and convert it to plain Python values, which Ax can save."""
     if given is None:
         return None
     if not is_table(given) or not all(

@@ -113,7 +113,7 @@ def _by_name(names: list[str], by_signature: list[tuple[str, float]]) -> Weights
 
 
 def _as_written(weights: Weights, expression: str) -> Weights:
-    """In the user's order. Ax sorts the terms of a sum by name."""
+    """The terms in the user's order. Ax sorts the terms of a sum by name."""
 
     def place(term: tuple[str, float]) -> int:
         found = re.search(rf"(?<![\w./:]){re.escape(term[0])}(?![\w.:])", expression)

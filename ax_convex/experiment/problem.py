@@ -112,7 +112,7 @@ class Problem:
         return parameters.get(name, self.backfill.get(name))
 
     def known_label(self, label: Any) -> Any:
-        """As the search space has it."""
+        """A group's label as the search space has it. It raises if there is no such group."""
         if label not in self.labels:
             raise UnsupportedExperimentError(
                 f"{label!r} is not a value of {self.group!r}. Add it to the search space first."
@@ -123,7 +123,7 @@ class Problem:
         return Setting(self.x_of(parameters), self.label_of(parameters) if self.grouped else None)
 
     def search_space(self, whole: SearchSpace) -> SearchSpace:
-        """With the held parameters fixed."""
+        """The search space with the held parameters fixed."""
         if not self.held:
             return whole
         return SearchSpace([self._with_held_values(each) for each in whole.parameters.values()])

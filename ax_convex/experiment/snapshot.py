@@ -91,7 +91,7 @@ class Snapshot:
 
     @property
     def quick_decisions(self) -> dict[Any, Decision]:
-        """The same from the shorter chains that choose the next trial."""
+        """The decisions from the shorter chains that choose the next trial."""
         return self._decisions(quick=True) if self.criteria else {}
 
     @property
@@ -103,7 +103,7 @@ class Snapshot:
 
     @property
     def decision(self) -> Decision | None:
-        """For a study with no groups."""
+        """The decision of a study that has no groups."""
         return self.decisions.get(None)
 
     @property

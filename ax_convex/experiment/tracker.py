@@ -155,7 +155,7 @@ def _per_evaluation(reading: Reading) -> Reading:
 
 
 def _trials_by_group(trials: _Trials, problem: Problem) -> dict[Any, _Trials]:
-    """A batch may be in several."""
+    """The trials of each group. A batch trial may be in several groups."""
     found: dict[Any, _Trials] = {label: [] for label in problem.labels}
     for index, trial in trials:
         for label in {problem.label_of(arm.parameters) for arm in trial.arms} & found.keys():

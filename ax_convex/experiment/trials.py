@@ -67,7 +67,7 @@ class Reading:
 
     @property
     def finite(self) -> Reading:
-        """Without the results that diverged."""
+        """The results without those that diverged."""
         rows = np.flatnonzero(~self.data.diverged)
         return replace(self, data=self.data[rows], keys=[self.keys[row] for row in rows])
 

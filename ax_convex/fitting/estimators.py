@@ -25,7 +25,7 @@ def projection_line(position: Floats, mean: Floats, knowledge: Knowledge) -> Lin
 
 
 def completed(position: Floats, values: Floats, knowledge: Knowledge) -> Line:
-    """Continue a broken line to both ends, within the knowledge. Only a convex one slopes on."""
+    """Extend a fit to both ends: in a straight line if it is convex, and otherwise flat."""
     knots = np.union1d(position, [0.0, 1.0])
     if not knowledge.form.convex:
         return knowledge.line(knots, np.interp(knots, position, values))

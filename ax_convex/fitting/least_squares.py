@@ -41,7 +41,7 @@ def convex_least_squares(x: Floats, y: Floats, weight: Floats, direction: int = 
 
 
 def least_squares(x: Floats, y: Floats, weight: Floats, form: Form) -> Floats:
-    """The same over the curves of any form."""
+    """Weighted least squares over the curves of any shape."""
     if form.convex:
         return convex_least_squares(x, y, weight, form.trend)
     return unimodal_least_squares(y, weight, form)

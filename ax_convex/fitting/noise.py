@@ -1,6 +1,6 @@
-"""Working estimates of the noise, for the point estimate and the sampler.
+"""Working estimates of the noise, for least squares, the checks and the secant sampler.
 
-The certified band never relies on these.
+The certified band never relies on these, and the posterior learns the noise for itself.
 """
 
 from __future__ import annotations
@@ -95,7 +95,7 @@ def pilot_fit(data: Measured, form: Form) -> Floats:
 
 
 def rough_fit(x: Floats, y: Floats, weight: Floats, form: Form) -> tuple[Floats, float]:
-    """Least squares that heeds no trend, and the degrees of freedom left in its residuals."""
+    """Least squares that ignores ``monotone``, and its residual degrees of freedom."""
     if form.convex:
         fit = quick_fit(x, y, weight)
         return fit, spare_freedom(len(x), len(kinks_of(x, fit)))
@@ -167,7 +167,10 @@ def _with_reported(pool: Pool, reported: Reported, floor: float) -> Measured:
 
 
 def _raised_to_neighbours(variance: Floats) -> Floats:
-    """A SEM from a few evaluations is often far too small by luck, so none is taken at its word."""
+    """Raise each variance to the level of its neighbours.
+
+    A SEM from a few evaluations is often far too small by chance.
+    """
     mean = uniform_filter1d(variance, _NEIGHBOURS, mode="mirror")
     median = median_filter(variance, _NEIGHBOURS, mode="mirror")
     return np.maximum(variance, np.minimum(mean, _MEAN_OVER_MEDIAN * median))
@@ -200,7 +203,7 @@ def _variance_about_fit(pool: Pool, options: Options, weight: Floats) -> Floats:
 
 
 def _spare_shares(position: Floats, fit: Floats, weight: Floats, form: Form) -> Floats:
-    """Each point's share of the spare freedom. One that the fit bends to meet has next to none."""
+    """Each point's share of the residual degrees of freedom, from one minus its leverage."""
     if form.convex and len(fit) > 1:
         knots = position[kinks_of(position, fit)]
         piece = (np.searchsorted(knots, position, side="right") - 1).clip(max=len(knots) - 2)
@@ -228,7 +231,11 @@ def _smooth_variance(pool: Pool, squares: Floats, freedom: Floats) -> Floats:
 
 
 def _local_factor(squares: Floats, freedom: Floats) -> Floats:
-    """Shared with neighbours, and then with all as far as the differences look like chance."""
+    """A factor on each point's variance, by empirical Bayes.
+
+    The squares are averaged over neighbours, and then shrunk toward 1 as far as the differences
+    between neighbourhoods look like chance.
+    """
     size = len(squares)
     reach = max(1, round(2 * size / freedom.sum()))
     kernel = np.bartlett(2 * reach + 3)[1:-1]

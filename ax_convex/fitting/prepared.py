@@ -19,7 +19,7 @@ _COARSE_STEPS = 50  # or fewer, in the range of the values
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """Each part is computed once, when first needed.
+    """A pool of results and what is inferred from them. Each part is computed when first needed.
 
     Attributes:
         rounded: Whether values that are said to be exact have proved to be rounded.
@@ -38,7 +38,7 @@ class Prepared:
 
     @cached_property
     def step(self) -> float:
-        """To which the values are rounded, or 0."""
+        """The step to which the values are rounded, or 0."""
         exact = self.options.noise == 0 and not self.rounded
         return 0.0 if exact or self.options.discrete_noise else rounding_step(self.pool)
 
@@ -55,7 +55,7 @@ class Prepared:
 
     @cached_property
     def independent(self) -> Pool:
-        """Equal repeats are no further evidence if they are copies, so each set counts once."""
+        """The pool with each set of copied repeats counted once."""
         pool = self.pool
         all_tied = pool.freedom.any() and not pool.squares.any() and not self.options.discrete_noise
         return pool.without_copies() if self.copies or all_tied else pool

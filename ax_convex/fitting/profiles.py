@@ -1,4 +1,4 @@
-"""The ways in which the size of the noise can differ along the range."""
+"""Candidate profiles of the noise's SD along x, with their prior probabilities."""
 
 from __future__ import annotations
 

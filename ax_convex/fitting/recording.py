@@ -47,7 +47,10 @@ def _are_whole(values: Floats) -> bool:
 
 
 def rounding_step(pool: Pool) -> float:
-    """Of a pool too large to keep its rows, only the points with one value show the step."""
+    """The step to which a pool's values are rounded, or 0.
+
+    A pool that is too large to keep its rows is judged by the points that have a single value.
+    """
     if pool.rows is None:
         return step_of(pool.plain.mean[pool.plain.squares == 0])
     # Ties at one x may be copies, so each counts once.
@@ -57,8 +60,9 @@ def rounding_step(pool: Pool) -> float:
 def rounding_variance(pool: Pool, step: float) -> Floats:
     """The variance that rounding adds to the mean at each point, and that no repeat removes.
 
-    Noise smooths rounding away, as the first Fourier term of the sawtooth says. Where there is
-    none to be seen, a run of equal neighbours shares one error, and so counts as one point.
+    Noise dithers the rounding, so this variance decays with it, as the first Fourier term of the
+    rounding error does. Where the repeats show no noise, a run of equal neighbours shares one
+    rounding error, and so counts as one point.
     """
     if step == 0:
         return np.zeros(len(pool))
@@ -98,9 +102,9 @@ def _could_be_counts(pool: Pool, sign: int) -> bool:
 
 
 def _inferred_noise(pools: Sequence[Pool], options: Options) -> str | None:
-    """The kind that has more evidence than rounded Gaussian noise, if either has.
+    """ "counts" or "binary", if that likelihood has more evidence than rounded Gaussian noise.
 
-    Each likelihood is scored at a least-squares fit, less BIC's charge for what it must learn.
+    Each likelihood is scored at a least-squares fit, with the BIC penalty for its parameters.
     """
     if not all(_could_be_counts(pool, options.sign) for pool in pools):
         return None
@@ -113,10 +117,10 @@ def _inferred_noise(pools: Sequence[Pool], options: Options) -> str | None:
     rate = np.maximum(options.sign * np.concatenate([values for values, _ in fits]), 0)
     charge = np.log(count.sum()) / 2
     only_zeros_and_ones = np.allclose(squares, count * mean * (1 - mean), 1e-6, 1e-9)
-    # That is how much likelier zeros and ones are as answers than as counts.
+    # The sum below is the log likelihood ratio of binary answers against Poisson counts.
     if only_zeros_and_ones and np.ptp(mean) > 0 and count @ (rate - np.log1p(rate)) > 2 * charge:
         return "binary"
-    # Counts have a variance equal to their rate. The rival has it equal to any multiple of that.
+    # Poisson counts have a variance equal to their rate. Test that against any multiple of it.
     seen = rate > _SLACK
     pearson = np.sum((squares + count * (mean - rate) ** 2)[seen] / rate[seen])
     spare = max(sum(spare for _, spare in fits), _LEAST_SPARE * len(mean))

@@ -20,7 +20,7 @@ _BLOCKS = 10
 
 
 class Folds:
-    """Each is fitted once.
+    """The folds of cross-validation. Each is fitted only once.
 
     A joint fit is slow, so with groups an arm is left out along with a tenth of the others. That
     makes the predictions a little worse than leaving it out alone would.

@@ -100,7 +100,7 @@ class ConvexNode(GenerationNode):
 
     @property
     def _summed_constraints(self) -> list[str]:
-        """To save beside the options."""
+        """The text of each constraint on a sum, which is saved beside the options."""
         strategy = self._generation_strategy
         if self._cache.sums or strategy is None or strategy._experiment is None:
             return self._cache.sums

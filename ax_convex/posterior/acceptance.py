@@ -1,4 +1,4 @@
-"""The Metropolis-Hastings step in which every proposal for the curve ends."""
+"""The Metropolis-Hastings step that accepts or rejects every proposal for the curve."""
 
 from __future__ import annotations
 
@@ -47,8 +47,7 @@ def shape_of(model: Record, state: Record, curve: Floats) -> tuple[int, float]:
 
 
 @compiled
-def log_factor_of(model: Record, flags: int, beyond: float, terms: int) -> float:
-    """The log of the prior's factor for a curve with these flags, so far past ``y_range``."""
+def _log_factor_of_shape(model: Record, flags: int, beyond: float, terms: int) -> float:
     if beyond > 0 and (model.strict or not model.limits_may_fail):
         return _FORBIDDEN * (2 + beyond)
     if model.strict and not model.obeys[flags]:
@@ -58,8 +57,8 @@ def log_factor_of(model: Record, flags: int, beyond: float, terms: int) -> float
 
 
 @compiled
-def log_factor_of_range(model: Record, curve: Floats) -> float:
-    """Of a group's curve, or of the one that groups share. See ``priors.GROUP_RANGE``."""
+def _log_factor_of_range(model: Record, curve: Floats) -> float:
+    """Penalise a huge range. This is for groups only: see ``priors.GROUP_RANGE``."""
     if model.fixed_terms == 1 and not model.precisions_given:
         return 0.0
     least = greatest = curve[0]
@@ -69,7 +68,18 @@ def log_factor_of_range(model: Record, curve: Floats) -> float:
 
 
 @compiled
+def log_factor_of(model: Record, curve: Floats, flags: int, beyond: float, terms: int) -> float:
+    """The log of the factor by which the prior of a curve is multiplied. It is never positive.
+
+    Args:
+        flags, beyond: What ``shape_of`` gives for the curve.
+    """
+    return _log_factor_of_shape(model, flags, beyond, terms) + _log_factor_of_range(model, curve)
+
+
+@compiled
 def fill_column(model: Record, state: Record, row: Floats, column: int, on_grid: bool) -> None:
+    """Evaluate an atom into a column of the regression: at the data's points, or on the grid."""
     first, last = (model.points, model.nodes) if on_grid else (0, model.points)
     evaluate(
         decode(row, model.prior, model.axis),
@@ -83,7 +93,7 @@ def fill_column(model: Record, state: Record, row: Floats, column: int, on_grid:
 
 @compiled
 def combine(model: Record, state: Record, terms: int, last_column: int, on_grid: bool) -> None:
-    """The proposed curve, from the proposed weights."""
+    """Sum the columns with the proposed weights, into ``state.proposed_curve``."""
     first, last = (model.points, model.nodes) if on_grid else (0, model.points)
     curve = state.proposed_curve[first:last]
     for i in range(len(curve)):
@@ -95,7 +105,7 @@ def combine(model: Record, state: Record, terms: int, last_column: int, on_grid:
 
 
 @compiled
-def judge(
+def accept_or_reject(
     model: Record,
     state: Record,
     terms: int,
@@ -112,11 +122,12 @@ def judge(
         memory: The correlation of the new whitened weights with the old. Near 1, a curve that is
             close to a limit of its shape stays within it.
     """
-    # 1. A Gaussian excess and a log factor are never positive, so most proposals end here.
+    # 1. Reject early if even the best case would be rejected. With Gaussian noise, neither the new
+    #    excess nor the new log factor can be above 0. Most proposals end here.
     needed = log(random.random()) - gain + state.excess
     if model.likelihood == GAUSSIAN and not needed + state.log_factor < 0:
         return False
-    # 2. The likelihood needs the curve at the points.
+    # 2. Draw the weights, and evaluate the likelihood at the data's points.
     if model.fixed_terms > 1 and is_displaced(state, state.draw.terms):
         memory = 0.0
     fresh = sqrt(1 - memory * memory)
@@ -131,16 +142,15 @@ def judge(
     new_excess = excess(model, state, state.proposed_curve)
     if not needed - new_excess + state.log_factor < 0:
         return False
-    # 3. The shape needs it on the grid.
+    # 3. Evaluate the curve on the grid, for the prior's factor on its shape.
     if new_atom:
         fill_column(model, state, state.proposed_atom, last_column, any_flag(True))
     combine(model, state, terms, last_column, any_flag(True))
     flags, beyond = shape_of(model, state, state.proposed_curve)
-    new_factor = log_factor_of(model, flags, beyond, terms)
-    new_factor += log_factor_of_range(model, state.proposed_curve)
+    new_factor = log_factor_of(model, state.proposed_curve, flags, beyond, terms)
     if not needed - new_excess < new_factor - state.log_factor:
         return False
-
+    # 4. Accept.
     state.excess, state.log_factor, state.draw.terms = new_excess, new_factor, terms
     state.draw.flags, state.draw.beyond_limits = flags, beyond > 0
     copy_into(state.proposed_weights, state.draw.weights, terms)
@@ -154,6 +164,7 @@ def judge(
 
 @compiled
 def draw_memory(random: np.random.Generator) -> float:
+    """Draw the correlation of the proposed weights with the present ones."""
     return 0.0 if random.random() < 0.5 else sqrt(1 - exp(-4 * random.random()))
 
 

@@ -38,8 +38,9 @@ GROWING = {
     False: [LINE, PARABOLA, VEE, KINK, BEND],
     True: [LINE, PARABOLA, VEE, DECAY, POWER],
 }
-"""By whether they are flipped, the kinds that grow at least as fast as x does."""
+"""The kinds that grow at least as fast as x does, keyed by whether the atom is flipped."""
 NEAREST_POLE = 1e-12
+_MARGIN = 0.1  # how far past a bound the centre of a step or a well may lie
 _FURTHEST = 100.0  # in the log of the distance from the pole
 
 
@@ -62,6 +63,7 @@ class Atom(NamedTuple):
 
 @compiled
 def heavy_tailed(mean: float, sd: float, z: float) -> float:
+    """Map a standard normal coordinate to a variable with heavy tails. See ``priors``."""
     return mean + sd * (z + priors.HEAVY_TAIL * z * z * z)
 
 
@@ -75,7 +77,7 @@ def weight_sd(row: Floats, model: Record, draw: Record) -> float:
 
 @compiled
 def draw_atom(row: Floats, prior: Record, random: np.random.Generator) -> None:
-    """Fill a row from the prior."""
+    """Draw an atom's coordinates from the prior, into ``row``."""
     index, chance = 0, random.random()
     while index < 2 * POWER_OF_X + 1 and chance > prior.cumulative_kinds[index]:
         index += 1
@@ -85,12 +87,19 @@ def draw_atom(row: Floats, prior: Record, random: np.random.Generator) -> None:
 
 
 @compiled
+def place_of_centre(centre: float) -> float:
+    """The coordinate ``PLACE`` that puts a step or a well as near as it can be to this centre."""
+    return min(max((centre + _MARGIN) / (1 + 2 * _MARGIN), 0.0), 1.0)
+
+
+@compiled
 def decode(row: Floats, prior: Record, axis: Record) -> Atom:
+    """Turn a row of coordinates into the centre and the width of the atom's formula."""
     kind, flipped, place = int(row[KIND]), row[FLIPPED] > 0, row[PLACE]
     along_design = row[ON_DESIGN_AXIS] > 0
     if STEP <= kind <= WELL:
         width = exp(prior.step_width[0] + prior.step_width[1] * row[WIDTH])
-        return Atom(kind, flipped, along_design, 1.2 * place - 0.1, width)
+        return Atom(kind, flipped, along_design, (1 + 2 * _MARGIN) * place - _MARGIN, width)
 
     # The other kinds are convex in x, so the design's axis sets only their place and their width.
     length = axis.length
@@ -115,7 +124,10 @@ def decode(row: Floats, prior: Record, axis: Record) -> Atom:
 
 @compiled
 def _apply_formula(atom: Atom, position: Floats, out: Floats) -> None:
-    """Each kind has its own loop, so that it is vectorised. ``out`` may be ``position`` itself."""
+    """Evaluate the atom's formula, before it is scaled. ``out`` may be ``position`` itself.
+
+    Each kind has its own loop, so that the compiler vectorises it.
+    """
     kind, size = atom.kind, len(out)
     start, way = (1.0, -1.0) if atom.flipped else (0.0, 1.0)
     centre, rate = 0.0 if kind in (LINE, DECAY, POWER) else atom.centre, 1 / atom.width
@@ -160,7 +172,7 @@ def _apply_formula(atom: Atom, position: Floats, out: Floats) -> None:
 def evaluate(
     atom: Atom, axis: Record, position: Floats, design_position: Floats, out: Floats, probes: Floats
 ) -> None:
-    """The atom at each position, less its value at the anchor.
+    """Evaluate the atom, scaled to a range of about 1 and shifted to be 0 at the anchor.
 
     Args:
         probes: Work space for four numbers.

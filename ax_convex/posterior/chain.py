@@ -9,7 +9,7 @@ of the likelihood is not Gaussian. A group's sweep also nudges its traits in tha
 
 from __future__ import annotations
 
-from math import exp, inf, log, pi, sqrt
+from math import exp, inf, log, sqrt
 
 import numpy as np
 
@@ -17,37 +17,29 @@ from ax_convex.data.inputs import Floats, Mask
 from ax_convex.posterior import priors
 from ax_convex.posterior.acceptance import (
     PROPOSAL,
+    accept_or_reject,
     combine,
     copy_into,
     draw_memory,
     fill_column,
-    judge,
     log_factor_of,
-    log_factor_of_range,
     shape_of,
 )
-from ax_convex.posterior.atoms import draw_atom, weight_sd
+from ax_convex.posterior.atoms import WELL, draw_atom, place_of_centre, weight_sd
 from ax_convex.posterior.compiled import any_flag, any_int, compiled, entry_point
 from ax_convex.posterior.group_moves import fill_shared, nudge_trait
 from ax_convex.posterior.likelihoods import (
     excess,
-    failure_log_likelihood,
-    gaussian_log_likelihood,
     has_noise,
-    outlier_log_odds,
-    set_noise_size,
     update_noise,
     update_precisions,
 )
+from ax_convex.posterior.outlier_moves import jump_with_weights, toggle_given_curve
 from ax_convex.posterior.records import (
     ATOM_COLUMNS,
     FLIPPED,
-    GAUSSIAN,
     KIND,
-    KNOWN,
-    MEASURED,
     MOST_TERMS,
-    NOISE_SD,
     ON_DESIGN_AXIS,
     OWN_SIZE,
     PLACE,
@@ -57,11 +49,11 @@ from ax_convex.posterior.records import (
     Record,
 )
 from ax_convex.posterior.regression import factorise, try_term, whiten
+from ax_convex.posterior.shapes import VALLEY
 
 _SLOTS, _PROPOSALS = 4, 6  # in a sweep, and for each slot
 _DEATH, _RENEWAL, _RECAST = 0.2, 0.15, 0.1  # the chances of those moves; the rest are nudges
-_TOGGLE = 0.6  # the chance that a jump changes whether a result is an outlier
-_NOISE_JUMP = 2.5  # in the log of the noise's SD, times the root of the number of points
+_AIMED = 0.2  # early in warm-up, the chance that a birth is aimed at the worst residual
 
 
 @compiled
@@ -108,6 +100,32 @@ def _alter(
 
 
 @compiled
+def _residual(state: Record, i: int) -> float:
+    """The residual at a point, in standard errors."""
+    return (state.target[i] - state.curve[i]) * state.root_precision[i]
+
+
+@compiled
+def _aim_at_worst_residual(model: Record, state: Record) -> None:
+    """Make the proposed atom a narrow well, where three neighbours lie furthest to one side.
+
+    A birth from the prior seldom lands on a feature that only a few rows show. A lone residual is
+    passed over, since it is more likely an outlier. This proposal is not reversible, so it is made
+    only in the first stage of warm-up, before ``robust`` is set.
+    """
+    worst, greatest = 0, 0.0
+    for i in range(1, model.points - 1):
+        left, middle, right = _residual(state, i - 1), _residual(state, i), _residual(state, i + 1)
+        shared = max(min(left, middle, right), -max(left, middle, right))
+        if shared > greatest:
+            worst, greatest = i, shared
+    atom = state.proposed_atom
+    along = model.design_position[worst] if atom[ON_DESIGN_AXIS] else model.position[worst]
+    atom[KIND], atom[WIDTH] = WELL, -1 - abs(atom[WIDTH])
+    atom[PLACE] = place_of_centre(1 - along if atom[FLIPPED] else along)
+
+
+@compiled
 def _visit_slot(model: Record, state: Record, finest: float, random: np.random.Generator) -> None:
     """Choose a slot, move it to the end of the terms, and make several proposals for it."""
     draw, slot = state.draw, state.draw.terms
@@ -121,6 +139,7 @@ def _visit_slot(model: Record, state: Record, finest: float, random: np.random.G
     if draw.terms > slot:
         present = try_term(model, state, slot, slot, weight_sd(draw.atoms[slot], model, draw))
     whiten(state, draw.terms)
+    aims = not model.robust and model.obeys[VALLEY] > 0  # no other stated shape allows a well
 
     for proposal in range(_PROPOSALS + 1):
         filled, terms, new_atom, proposed, ratio = draw.terms > slot, slot + 1, True, present, 0.0
@@ -133,6 +152,8 @@ def _visit_slot(model: Record, state: Record, finest: float, random: np.random.G
             _alter(model, state, slot, finest, random)
         elif odds > -inf:  # a birth
             draw_atom(state.proposed_atom, model.prior, random)
+            if aims and random.random() < _AIMED:
+                _aim_at_worst_residual(model, state)
             ratio = odds
         else:
             return
@@ -140,73 +161,15 @@ def _visit_slot(model: Record, state: Record, finest: float, random: np.random.G
             fill_column(model, state, state.proposed_atom, any_int(PROPOSAL), any_flag(False))
             sd = weight_sd(state.proposed_atom, model, draw)
             proposed = try_term(model, state, slot, any_int(PROPOSAL), sd)
-        if judge(model, state, terms, new_atom, proposed - present + ratio, memory, random):
+        if accept_or_reject(
+            model, state, terms, new_atom, proposed - present + ratio, memory, random
+        ):
             present = proposed
 
 
 @compiled
-def _pick_suspect(model: Record, random: np.random.Generator) -> int:
-    """A point that may be or become an outlier, or -1."""
-    chance = random.random()
-    for i in range(model.points):
-        if chance < model.suspicion[i]:
-            allowed = model.role[i] == MEASURED or not model.strict
-            return i if allowed and model.robust else -1
-    return -1
-
-
-@compiled
-def _toggle_given_curve(model: Record, state: Record, random: np.random.Generator) -> None:
-    """Propose that a result becomes an outlier, or stops being one."""
-    i = _pick_suspect(model, random)
-    if i < 0 or model.role[i] == KNOWN:
-        return
-    gain = -gaussian_log_likelihood(model, state, i, i + 1)
-    state.outlier[i] = not state.outlier[i]
-    gain += gaussian_log_likelihood(model, state, i, i + 1)
-    odds = outlier_log_odds(model, state, i) + failure_log_likelihood(model, i, state.curve[i])
-    if not log(random.random()) < gain + (odds if state.outlier[i] else -odds):
-        state.outlier[i] = not state.outlier[i]
-
-
-@compiled
-def _jump_with_weights(model: Record, state: Record, random: np.random.Generator) -> None:
-    """Propose a new size of the noise, a change in whether a result is an outlier, or both.
-
-    The weights are integrated out, so the curve can go to meet a point or let go of it. An odd
-    value may be an outlier in little noise, or an ordinary result in much. So the noise falls as an
-    outlier is made, and rises as one is taken back.
-    """
-    i = _pick_suspect(model, random) if random.random() < _TOGGLE else -1
-    moves_noise = model.likelihood == GAUSSIAN and state.draw.learns_noise
-    moves_noise &= not model.precisions_given and (i < 0 or model.role[i] != KNOWN)
-    if i < 0 and not moves_noise:
-        return
-    terms, size = state.draw.terms, state.draw.traits[NOISE_SD]
-    fit, occam = factorise(model, state, terms)
-    gain = -fit - occam
-    if moves_noise:
-        step = random.standard_normal() * _NOISE_JUMP / sqrt(model.points) / model.prior.noise[1]
-        if i >= 0:
-            step = abs(step) if state.outlier[i] else -abs(step)
-        gain -= set_noise_size(model, state, size)
-        gain += set_noise_size(model, state, size + step)
-    if i >= 0:
-        state.outlier[i] = not state.outlier[i]
-        odds = outlier_log_odds(model, state, i) - log(state.precision[i] / (2 * pi)) / 2
-        gain += odds if state.outlier[i] else -odds
-    fit, occam = factorise(model, state, terms)
-    if judge(model, state, terms, any_flag(False), gain + fit + occam, 0.0, random):
-        return
-    if i >= 0:
-        state.outlier[i] = not state.outlier[i]
-    if moves_noise:
-        set_noise_size(model, state, size)
-
-
-@compiled
 def _finest_stride(model: Record, state: Record) -> float:
-    """The log of the least nudge worth trying, which is about the error of the data's mean."""
+    """The log of the smallest step worth proposing: about the standard error of the data's mean."""
     precision = 1.0
     for i in range(model.points):
         if has_noise(model, i) and not state.outlier[i]:
@@ -216,13 +179,14 @@ def _finest_stride(model: Record, state: Record) -> float:
 
 @compiled
 def _sweep(model: Record, state: Record, shared: Record, random: np.random.Generator) -> None:
+    """One iteration: update the noise and the outliers, then the atoms, then a group's traits."""
     if not model.precisions_given:
         update_noise(model, state, random)
         for _ in range(2):
-            _toggle_given_curve(model, state, random)
+            toggle_given_curve(model, state, random)
         update_precisions(model, state, random)
     state.excess = excess(model, state, state.curve)
-    _jump_with_weights(model, state, random)
+    jump_with_weights(model, state, random)
     finest, is_group = _finest_stride(model, state), model.fixed_terms > 1
     for _ in range(_SLOTS // 2 if is_group else _SLOTS):
         _visit_slot(model, state, finest, random)
@@ -232,7 +196,7 @@ def _sweep(model: Record, state: Record, shared: Record, random: np.random.Gener
 
 @compiled
 def _rebuild(model: Record, state: Record, shared: Record) -> None:
-    """The curve and its shape from the parameters: the nodes or the shared curve may be new."""
+    """Recompute the curve and its shape, since the nodes or the shared curve may have changed."""
     draw = state.draw
     if model.fixed_terms > 1:
         fill_shared(model, state, shared)
@@ -244,8 +208,7 @@ def _rebuild(model: Record, state: Record, shared: Record) -> None:
     copy_into(state.proposed_curve, state.curve, model.nodes)
     flags, beyond = shape_of(model, state, state.curve)
     draw.flags, draw.beyond_limits = flags, beyond > 0
-    of_shape = log_factor_of(model, flags, beyond, draw.terms)
-    state.log_factor = of_shape + log_factor_of_range(model, state.curve)
+    state.log_factor = log_factor_of(model, state.curve, flags, beyond, draw.terms)
 
 
 @entry_point
@@ -259,7 +222,7 @@ def advance(
     fitted: Floats,
     doubted: Mask,
 ) -> None:
-    """Go on from each state, and record it after every ``thinning`` sweeps.
+    """Continue each chain from its state, and record a draw after every ``thinning`` sweeps.
 
     Args:
         states: By chain and model.

@@ -16,23 +16,16 @@ import numba
 import numpy as np
 from numba.core import event
 
-from ax_convex.posterior import priors
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A division by zero gives infinity or NaN, as in NumPy, and a proposal with either is rejected.
 _SETTINGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 # Without wrappers for Python they compile sooner, and without reference counts they run faster.
 _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-# Numba notices a change only in a function's own file, and not in those of its callees.
-_COMPILED_MODULES = (
-    "acceptance atoms chain compiled elementary group_moves likelihoods records regression shapes"
-)
-_SOURCES = b"".join(
-    Path(__file__).with_name(f"{name}.py").read_bytes() for name in _COMPILED_MODULES.split()
-)
-_CONSTANTS = [value for value in vars(priors).values() if isinstance(value, float | tuple)]
-_VERSION = hashlib.sha256(_SOURCES + repr(_CONSTANTS).encode()).hexdigest()[:12]
+# Numba notices a change only in a function's own file, and not in those of its callees or its
+# constants. So the stored code is named after the source of this whole package.
+_SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_VERSION = hashlib.sha256(_SOURCE).hexdigest()[:12]
 
 # Numba compiles a function again for each literal argument. These casts hide that it is a literal.
 any_int: Any = np.int64

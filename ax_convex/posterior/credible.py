@@ -8,26 +8,26 @@ from scipy.special import ndtri
 
 from ax_convex.data.inputs import Floats
 
-# The draws are too few to show a rarer event than this. Beyond it, tails are taken as Gaussian.
+# There are too few draws to estimate a smaller tail probability. Below it, tails are Gaussian.
 _RAREST = 0.02
 _TINY = 1e-14
 _LEAST_OF_LOCAL_SPREAD = 0.2
 
 
 def _stretch(delta: float) -> float:
-    """How much further out than the rarest event shown a chance of ``delta`` lies."""
+    """The factor that widens the interval at ``_RAREST`` to that at ``delta``, for a Gaussian."""
     return float(ndtri(min(delta, _RAREST) / 2) / ndtri(_RAREST / 2))
 
 
 def central_interval(samples: Floats, delta: float) -> tuple[Floats, Floats]:
-    """All but ``delta`` of each column."""
+    """The central ``1 - delta`` interval of each column."""
     tail = max(delta, _RAREST) / 2
     low, median, high = np.quantile(samples, [tail, 0.5, 1 - tail], axis=0)
     return median + _stretch(delta) * (low - median), median + _stretch(delta) * (high - median)
 
 
 def optimum_interval(firsts: Floats, lasts: Floats, delta: float) -> tuple[float, float]:
-    """The same for the optimum, from the first and last position at which each draw is least."""
+    """The credible interval of the minimiser, from each draw's first and last minimiser."""
     return float(central_interval(firsts, delta)[0]), float(central_interval(lasts, delta)[1])
 
 
@@ -37,7 +37,7 @@ def robust_sd(samples: Floats) -> float:
 
 
 def upper_limit(sizes: Floats, delta: float) -> float:
-    """The size that an error stays within, but for a chance of ``delta``."""
+    """The ``1 - delta`` quantile of the sizes of an error."""
     return float(np.quantile(sizes, 1 - max(delta, _RAREST))) * _stretch(delta)
 
 
@@ -65,7 +65,7 @@ def band_margins(errors: Floats, delta: float) -> tuple[Floats, Floats]:
 
 
 def _unpinched(spreads: Floats) -> Floats:
-    """No less than a share of their local mean.
+    """Raise the spreads to at least a fixed share of their local mean.
 
     The spread vanishes at a known point, so a few draws that miss it would set the multiple.
     """
@@ -74,6 +74,9 @@ def _unpinched(spreads: Floats) -> Floats:
 
 
 def _spreads(errors: Floats) -> Floats:
-    """Below and above: the reach of the central 90%, leant toward the other side's."""
+    """The distances down to the 5% quantile and up to the 95% one, each plus their mean.
+
+    Adding the mean makes the band more symmetric, and so less sensitive to chance in the draws.
+    """
     reaches = np.abs(np.quantile(errors, [0.05, 0.95], axis=0))
     return np.asarray(reaches + reaches.mean(axis=0))

@@ -21,9 +21,10 @@ _CLOSEST_NODES = 1e-11
 
 
 def fills_a_decade(position: Floats, span: float) -> float:
-    """From 0 to 1, as x is positive and its upper bound is 5 to 10 times its lower quartile.
+    """A weight from 0 to 1 as the upper bound goes from 5 to 10 times x's lower quartile.
 
-    The lower bound would not do, since an even scatter from 0 has one near 0 by chance.
+    It is 0 unless x is positive. The lower bound would not do in place of the quartile, since
+    points that are scattered uniformly from 0 have one near 0 by chance.
 
     Args:
         span: See ``Domain.span``.
@@ -64,7 +65,7 @@ def _set_prior(record: Record, form: Form, decade: float) -> None:
 
 
 def _grows_by_factors(position: Floats, span: float) -> float:
-    """From 0 to 1, as the design's gaps are far more even in log x than in x."""
+    """A weight from 0 to 1, which is 1 if the design is far more even in log x than in x."""
     x = 1 + (min(span, 1 / NEAREST_POLE) - 1) * np.union1d(position, [0.0, 1.0])
     if span < 2 or len(x) < 4:
         return 0.0
@@ -73,6 +74,7 @@ def _grows_by_factors(position: Floats, span: float) -> float:
 
 
 def _set_axis(record: Record, frame: Frame, span: float) -> None:
+    """Choose the logarithmic axis on which the design's median lies half-way."""
     middle = float(np.median(np.union1d(frame.design, [0.0, 1.0])))
     near = min(middle, 1 - middle)
     record.axis.pole_is_upper = middle > 0.5

@@ -1,4 +1,4 @@
-"""Setting up the likelihood of answers and of counts, and the Gaussian that proposes for it."""
+"""Setting up the binomial and count likelihoods, and their Gaussian approximation."""
 
 from __future__ import annotations
 
@@ -38,7 +38,11 @@ def set_discrete_likelihood(
 
 
 def set_working_gaussian(record: Record, fitted: Floats | None) -> None:
-    """One step of Fisher scoring, with the score and the information averaged over the pilot."""
+    """Approximate the likelihood by a Gaussian, from which the regression proposes weights.
+
+    This is one step of Fisher scoring, with the score and the information averaged over the pilot's
+    draws. With no pilot yet, it starts from the data, shrunk toward their mean.
+    """
     size = record.points
     count, observed = record.count[:size], record.observed[:size]
     measured = record.role[:size] == MEASURED

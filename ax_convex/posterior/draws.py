@@ -1,6 +1,6 @@
-"""The posterior of the curve's convex form, as broken lines on [0, 1].
+"""The posterior draws of the curve's convex form, as piecewise linear curves on [0, 1].
 
-All that the package calls credible is read from here.
+Every credible interval in the package is computed from these.
 """
 
 from __future__ import annotations
@@ -55,11 +55,11 @@ class Draws:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Both sets of draws have the same knots.
+    """Two sets of draws on the same knots, with the estimate and the noise that follow from them.
 
     Attributes:
-        free: With those that leave what was stated. Intervals and trials are judged by these.
-        shaped: Conditioned on all that was stated. A user sees these.
+        free: All the draws, even those that break the stated shape. Intervals and trials use these.
+        shaped: The draws conditioned on all that was stated. ``Curve.draws`` returns these.
         centre: The default estimate, which is the geometric median of the shaped draws.
         noise: The variance of one evaluation.
     """
@@ -107,7 +107,7 @@ def geometric_median(knots: Floats, draws: Floats) -> Floats:
 
 
 def spaced(knots: Floats, knowledge: Knowledge) -> Floats:
-    """Sorted knots with none all but equal, and with the ends and the known points."""
+    """Sort the knots, drop near-duplicates, and add the ends and the known points."""
     knots = np.unique(knots)
     knots = knots[np.append(np.diff(knots) > _CLOSEST_KNOTS, True)]
     kept = np.append(knowledge.position, [0.0, 1.0])

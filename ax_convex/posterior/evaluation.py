@@ -1,4 +1,4 @@
-"""Recorded draws at any positions, in standard units."""
+"""Evaluating the recorded draws at any positions, in standard units."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from ax_convex.posterior.shapes import flags_of
 
 
 def design_positions(model: Record, position: Floats) -> Floats:
-    """On the design's axis, which goes on straight from half-way to its pole."""
+    """Map positions onto the design's axis, which turns linear half-way to its pole."""
     axis = model.axis
     ratio = (1 - position if axis.pole_is_upper else position) / axis.pole
     along = (np.log1p(np.maximum(ratio, -0.5)) + 2 * np.minimum(ratio + 0.5, 0)) / axis.length
@@ -26,7 +26,7 @@ def design_positions(model: Record, position: Floats) -> Floats:
 
 
 def curves_at(model: Record, draws: Record, shared: Record, position: Floats) -> Floats:
-    """By draw and position. Only a group's model reads the draws of the shared curve."""
+    """Evaluate each draw at each position. ``shared`` is read only for a group's model."""
     curves, work = np.zeros((len(draws), len(position))), np.empty((4, len(position) + 4))
     records = np.ascontiguousarray(draws), np.ascontiguousarray(shared)
     _curves_at(model, *records, _plain(position), design_positions(model, position), work, curves)
@@ -56,7 +56,7 @@ def flags_of_rows(position: Floats, curves: Floats) -> Indices:
 
 
 def _plain(values: Floats) -> Floats:
-    """The one kind of array for which the functions below are compiled."""
+    """A contiguous, writable float array, so that Numba compiles each function only once."""
     return np.require(values, np.float64, ["C", "W"])
 
 

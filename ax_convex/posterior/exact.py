@@ -70,7 +70,7 @@ def _with_turning_point(position: Floats, fit: Floats) -> tuple[Floats, Floats]:
 
 
 def _draws(position: Floats, fit: Floats, form: Form, knots: Floats) -> Floats:
-    """Curves of the form at the knots, one in each row."""
+    """Random curves of the given shape through the points, with a row for each draw."""
     random = np.random.default_rng(0)
     count = int(np.clip(_MOST_VALUES // len(knots), _LEAST_DRAWS, _MOST_DRAWS))
     values, doubt = np.tile(fit, (count, 1)), float(np.ptp(fit) or abs(fit[0]) or 1.0)

@@ -37,7 +37,12 @@ def chances_out_of_scale(
 def _beyond_gaps(
     position: Floats, y: Floats, even_odds: float, no_plateau: bool, least_spread: float
 ) -> Floats:
-    """The chance that some gap below each value is too wide for the values below that gap."""
+    """For each value, the probability that it is cut off from the lower ones by too wide a gap.
+
+    A gap is compared with the spread of the values below it. At a ratio of ``even_odds``, it is as
+    likely as not to be too wide. With ``no_plateau``, a greatest value that recurs at several x is
+    suspect at a smaller ratio.
+    """
     order = np.lexsort((position, y))
     ranked, at = y[order], position[order]
     spread = np.maximum(ranked[:-1] - ranked[0], least_spread)

@@ -74,7 +74,7 @@ class Fit:
 
     @cached_property
     def failed(self) -> Mask:
-        """Which of the table's results are out of scale, and more likely than not no part of f."""
+        """Which results are failed runs: out of scale, and more likely than not outliers."""
         chance = self.table.out_of_scale
         if not chance.any() or self.table.stated.noise == 0:
             return np.abs(chance) > 0.5
@@ -91,7 +91,7 @@ class Fit:
         return failed
 
     def flags(self, view: Domain) -> Indices:
-        """The shapes that each free draw has on an axis."""
+        """The shape flags of each free draw, on the axis of ``view``."""
         if view.log == self.table.domain.log:
             return np.asarray(self.free.draws["flags"])
         position = np.unique(self.free.model.record.position)
@@ -100,7 +100,7 @@ class Fit:
         return flags_of_rows(knots, values / self.free.model.unit)
 
     def coarse_posterior(self, view: Domain) -> Posterior:
-        """The free draws alone, on few knots."""
+        """A cheap posterior for choosing trials: the free draws only, on a coarse grid."""
         tried = np.union1d(self.free.model.points.position, [0.0, 1.0])
         tried = tried[:: 1 + len(tried) // _MOST_COARSE_POINTS]
         between = np.interp(np.arange(4 * len(tried) - 3) / 4, range(len(tried)), tried)
@@ -134,7 +134,7 @@ class Fit:
         return spaced(position, Knowledge.of(self.table.stated, view))
 
     def _refined(self, view: Domain, knots: Floats) -> Floats:
-        """Split each piece until a chord is as good as the curve, next to the posterior's SD."""
+        """Add knots until linear interpolation errs by little, compared with the posterior's SD."""
         values = self._curves_in(view, self.free, np.s_[:: 1 + len(self.free.draws) // 40], knots)
         doubt = _MOST_SAG * values.std(axis=0)[1:-1] + 1e-12 * np.ptp(values) + 1e-300
         # The sag within a piece is a quarter of that across two, and falls as its length squared.
@@ -149,7 +149,7 @@ class Fit:
         return of.curves(self.model_position(view, knots), rows)
 
     def _free_draws(self, view: Domain, knots: Floats) -> Draws:
-        """Past the bounds, they keep to what was stated unless most have left it already."""
+        """The free draws. Their forecasts keep the stated shape, unless most draws have left it."""
         atoms = partial(self._curves_in, view, self.free, slice(None))
         knowledge = Knowledge.of(self.table.options, view)
         values, known = atoms(knots), np.searchsorted(knots, knowledge.position)
@@ -164,7 +164,7 @@ class Fit:
         return Continuation(knowledge, may_turn, min(self.table.domain.span, 1 / NEAREST_POLE))
 
     def _shaped_draws(self, view: Domain, free: Draws) -> Draws:
-        """The chains check the shape on a grid, so it is checked again on all the knots."""
+        """The draws that obey all that was stated, checked on knots finer than the chains' grid."""
         strict, knots = self.strict, free.knots
         model, knowledge = strict.model, Knowledge.of(strict.model.options, view)
         values = (

@@ -1,9 +1,9 @@
-"""How each draw goes on past an end of the bounds.
+"""Forecasts: how each draw continues past the bounds.
 
-Its atoms go on. But no law holds for ever, so its slope drifts from theirs by a random power of the
-distance. If the curve flattens over a decade of x or more, as a learning curve does, most draws
-instead go on as one new atom, a power of x. No data lie there, so a draw is simply held to its
-shape and its limits as it goes.
+By default its atoms are evaluated there, and its slope is multiplied by a random power of the
+distance, so that uncertainty grows. If the curve flattens over a decade of x or more, as a learning
+curve does, most draws continue instead as one new power of x. There are no data past the bounds, so
+the shape and the limits are imposed on each draw directly.
 """
 
 from __future__ import annotations
@@ -32,12 +32,12 @@ def positions_past(end: int) -> Floats:
 
 
 class Continuation(NamedTuple):
-    """What draws keep to past the bounds.
+    """The constraints that the draws obey past the bounds.
 
     Attributes:
         may_turn: The share of the draws that may turn up, if they are falling at the end.
         span: See ``Domain.span``.
-        shown: Whether users see the draws, so that a convex one must be so across the bound too.
+        shown: Whether users see the draws. A convex one must then be convex across the bound too.
     """
 
     knowledge: Knowledge
@@ -59,7 +59,7 @@ def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Cont
     drift = random.normal(*priors.DRIFT, start.shape)
     slopes = np.diff(atoms) / np.diff(DISTANCES) * (1 + DISTANCES[1:]) ** drift
 
-    # An atom may be all but vertical at a bound. That is a law for a curve that ends there.
+    # An atom can be nearly vertical at a bound, so cap the slope by the draw's own steepness.
     last_rise = np.abs(start - interpolate_rows(knots[-1:] - _LAST_STRETCH, knots, draws))
     steepest = (last_rise / _LAST_STRETCH + 4 * np.ptp(draws, axis=1)[:, None]) * (
         1 + DISTANCES[1:]

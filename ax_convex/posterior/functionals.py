@@ -1,4 +1,4 @@
-"""Where each of many broken lines is least, or meets a level."""
+"""Where each of many piecewise linear curves has its minimum, or crosses a level."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def lowest_cells(knots: Floats, rows: Floats, slack: float = 0.0) -> tuple[Float
 
 
 def falling_places(knots: Floats, rows: Floats, level: float, side: int) -> Meetings:
-    """Seen from the left, or from the right if ``side`` is -1."""
+    """Where each row first falls to the level, coming from the left (side 1) or the right (-1)."""
     knots, rows = knots[::side], rows[:, ::side]
     reached = rows <= level
     after, each = reached.argmax(axis=1), np.arange(len(rows))

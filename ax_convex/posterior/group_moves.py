@@ -1,4 +1,4 @@
-"""The moves that only a group's chain makes: where it reads the shared curve, and how closely."""
+"""The moves of a group's chain: its shift, its stretch, and the size of its own atoms."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from math import exp, expm1
 import numpy as np
 
 from ax_convex.posterior.acceptance import (
+    accept_or_reject,
     draw_memory,
-    judge,
 )
 from ax_convex.posterior.atoms import add_atoms, warp
 from ax_convex.posterior.compiled import any_flag, any_int, compiled
@@ -67,7 +67,9 @@ def nudge_trait(
         fill_shared(model, state, shared)
     new_fit, new_occam = factorise(model, state, terms)
     gain = new_fit - fit + new_occam - occam + _log_prior_of_traits(state) - prior
-    if not judge(model, state, terms, any_flag(False), gain, draw_memory(random), random):
+    if not accept_or_reject(
+        model, state, terms, any_flag(False), gain, draw_memory(random), random
+    ):
         traits[SHIFT], traits[trait] = shift, before
         if trait != OWN_SIZE:
             fill_shared(model, state, shared)

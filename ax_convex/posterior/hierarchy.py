@@ -89,7 +89,7 @@ class Population:
         self.log_scale = np.where(accepted, proposed, self.log_scale)
 
     def impose(self, states: Record, weight: Floats | float = 1.0) -> None:
-        """Make it the prior of each group's next step."""
+        """Make this distribution the prior of the traits, in each group's next step."""
         states["trait_mean"] = self.mean[:, None]
         states["trait_mean"][..., LEVEL] -= self.slopes[LEVEL][:, None]
         states["trait_sd"] = np.exp(self.log_scale)[:, None] / np.sqrt(weight)
@@ -164,9 +164,9 @@ class GroupChains(Chains):
         draws["terms"], draws["weights"][..., 1] = 2, 1
         draws["traits"][..., SHIFT:] = self.population.mean[:, None, SHIFT:LEVEL]
 
-    def aim(self, robust: bool, strict: bool) -> None:
-        """At first no group has atoms of its own, so that the shared curve takes all it can."""
-        super().aim(robust, strict)
+    def set_target(self, robust: bool, strict: bool) -> None:
+        """In the first stage no group has atoms of its own, so the shared curve is fitted first."""
+        super().set_target(robust, strict)
         self.shared.records["strict"], self.learning = strict, robust
         self.records["prior"]["first_atom"] *= self.learning
 

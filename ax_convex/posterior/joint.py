@@ -24,7 +24,7 @@ QUICK = Effort(chains=2, draws=100, warm_up=25, doublings=0)
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """The order of the tables changes nothing. At least one must have results."""
+    """One hierarchical fit of all the tables, in any order. At least one must have results."""
 
     given: Sequence[Table]
     _samples: dict[tuple[bool, bool], dict[int, Sample]] = field(default_factory=dict, init=False)
@@ -46,7 +46,7 @@ class Joint:
         return float(sum(table.pool.count.sum() for table in self.given if table.pool))
 
     def sample(self, index: int, quick: bool, strict: bool) -> Sample:
-        """Equal rows of all the groups' draws belong together."""
+        """One group's sample. Row i of every group's sample is from the same joint draw."""
         if (quick, strict) not in self._samples:
             self._samples[quick, strict] = self._run(quick, strict)
         return self._samples[quick, strict][index]

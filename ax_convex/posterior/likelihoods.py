@@ -1,12 +1,13 @@
-"""How results scatter about the curve, and the updates of what is unknown in that.
+"""The likelihoods, and the updates of the noise's parameters.
 
-A point's evaluations are Gaussian with the variance ``smooth * stretch``. The smooth part follows
-x and the curve's height. The stretch is the point's own, and inverse gamma. So a single result is
-Student's t, and repeats are fitted by their mean, however skewed they are. A squared SEM is that
-variance, times a bias, times a chi-square over its degrees of freedom.
+The evaluations at a point are Gaussian, with a variance of ``smooth * inflation``. The first factor
+is a smooth function of x and of the curve's height. The second is drawn for each point from an
+inverse gamma distribution. So a single result is Student's t, while repeats are fitted by their
+mean, however skewed they are. A squared SEM is that variance, times a common bias, times a chi-
+square over its degrees of freedom.
 
-Answers are binomial, and counts negative binomial. The regression sees a Gaussian that is close to
-them, and ``excess`` is the Metropolis correction.
+Binary answers are binomial, and counts are negative binomial. The regression proposes weights under
+a Gaussian approximation to those, and ``excess`` is the Metropolis correction for it.
 """
 
 from __future__ import annotations
@@ -57,7 +58,7 @@ def _peaked(prior: Floats, z: float) -> float:
 def smooth_variances(
     model: Record, draw: Record, position: Floats, height: Floats, out: Floats
 ) -> None:
-    """The variance of one evaluation at each position, before the point's own stretch."""
+    """The variance of one evaluation at each position, before the point's own inflation."""
     prior, z, by_x, by_height = model.prior, draw.traits, 0.0, 0.0
     if not model.constant_noise:
         by_x = _peaked(prior.noise_by_x, z[BY_X])
@@ -81,6 +82,7 @@ def _set_smooth(model: Record, state: Record) -> None:
 
 @compiled
 def tail_freedom(model: Record, draw: Record) -> float:
+    """The degrees of freedom of the Student's t noise. They are huge where it is Gaussian."""
     if model.constant_noise or not (draw.learns_noise and model.robust):
         return GAUSSIAN_FREEDOM
     logged = heavy_tailed(model.prior.tails[0], model.prior.tails[1], draw.traits[TAILS])
@@ -94,7 +96,7 @@ def dispersion_of(draw: Record) -> float:
 
 @compiled
 def _scatter_evidence(model: Record, state: Record, i: int) -> tuple[float, float, float]:
-    """What a point's repeats and SEMs say of its stretch s.
+    """What a point's repeats and SEMs say of its inflation s.
 
     Returns the three numbers of their likelihood, which is ``exp(base - rate / s) / s**shape``.
     """
@@ -116,13 +118,13 @@ def _scatter_evidence(model: Record, state: Record, i: int) -> tuple[float, floa
 
 @compiled
 def _variance_of_mean(model: Record, state: Record, i: int) -> float:
-    """Before the point's own stretch."""
+    """The variance of the mean at a point, before it is multiplied by the point's inflation."""
     return state.smooth[i] / model.count[i] + model.rounding[i]
 
 
 @compiled
 def _point_evidence(model: Record, state: Record, i: int) -> tuple[float, float, float]:
-    """The same as ``_scatter_evidence``, with the point's distance from the curve as well."""
+    """Like ``_scatter_evidence``, but including the point's residual from the curve."""
     base, rate, shape = _scatter_evidence(model, state, i)
     if state.outlier[i]:
         return base, rate, shape
@@ -137,7 +139,7 @@ def has_noise(model: Record, i: int) -> bool:
 
 @compiled
 def gaussian_log_likelihood(model: Record, state: Record, first: int, last: int) -> float:
-    """The log likelihood of a range of points, with their stretches integrated out."""
+    """The log likelihood of a range of points, with their inflations integrated out."""
     half = tail_freedom(model, state.draw) / 2
     total, last_shape, normaliser = 0.0, 0.0, 0.0
     for i in range(first, last):
@@ -152,7 +154,7 @@ def gaussian_log_likelihood(model: Record, state: Record, first: int, last: int)
 
 @compiled
 def linked(model: Record, value: float) -> float:
-    """The chance or the rate where the curve has this value."""
+    """The inverse link: the probability or the rate at which the curve has this value."""
     rate = model.centre + model.unit * value
     return 1 / (1 + exp(-rate)) if model.logit else rate
 
@@ -199,7 +201,7 @@ def failure_log_likelihood(model: Record, i: int, value: float) -> float:
 
 @compiled
 def excess(model: Record, state: Record, curve: Floats) -> float:
-    """The curve's log likelihood, less the Gaussian one that the regression sees."""
+    """The true log likelihood of the curve, minus the Gaussian one that the regression uses."""
     total = 0.0
     if model.likelihood != GAUSSIAN:
         total = _discrete_log_likelihood(model, state.draw, curve)
@@ -262,6 +264,7 @@ def _noise_log_likelihood(model: Record, state: Record) -> float:
 
 @compiled
 def _coordinates_in_use(model: Record, draw: Record) -> int:
+    """How many of the noise's coordinates affect this model's likelihood."""
     if model.likelihood == BINOMIAL or not draw.learns_noise:
         return 0
     if model.likelihood == COUNTS or model.constant_noise:
@@ -276,12 +279,12 @@ def _coordinates_in_use(model: Record, draw: Record) -> int:
 def update_noise(model: Record, state: Record, random: np.random.Generator) -> None:
     """Metropolis steps on the noise's coordinates, given the curve."""
     draw, mean, sd = state.draw, state.trait_mean, state.trait_sd
-    # 1. Those that the likelihood ignores follow their prior.
+    # 1. Coordinates that the likelihood ignores are drawn from their prior.
     for idle in range(_coordinates_in_use(model, draw), NOISE_COORDINATES):
         draw.traits[idle] = mean[idle] + sd[idle] * random.standard_normal()
     if model.likelihood == BINOMIAL:
         return
-    # 2. There may be more noise than was stated.
+    # 2. If the noise was stated, propose that there is more than that, or no longer is.
     present = _noise_log_likelihood(model, state)
     if model.stated_variance > 0:
         draw.learns_noise = not draw.learns_noise
@@ -291,7 +294,7 @@ def update_noise(model: Record, state: Record, random: np.random.Generator) -> N
             present = proposed
         else:
             draw.learns_noise = not draw.learns_noise
-    # 3. A random walk in each coordinate, with a stride of any order of size.
+    # 3. A random walk in each coordinate, with a step size that is log-uniform.
     for trait in range(_coordinates_in_use(model, draw)):
         before = draw.traits[trait]
         stride = exp(-3 * random.random()) * (0.7 if trait == NOISE_SD else 3 * sd[trait])
@@ -307,7 +310,7 @@ def update_noise(model: Record, state: Record, random: np.random.Generator) -> N
 
 @compiled
 def update_precisions(model: Record, state: Record, random: np.random.Generator) -> None:
-    """Draw each point's stretch, and any clipped readings, given the curve and the noise."""
+    """Draw each point's inflation, and any clipped readings, given the curve and the noise."""
     half = tail_freedom(model, state.draw) / 2
     for i in range(model.points):
         state.doubted[i] = state.outlier[i]
@@ -317,8 +320,8 @@ def update_precisions(model: Record, state: Record, random: np.random.Generator)
             state.target[i], state.precision[i] = model.working_mean[i], model.working_precision[i]
         else:
             _, rate, shape = _point_evidence(model, state, i)
-            state.stretch[i] = (half + rate) / max(random.standard_gamma(half + shape), 1e-100)
-            state.precision[i] = 1 / (_variance_of_mean(model, state, i) * state.stretch[i])
+            state.inflation[i] = (half + rate) / max(random.standard_gamma(half + shape), 1e-100)
+            state.precision[i] = 1 / (_variance_of_mean(model, state, i) * state.inflation[i])
             if model.role[i] in (CLIPPED_HIGH, CLIPPED_LOW):
                 _impute_clipped(model, state, i, random)
             elif model.freedom[i] == model.sems[i] == 0:
@@ -327,19 +330,19 @@ def update_precisions(model: Record, state: Record, random: np.random.Generator)
 
 @compiled
 def set_noise_size(model: Record, state: Record, coordinate: float) -> float:
-    """Set the coordinate of the noise's SD, and the precisions that follow at the same stretches.
+    """Set the coordinate of the noise's SD, and update the precisions. The inflations stay fixed.
 
-    Returns the log of its prior times the likelihood, but for the distances from the curve, which
-    the regression judges.
+    Returns its log prior plus the log likelihood. That leaves out the squared residuals, since the
+    regression's evidence accounts for those.
     """
     state.draw.traits[NOISE_SD] = coordinate
     _set_smooth(model, state)
     total = -(((coordinate - state.trait_mean[NOISE_SD]) / state.trait_sd[NOISE_SD]) ** 2) / 2
     for i in range(model.points):
         if has_noise(model, i):
-            state.precision[i] = 1 / (_variance_of_mean(model, state, i) * state.stretch[i])
+            state.precision[i] = 1 / (_variance_of_mean(model, state, i) * state.inflation[i])
             base, rate, _ = _scatter_evidence(model, state, i)
-            total += base - rate / state.stretch[i]
+            total += base - rate / state.inflation[i]
             if not state.outlier[i]:
                 total += log(state.precision[i]) / 2
     return total

@@ -19,9 +19,10 @@ _COARSE_STEP, _COARSE_BITS = 2.0**-22, 12  # for standard values, and for varian
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A value of the curve's convex form is ``centre + unit * value`` for a standard value.
+    """The record that the chains read, with the units that turn their draws back into values.
 
-    Under a logit link, the standard value is the chance itself.
+    A value of the curve's convex form is ``centre + unit * value`` for a standard value. Under a
+    logit link, the standard value is the probability itself.
 
     Attributes:
         points: In the units of the convex form.
@@ -36,7 +37,7 @@ class Model:
 
     @classmethod
     def of(cls, table: Table, frame: Frame, coarse: bool = False) -> Model:
-        """If ``coarse``, the last digits of the results are dropped."""
+        """Build the model of a table. If ``coarse``, the last digits of the results are dropped."""
         points, options, centre, unit = table.points, table.options, frame.centre, frame.unit
         record = record_without_data(options.form, frame, table.domain.span, points.position)
         standard = points.standardised(centre, unit)
@@ -110,10 +111,10 @@ def _drop_last_digits(record: Record) -> None:
 
 
 def _halvings(position: Floats, values: Floats) -> float:
-    """How often their range must be halved to be that of their middle half; 1 for a line.
+    """The base-2 log of the values' range over their interquartile range. It is 1 for a line.
 
-    The middle half is that of the points or that of x, whichever is wider. Trials that crowd
-    around an optimum have like values, but that does not make the curve span decades.
+    The quartiles are taken over the points or over x, whichever puts them further apart. Trials
+    that crowd around an optimum have similar values, but that does not make the curve span decades.
     """
     if len(values) < 2 or np.ptp(values) == 0:
         return 1.0

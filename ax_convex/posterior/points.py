@@ -49,7 +49,7 @@ class Points(NamedTuple):
 
     @classmethod
     def plain(cls, position: Floats, mean: Floats, role: int, **columns: Any) -> Points:
-        """Single evaluations, but for the columns given."""
+        """Points with one evaluation each. ``columns`` overrides any of the other fields."""
         zero = np.zeros(len(position))
         given = {"position": position, "mean": mean, "count": 1, **columns}
         found = cls._make(zero + given.get(name, 0) for name in cls._fields)
@@ -191,14 +191,14 @@ def _ordinary_points(prepared: Prepared) -> Points:
 
 
 def _thinned(points: Points) -> Points:
-    """In order, and an even sample if they are many."""
+    """Sort the points by position, and keep an even subsample if there are many."""
     order = np.lexsort((points.mean, points.position))
     ranks = np.linspace(0, len(order) - 1, min(len(order), _MOST_OF_ANOTHER_ROLE))
     return points.rows(order[ranks.round().astype(int)])
 
 
 def _merged(points: Points) -> Points:
-    """Runs of neighbours, each as one point. Their scatter is taken about their own line."""
+    """Bin a large table into runs of neighbours. A bin's scatter is about its own fitted line."""
     size = len(points.position)
     if size <= _MOST_ORDINARY:
         return points

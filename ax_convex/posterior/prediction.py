@@ -1,4 +1,4 @@
-"""The noise that the draws imply, and what one new result may be."""
+"""The posterior of the noise, and the predictive distribution of a new result."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ def noise_variance(sample: Sample, position: Floats, curve: Floats) -> Floats:
     model, draws = sample.model, sample.draws[:: 1 + len(sample.draws) // 64]
     freedom, dispersion = noise_shapes(model.record, draws)
     if not model.options.discrete_noise:
-        # A Student's t result teaches as much as a Gaussian one of this variance.
+        # This Gaussian variance has the same Fisher information as the Student's t noise.
         factor = np.where(freedom < GAUSSIAN_FREEDOM, (freedom + 3) / (freedom + 1), 1)
         variances = _variances(sample, draws, position, curve).T * factor
         return np.asarray(np.exp(np.log(variances).mean(axis=1)))
@@ -45,9 +45,9 @@ def new_results(sample: Sample, position: Floats, curves: Floats, size: int, ske
     rows = np.tile(np.arange(len(sample.draws)), _RESULTS_FOR_EACH_DRAW)
     freedom, dispersion = noise_shapes(model.record, sample.draws)[:, rows, None]
     centre, curves = np.median(curves, axis=0), curves[rows * len(curves) // len(sample.draws)]
-    # The draws meet the noise at evenly spread chances, in a fixed random order.
+    # Stratified sampling: each draw gets one of an even grid of quantiles, in a fixed random order.
     random = np.random.default_rng(0)
-    chances, stretch_chances = (
+    chances, inflation_chances = (
         (random.permutation(len(rows))[:, None] + 0.5) / len(rows) for _ in range(2)
     )
     if model.options.noise == "binary":
@@ -56,7 +56,9 @@ def new_results(sample: Sample, position: Floats, curves: Floats, size: int, ske
         chance = 1 / (1 + dispersion * np.maximum(sign * curves, 1e-9))
         return np.asarray(sign * stats.nbinom.ppf(chances, size / dispersion, chance) / size)
     if model.points.sems.any():  # a result whose SEM is the median one
-        stretch_chances = np.full_like(chances, 0.5)
-    stretch = freedom / 2 / np.maximum(special.gammaincinv(freedom / 2, stretch_chances), 1e-100)
-    variances = _variances(sample, sample.draws, position, centre)[rows] * stretch / size
+        inflation_chances = np.full_like(chances, 0.5)
+    inflation = (
+        freedom / 2 / np.maximum(special.gammaincinv(freedom / 2, inflation_chances), 1e-100)
+    )
+    variances = _variances(sample, sample.draws, position, centre)[rows] * inflation / size
     return np.asarray(curves + np.sqrt(variances) * stats.pearson3.ppf(chances, skew / size**0.5))

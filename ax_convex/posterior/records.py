@@ -103,7 +103,7 @@ MODEL = _record(
     working_precision=_BY_POINT,
     # What the chain may do. Warm-up changes these.
     suspicion=_BY_POINT,  # the cumulative chances with which points are proposed as outliers
-    robust=np.bool_,
+    robust=np.bool_,  # the noise may have heavy tails and outliers; False early in warm-up
     strict=np.bool_,  # no curve may leave what was stated
     limits_may_fail=np.bool_,
     floor=np.float64,
@@ -139,7 +139,7 @@ STATE = _record(
     doubted=(np.uint8, MOST_POINTS),
     target=_BY_POINT,  # the mean at each point, imputed if it is clipped
     squares=_BY_POINT,
-    stretch=_BY_POINT,  # the factor on the point's own variance
+    inflation=_BY_POINT,  # the random factor on the variance at each point
     precision=_BY_POINT,  # of that mean, if it is no outlier
     # The curve.
     columns=(np.float64, (MOST_TERMS + 1, MOST_NODES)),  # the last row holds a proposal

@@ -54,7 +54,11 @@ def try_term(model: Record, state: Record, term: int, column: int, sd: float) ->
 
 @compiled
 def factorise(model: Record, state: Record, terms: int) -> tuple[float, float]:
-    """Regress on the first terms. Returns minus half the squares left, and the Occam factor."""
+    """Regress the data on the first ``terms`` columns.
+
+    Returns the two parts of the log evidence: minus half the residual sum of squares, and the log
+    of the Occam factor.
+    """
     for i in range(model.points):
         state.root_precision[i] = 0.0 if state.outlier[i] else sqrt(state.precision[i])
         state.residual[i] = state.target[i] * state.root_precision[i]
@@ -87,9 +91,9 @@ def whiten(state: Record, terms: int) -> None:
 
 @compiled
 def is_displaced(state: Record, terms: int) -> bool:
-    """Whether a group's weights are far outside their Gaussian, and so no start for a proposal.
+    """Whether a group's weights are too far in the tail of their Gaussian to propose from.
 
-    A step of the shared curve does that to a group that must pass through a known point.
+    That happens when the shared curve moves under a group that must pass through a known point.
     """
     squares = 0.0
     for term in range(terms):
@@ -99,7 +103,7 @@ def is_displaced(state: Record, terms: int) -> bool:
 
 @compiled
 def solve_weights(state: Record, terms: int) -> None:
-    """From ``proposed_whitened`` to ``proposed_weights``."""
+    """Back-substitute ``proposed_whitened`` to get ``proposed_weights``."""
     for term in range(terms - 1, -1, -1):
         total = state.explained[term] + state.proposed_whitened[term]
         for later in range(term + 1, terms):

@@ -16,7 +16,7 @@ from ax_convex.posterior.evaluation import curves_at
 from ax_convex.posterior.model import Model
 from ax_convex.posterior.records import KNOWN, NOT_FINITE, Record
 
-_AGREED = (1.12, 1.25, 1.5, 1.5)  # the split R-hat that is enough, after each doubling
+_AGREED = (1.12, 1.25, 1.5, 1.5)  # stop doubling the run once the split R-hat is below this
 _JUDGED_NODES = 32
 ON_A_KNOWN_POINT = 1e-6  # in standard units
 
@@ -59,7 +59,7 @@ class Sample:
     r_hat: float
 
     def curves(self, position: Floats, rows: Any = slice(None)) -> Floats:
-        """The convex form, by draw and position."""
+        """Evaluate the draws of the curve's convex form, with a row for each draw."""
         values = curves_at(self.model.record, self.draws[rows], self.shared[rows], position)
         values *= self.model.unit
         values += self.model.centre
@@ -78,7 +78,7 @@ class Sample:
 
 
 class Trace(NamedTuple):
-    """The first three are by chain, model and draw, and the shared curve is by chain and draw."""
+    """What a run records. ``shared`` is indexed by chain and draw, and the rest by model too."""
 
     draws: Record
     fitted: Floats
@@ -87,7 +87,7 @@ class Trace(NamedTuple):
 
 
 def new_states(chains: int, models: int) -> Record:
-    """Flat curves in much noise, which falls as the atoms arrive."""
+    """The starting states: flat curves with large noise, which falls as atoms are added."""
     states = np.zeros((chains, models), records.STATE)
     states["columns"][..., 0, :] = states["trait_sd"] = 1
     states["trait_sd"][..., records.LEVEL] = priors.LEVEL_SD
@@ -127,8 +127,8 @@ class Chains:
             lost |= model.lone_spikes
             states["outlier"][:, : len(lost)] = lost
 
-    def aim(self, robust: bool, strict: bool) -> None:
-        """Set the target of the runs that follow."""
+    def set_target(self, robust: bool, strict: bool) -> None:
+        """Set the distribution that later runs sample. ``records.MODEL`` explains both flags."""
         for index, model in enumerate(self.models):
             self.records[index] = model.record
         self.records["robust"], self.records["strict"] = robust, strict
@@ -145,17 +145,17 @@ def sample(chains: Chains, effort: Effort, strict: bool) -> list[Sample]:
     Args:
         strict: Condition on all that was stated: the shape, ``y_range`` and the known points.
     """
-    # 1. Let the curve follow all that it can, within what was stated. Heavy tails or a freer shape
-    #    would otherwise explain away a feature before the atoms had found it.
-    chains.aim(robust=False, strict=True)
+    # 1. Warm up with Gaussian noise and the stated shape. Outliers or a freer shape would explain
+    #    away a feature before the atoms had found it. Some births are aimed at the worst residual.
+    chains.set_target(robust=False, strict=True)
     chains.run(1, 2 * effort.warm_up)
     # 2. Allow outliers, and take a pilot fit.
-    chains.aim(robust=True, strict=True)
+    chains.set_target(robust=True, strict=True)
     pilot = chains.run(effort.warm_up).fitted[:, :, effort.warm_up // 2 :]
     for index, model in enumerate(chains.models):
         model.set_pilot(np.concatenate(pilot[:, index, :, : model.record.points]))
-    # 3. The target itself.
-    chains.aim(robust=True, strict=strict)
+    # 3. Warm up on the posterior itself, and then sample it until the chains agree.
+    chains.set_target(robust=True, strict=strict)
     chains.run(1, 2 * effort.warm_up)
     for doubling in range(effort.doublings + 1):
         samples = _samples(chains.models, chains.run(effort.draws, effort.thinning * 2**doubling))

@@ -28,7 +28,7 @@ _EVERY_FLAG = np.arange(64)
 
 @compiled
 def flags_of(position: Floats, values: Floats, order: Indices) -> int:
-    """The sum of the flags of the broken line through the points, taken in the given order."""
+    """The sum of the shape flags of the line through the points, taken in the given order."""
     rises = falls = sags = bulges = 0.0
     not_valley = not_peak = last_step = last_run = 0.0
     for rank in range(1, len(order)):

@@ -14,7 +14,7 @@ from ax_convex.posterior.records import NOT_FINITE
 
 
 class Frame(NamedTuple):
-    """The units and the design, which groups have in common.
+    """The units of y and the design, which all the groups of a joint fit share.
 
     Attributes:
         centre, unit: Of the values, and their rough range.

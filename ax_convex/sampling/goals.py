@@ -32,7 +32,7 @@ class Goal(Protocol):
         """Where the draws put the answer, as values of x. Candidates are dense there."""
 
     def beliefs(self, x: Floats) -> Beliefs:
-        """At the candidates, with the noise of one evaluation."""
+        """The posterior draws at the candidates, with the noise of one evaluation."""
 
     def gains(self, beliefs: Beliefs, x: Floats, tried: Mask, repeats: float) -> Floats:
         """For each candidate, how much a trial there is expected to cut the loss."""
@@ -49,7 +49,7 @@ class BestSetting:
     decision: Decision
 
     def answers(self) -> Floats:
-        """With two objectives, all that lies between their optima."""
+        """The draws' best x. With two objectives, that is all that lies between their optima."""
         outcomes = self.decision.outcomes
         first = last = outcomes.answers()
         if len(outcomes.losses) > 1:

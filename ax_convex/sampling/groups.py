@@ -45,7 +45,7 @@ class Bidder:
 
     @property
     def load(self) -> float:
-        """Its trials, with those under way."""
+        """The number of the group's trials, including those under way."""
         pool = self.study.pool
         return len(self.pending) + (float(pool.count.sum()) / self.size if pool else 0)
 

@@ -14,7 +14,7 @@ _STEPS_ASIDE = (1 / 64, 1 / 16, 1 / 4)  # as shares of the range
 
 
 def opening_points(domain: Domain, taken: Floats, blocked: Blocked) -> list[float]:
-    """Those still wanted, given the sorted x that are measured, known or blocked."""
+    """The opening points still wanted, given the sorted x that are measured, known or blocked."""
     wanted = [domain.lower, domain.upper]
     if len(taken) < 3:
         middle = float(domain.between(np.array(domain.lower), np.array(domain.upper)))

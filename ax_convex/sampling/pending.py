@@ -14,7 +14,7 @@ _FURTHEST_READING = 0.01  # from the x asked, as a share of the range
 
 
 class Pending:
-    """In the order asked."""
+    """The x that were asked for and have no result yet, in the order asked."""
 
     def __init__(self, domain: Domain, points: Sequence[float] = ()) -> None:
         self._domain, self._points = domain, list(points)

@@ -75,7 +75,7 @@ class SteeredPlan(SecantPlan):
 
     @cached_property
     def _beliefs(self) -> Beliefs:
-        """Before any pending result."""
+        """The draws at the candidates, before any pending result is allowed for."""
         beliefs = self._goal.beliefs(self._candidates)
         return Beliefs(beliefs.draws, beliefs.noise / self.situation.size)
 

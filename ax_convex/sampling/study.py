@@ -146,7 +146,7 @@ class Study:
 
     @property
     def estimate(self) -> Estimate:
-        """Under the shape as stated. A curve shows its ``as_shown``."""
+        """The estimate under the shape as stated. A ``Curve`` shows its ``as_shown``."""
         if self._estimate is None:
             self._estimate = self._estimate_from(self.pool)
         return self._estimate

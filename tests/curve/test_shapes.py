@@ -33,6 +33,7 @@ def assert_valleys(rows):
 
 
 @pytest.mark.filterwarnings("ignore:If the shape is right")  # by chance, these errors are alike
+@pytest.mark.usefixtures("long_chains")  # at the known point, the peak has two readings
 @pytest.mark.parametrize("noise", [None, 0.04, 0, "binary"])
 @pytest.mark.parametrize(
     ("shape", "truth", "sign"), [("valley", well, 1), ("peak", well, -1), ("sigmoid", step, 1)]

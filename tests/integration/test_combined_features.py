@@ -119,7 +119,8 @@ def test_a_study_begun_in_format_3_keeps_its_first_metric():
     assert get_curve(client)(0.6) == pytest.approx(2.44, abs=0.1)
 
 
-def test_a_timeout_breaks_a_relative_limit():
+def test_a_timeout_breaks_a_relative_limit(monkeypatch):
+    monkeypatch.undo()  # the number of timeouts is a matter of accuracy, so use the usual chains
     client = study("score", ["secs <= 5 * baseline"])
     client.complete_trial(client.attach_baseline({"x": 0.1}), {"score": 0.1, "secs": 1.1})
     asked = run_study(

@@ -118,7 +118,7 @@ def least_p_value(kind, shape, birth_ratio=1.0):
         chains = Chains([model], 1)
         chains.random = random
         for robust, strict in ((False, True), (True, True), (True, False)):
-            chains.aim(robust, strict)
+            chains.set_target(robust, strict)
             pilot = chains.run(30, 6).fitted[0, 0, 15:, : len(X)]
             if kind in ("binary", "counts") and strict:  # this changes only the proposals
                 model.set_pilot(pilot)

@@ -68,9 +68,25 @@ def test_a_peak_that_rests_on_three_neighbours_is_no_noise():
     right = [abs(curve(0.5) - 0.38) < 0.04 for curve in found]
     assert sum(holds(curve.value(0.5).credible, 0.38) for curve in found) >= 9
     assert all(ok or alarms(curve) for ok, curve in zip(right, found, strict=True))
-    assert sum(right) >= 8
-    if sum(right) < 9:
-        pytest.xfail("About one chain in seven does not find so narrow a peak.")
+    assert sum(right) >= 9
+
+
+@ignoring_findings
+def test_such_a_peak_is_usually_found_among_many_rows_with_no_shape_stated():
+    x = even(61)
+    peak = 0.38 * np.exp(-(((x - 0.5) / 0.011) ** 2) / 2)
+    found = [fit_convex(x, peak + 0.007 * standard_noise(61, s), shape="auto") for s in SEEDS]
+    assert sum(abs(curve(0.5) - 0.38) < 0.04 for curve in found) >= 7
+
+
+@ignoring_findings
+def test_a_spike_that_rests_on_one_row_is_no_peak():
+    x, right = even(25), 0
+    for seed in SEEDS:
+        y = (x - 0.4) ** 2 + 0.01 * standard_noise(25, seed) + 0.3 * (np.arange(25) == 15)
+        curve = fit_convex(x, y, shape="auto")
+        right += abs(curve(x[15]) - (x[15] - 0.4) ** 2) < 0.03 and "odd_value" in alarms(curve)
+    assert right >= 9
 
 
 def test_a_new_result_is_like_the_tables_own():
