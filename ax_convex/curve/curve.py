@@ -165,8 +165,9 @@ class Curve:
         return self._estimate.options.sign * values + 0.0
 
     def band(self, x: Any) -> tuple[Any, Any]:
-        """The edges of the certified band. They are infinite where the data say nothing.
+        """The edges of the certified band.
 
+        They are infinite where the data say nothing, or if the data refute the shape.
         If ``certified``, the true curve stays between them at every x, however often
         you look, except with chance ``delta``.
 
@@ -269,8 +270,8 @@ class Curve:
     def value(self, x: Any) -> Quantity:
         """The curve at x. Its credible interval is for that x alone, so narrower than the band.
 
-        At ``np.inf`` it is the plateau, given that there is one. So it is at ``-np.inf``, on a
-        linear axis.
+        At ``np.inf`` it is the plateau, given that there is one. The same holds at ``-np.inf``, on
+        a linear axis.
 
         Args:
             x: A number or an array.
@@ -403,7 +404,8 @@ class Curve:
                 happen, and then its x may be infinite too, or 0 on a log axis.
 
         Returns:
-            A tuple with a ``Crossing`` for each place, which may be empty.
+            A tuple with a ``Crossing`` for each place. An empty one does not prove that the true
+            curve has none.
 
         Warns:
             ConvexWarning: If there is none within the bounds, to say on which side it would lie; if
