@@ -109,7 +109,11 @@ def _expected_loss(estimate: Estimate, paths: Paths) -> Line:
     if estimate.is_exact or estimate.options.continues_last_piece:
         return paths.line
     fails = failure_draws(estimate, estimate.domain.from_unit(paths.knots), len(paths.draws))
-    return Line(paths.knots, penalised(paths.draws, fails, fails).mean(axis=0))
+    losses = paths.draws
+    if estimate.seeks_greatest and estimate.options.shape in ("convex", "concave"):
+        # The stated shape puts the best x at a bound, but the free draws may turn just short of it.
+        losses = np.broadcast_to(paths.line(paths.knots), losses.shape)
+    return Line(paths.knots, penalised(losses, fails, fails).mean(axis=0))
 
 
 def best_position(estimate: Estimate) -> float:

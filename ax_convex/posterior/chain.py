@@ -49,7 +49,6 @@ from ax_convex.posterior.records import (
     Record,
 )
 from ax_convex.posterior.regression import factorise, try_term, whiten
-from ax_convex.posterior.shapes import VALLEY
 
 _SLOTS, _PROPOSALS = 4, 6  # in a sweep, and for each slot
 _DEATH, _RENEWAL, _RECAST = 0.2, 0.15, 0.1  # the chances of those moves; the rest are nudges
@@ -111,7 +110,7 @@ def _aim_at_worst_residual(model: Record, state: Record) -> None:
 
     A birth from the prior seldom lands on a feature that only a few rows show. A lone residual is
     passed over, since it is more likely an outlier. This proposal is not reversible, so it is made
-    only in the first stage of warm-up, before ``robust`` is set.
+    only in warm-up, whose draws are not kept.
     """
     worst, greatest = 0, 0.0
     for i in range(1, model.points - 1):
@@ -139,7 +138,6 @@ def _visit_slot(model: Record, state: Record, finest: float, random: np.random.G
     if draw.terms > slot:
         present = try_term(model, state, slot, slot, weight_sd(draw.atoms[slot], model, draw))
     whiten(state, draw.terms)
-    aims = not model.robust and model.obeys[VALLEY] > 0  # no other stated shape allows a well
 
     for proposal in range(_PROPOSALS + 1):
         filled, terms, new_atom, proposed, ratio = draw.terms > slot, slot + 1, True, present, 0.0
@@ -152,7 +150,7 @@ def _visit_slot(model: Record, state: Record, finest: float, random: np.random.G
             _alter(model, state, slot, finest, random)
         elif odds > -inf:  # a birth
             draw_atom(state.proposed_atom, model.prior, random)
-            if aims and random.random() < _AIMED:
+            if model.aims_births and random.random() < _AIMED:
                 _aim_at_worst_residual(model, state)
             ratio = odds
         else:

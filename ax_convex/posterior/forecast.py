@@ -72,7 +72,8 @@ def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Cont
 
     if form.convex:
         if rules.shown:
-            at_end = np.diff(draws[:, -2:])[:, 0] / np.diff(knots)[-1]
+            # The last piece is so short that rounding can spoil its slope, so try every secant.
+            at_end = np.max((start - draws[:, :-1]) / (knots[-1] - knots[:-1]), axis=1)
             slopes[:, 0] = np.maximum(slopes[:, 0], at_end)
         slopes = np.maximum.accumulate(slopes, axis=1)
     elif form.family == "valley":

@@ -164,9 +164,9 @@ class GroupChains(Chains):
         draws["terms"], draws["weights"][..., 1] = 2, 1
         draws["traits"][..., SHIFT:] = self.population.mean[:, None, SHIFT:LEVEL]
 
-    def set_target(self, robust: bool, strict: bool) -> None:
+    def set_target(self, robust: bool, strict: bool, aimed: bool = False) -> None:
         """In the first stage no group has atoms of its own, so the shared curve is fitted first."""
-        super().set_target(robust, strict)
+        super().set_target(robust, strict, aimed)
         self.shared.records["strict"], self.learning = strict, robust
         self.records["prior"]["first_atom"] *= self.learning
 

@@ -124,9 +124,13 @@ LOGIT_RANGE = 8.0
 """The rough range of a chance on the logit scale."""
 
 # The factor by which the prior is multiplied for a curve of each shape, by the family stated. A
-# peak is turned over to be a valley first, and a concave curve to be a convex one.
+# peak is turned over to be a valley first, and a concave curve to be a convex one. A factor scales
+# the mass that the atoms give a shape. A slight wiggle makes a convex curve a valley or a sigmoid,
+# so those need small factors. "other" takes a real hump, which the convex atoms already make rare:
+# with a small factor too, a hump that several rows show would be put down to noise. With a larger
+# one, a lone outlier would too often be read as a hump.
 SHAPE_FACTORS = {
-    "convex": {"concave": 0.3, "sigmoid": 0.005, "valley": 0.005, "peak": 0.15, "other": 0.005},
+    "convex": {"concave": 0.3, "sigmoid": 0.005, "valley": 0.005, "peak": 0.15, "other": 0.05},
     "valley": {"concave": 0.05, "peak": 0.05, "other": 0.02},
     "sigmoid": {"convex": 0.05, "concave": 0.05, "valley": 0.05, "peak": 0.05, "other": 0.02},
     "auto": {"valley": 0.5, "peak": 0.5, "other": 0.015},

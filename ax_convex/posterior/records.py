@@ -103,7 +103,8 @@ MODEL = _record(
     working_precision=_BY_POINT,
     # What the chain may do. Warm-up changes these.
     suspicion=_BY_POINT,  # the cumulative chances with which points are proposed as outliers
-    robust=np.bool_,  # the noise may have heavy tails and outliers; False early in warm-up
+    robust=np.bool_,  # the noise may have heavy tails and outliers
+    aims_births=np.bool_,  # at the worst residual; see ``chain._aim_at_worst_residual``
     strict=np.bool_,  # no curve may leave what was stated
     limits_may_fail=np.bool_,
     floor=np.float64,

@@ -15,6 +15,7 @@ from ax_convex.posterior.chain import advance
 from ax_convex.posterior.evaluation import curves_at
 from ax_convex.posterior.model import Model
 from ax_convex.posterior.records import KNOWN, NOT_FINITE, Record
+from ax_convex.posterior.shapes import VALLEY
 
 _AGREED = (1.12, 1.25, 1.5, 1.5)  # stop doubling the run once the split R-hat is below this
 _JUDGED_NODES = 32
@@ -127,11 +128,12 @@ class Chains:
             lost |= model.lone_spikes
             states["outlier"][:, : len(lost)] = lost
 
-    def set_target(self, robust: bool, strict: bool) -> None:
-        """Set the distribution that later runs sample. ``records.MODEL`` explains both flags."""
+    def set_target(self, robust: bool, strict: bool, aimed: bool = False) -> None:
+        """Set the distribution that later runs sample. ``records.MODEL`` explains the flags."""
         for index, model in enumerate(self.models):
             self.records[index] = model.record
         self.records["robust"], self.records["strict"] = robust, strict
+        self.records["aims_births"] = aimed
 
     def run(self, draws: int, thinning: int = 1) -> Trace:
         unused = np.zeros(len(self.states), records.DRAW)
@@ -146,8 +148,10 @@ def sample(chains: Chains, effort: Effort, strict: bool) -> list[Sample]:
         strict: Condition on all that was stated: the shape, ``y_range`` and the known points.
     """
     # 1. Warm up with Gaussian noise and the stated shape. Outliers or a freer shape would explain
-    #    away a feature before the atoms had found it. Some births are aimed at the worst residual.
-    chains.set_target(robust=False, strict=True)
+    #    away a feature before the atoms had found it. If that shape allows a well, some births
+    #    are aimed at the worst residual.
+    allows_well = bool(chains.models[0].record.obeys[VALLEY])
+    chains.set_target(robust=False, strict=True, aimed=allows_well)
     chains.run(1, 2 * effort.warm_up)
     # 2. Allow outliers, and take a pilot fit.
     chains.set_target(robust=True, strict=True)
