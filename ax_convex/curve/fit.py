@@ -34,9 +34,12 @@ def fit_convex(
 ) -> Curve:
     """Fit a curve of the stated shape, with both its bands, to data of any design.
 
-    With ``estimator="least_squares"`` the curve minimises ``sum(w * (y - f(x))**2)``
-    exactly over all f of the shape. The weight w is ``1 / sem**2`` where SEMs are in
-    use, and otherwise the row's weight or replicates. The cost is about O(n log n).
+    The curve is convex unless you pass another ``shape``, and ``shape="auto"`` infers it. The
+    estimate and the credible intervals come from a Bayesian model that also learns the noise.
+
+    With ``estimator="least_squares"`` the estimate instead minimises ``sum(w * (y - f(x))**2)``
+    exactly over all f of the shape. The weight w is ``1 / sem**2`` where SEMs are in use, and
+    otherwise the row's weight or replicates. That costs about O(n log n).
 
     Args:
         x, y: Lists, arrays, tensors or pandas columns of one length, in any order.
@@ -90,7 +93,8 @@ def fit_curves(
 
     Args:
         group: The label of each row.
-        x, y, sem, bounds, replicates, weights: As for ``fit_convex``. Groups share the bounds.
+        x, y, sem, replicates, weights: As for ``fit_convex``.
+        bounds: The range of x that the bands are for, which all the groups share.
         **options: Likewise, for every group. ``pooled=False`` fits each alone.
 
     Returns:
