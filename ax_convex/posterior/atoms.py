@@ -40,7 +40,6 @@ GROWING = {
 }
 """The kinds that grow at least as fast as x does, keyed by whether the atom is flipped."""
 NEAREST_POLE = 1e-12
-_MARGIN = 0.1  # how far past a bound the centre of a step or a well may lie
 _FURTHEST = 100.0  # in the log of the distance from the pole
 
 
@@ -89,7 +88,7 @@ def draw_atom(row: Floats, prior: Record, random: np.random.Generator) -> None:
 @compiled
 def place_of_centre(centre: float) -> float:
     """The coordinate ``PLACE`` that puts a step or a well as near as it can be to this centre."""
-    return min(max((centre + _MARGIN) / (1 + 2 * _MARGIN), 0.0), 1.0)
+    return min(max((centre + priors.STEP_MARGIN) / (1 + 2 * priors.STEP_MARGIN), 0.0), 1.0)
 
 
 @compiled
@@ -99,7 +98,8 @@ def decode(row: Floats, prior: Record, axis: Record) -> Atom:
     along_design = row[ON_DESIGN_AXIS] > 0
     if STEP <= kind <= WELL:
         width = exp(prior.step_width[0] + prior.step_width[1] * row[WIDTH])
-        return Atom(kind, flipped, along_design, (1 + 2 * _MARGIN) * place - _MARGIN, width)
+        centre = (1 + 2 * priors.STEP_MARGIN) * place - priors.STEP_MARGIN
+        return Atom(kind, flipped, along_design, centre, width)
 
     # The other kinds are convex in x, so the design's axis sets only their place and their width.
     length = axis.length

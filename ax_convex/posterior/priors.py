@@ -104,6 +104,8 @@ an atom's size is negative, the log SD of its weight falls by this times -z, for
 the first that takes the curve's range down to its interquartile range."""
 DESIGN_AXIS_CHANCE = 0.6
 """The chance that an atom lies along the axis on which the design is even, and not along x."""
+STEP_MARGIN = 0.1
+"""The centre of a step or a well is uniform over the bounds, widened by this on each side."""
 VEE_SD = 1.2
 """The SD of the log of the ratio of a vee's two slopes."""
 POLE = Normal(-3.5, 2.5)
