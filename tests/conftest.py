@@ -21,6 +21,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+sampling.SEED = int(os.environ.get("CHAIN_SEED", sampling.SEED))
 logging.getLogger("ax.api.client").setLevel(logging.WARNING)
 
 

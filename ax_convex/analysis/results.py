@@ -1,4 +1,4 @@
-"""The results in a figure: the ordinary ones, those that the fit doubts, and failed runs.
+"""The results in a figure: the ordinary ones, the rare and the doubted ones, and failed runs.
 
 No wild value may flatten the picture, so one that lies outside the view is drawn at its edge.
 """
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import plotly.graph_objects as go
 
-from ax_convex.analysis.style import ORANGE, RED
+from ax_convex.analysis.style import ORANGE, PURPLE, RED
 from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats, Mask
 
@@ -25,13 +25,15 @@ class Results(NamedTuple):
 
     Attributes:
         precision: Of each, over that of the median one.
-        doubted: Whether the posterior takes it for an outlier.
+        doubted: Whether the fit leaves it out.
+        rare: Whether it is of the rare kind, which counts in the mean.
     """
 
     x: Floats
     y: Floats
     precision: Floats
     doubted: Mask
+    rare: Mask
     name: str
     may_diverge: bool = False
 
@@ -39,32 +41,31 @@ class Results(NamedTuple):
     def of(cls, estimate: Estimate, merge_answers: bool = True) -> Results:
         """Each result, or the mean at each x if they are too many or are answers of yes and no."""
         if (pool := estimate.pool) is None:
-            return cls(np.empty(0), np.empty(0), np.empty(0), np.empty(0, dtype=bool), "Results")
-        rows, merged = pool.rows, merge_answers and estimate.options.noise == "binary"
-        if rows is None or merged or (merge_answers and len(rows) > _CROWDED + len(pool)):
+            nothing, none = np.empty(0), np.empty(0, dtype=bool)
+            return cls(nothing, nothing, nothing, none, none, "Results")
+        rows, (rare, odd) = pool.rows, estimate.diagnosis.kinds
+        x, y, precision, name = rows.x, rows.y, rows.replicates * rows.weight, "Results"
+        if pool.reported and (rows.sem > 0).all():
+            precision = rows.sem**-2.0
+        crowded = len(rows) > _CROWDED + len(pool) and not (rare | odd).any()
+        if merge_answers and (crowded or estimate.options.noise == "binary"):
             x, y = pool.x, estimate.options.sign * estimate.measured.mean
             precision, name = pool.count, "Mean at each setting"
-        else:
-            rows = rows[np.isin(rows.x, pool.x) & ~np.isin(rows.y, estimate.far_worse.y)]
-            x, y, precision, name = rows.x, rows.y, rows.replicates * rows.weight, "Results"
-            if pool.reported and (rows.sem > 0).all():
-                precision = rows.sem**-2.0
-        odd = estimate.diagnosis.prepared.pool.x[estimate.diagnosis.odd_rows]
+            rare = odd = np.zeros(len(x), dtype=bool)
         usual = np.quantile(precision, 0.5, method="lower")
-        return cls(
-            x, y, precision / usual, np.isin(x, odd), name, estimate.options.expects_divergence
-        )
+        return cls(x, y, precision / usual, odd, rare, name, estimate.options.expects_divergence)
 
     @property
     def in_scale(self) -> Floats:
         """The values that the view must show."""
-        values = np.sort(self.y[~self.doubted] if not self.doubted.all() else self.y)
+        apart = self.doubted | self.rare
+        values = np.sort(self.y[~apart] if not apart.all() else self.y)
         for side in (1, -1) if len(values) >= _LEAST_TO_JUDGE else ():
             values = side * _without_wild(np.sort(side * values), self.may_diverge)
         if not len(values):
             return values
         near = np.abs(self.y - np.median(values)) <= 1.5 * np.ptp(values)
-        return np.append(values, self.y[near])
+        return np.append(values, self.y[near | self.rare])
 
 
 def _without_wild(values: Floats, may_diverge: bool) -> Floats:
@@ -92,24 +93,26 @@ def view_of(values: Floats, edges: Floats) -> tuple[float, float]:
 def add_results(figure: go.Figure, results: Results, view: tuple[float, float]) -> None:
     x, y = results.x, results.y
     above, below = y > view[1], y < view[0]
-    ordinary = np.flatnonzero(~(above | below | results.doubted))
+    ordinary = np.flatnonzero(~(above | below | results.doubted | results.rare))
     ordinary = ordinary[:: 1 + len(ordinary) // _MOST_MARKERS]
     marker = {"color": ORANGE, "size": 3 if len(x) > _CROWDED else 6, "opacity": 0.7}
     figure.add_scatter(
         x=x[ordinary], y=y[ordinary], name=results.name, mode="markers", marker=marker
     )
-    for rows, name, colour in (
+    for mask, name, colour in (
         (results.doubted, "Doubted by the fit", RED),
-        ((above | below) & ~results.doubted, "Off the scale", ORANGE),
+        (results.rare, "Rare, and counted in the mean", PURPLE),
+        ((above | below) & ~(results.doubted | results.rare), "Off the scale", ORANGE),
     ):
-        if rows.any():
+        if len(rows := np.flatnonzero(mask)[:: 1 + mask.sum() // _MOST_MARKERS]):
             symbol = np.select([above, below], ["triangle-up", "triangle-down"], "circle")[rows]
             style = {"color": colour, "symbol": [f"{each}-open" for each in symbol], "size": 10}
             _add_marked(figure, x[rows], y[rows], name, style | {"line_width": 2}, view)
 
 
 def add_failed_runs(figure: go.Figure, estimate: Estimate, view: tuple[float, float]) -> None:
-    x, y = estimate.far_worse
+    (x, y), crashed = estimate.far_worse, estimate.dataset.crashed
+    x, y = np.append(x, crashed), np.append(y, np.nan * crashed)
     if len(x):
         high_is_bad = (estimate.options.sign > 0) != estimate.seeks_greatest
         middle = estimate.options.sign * np.median(estimate.line.values)

@@ -12,7 +12,7 @@ from ax_convex.fitting.least_squares import kinks_of, least_squares
 from ax_convex.fitting.prepared import Prepared
 from ax_convex.posterior.fit import Fit
 
-_LEAST_RESULTS = 20
+_LEAST_RESULTS, _MOST_KNOTS = 20, 4000
 # In standard errors. A loop looks at the order in time after every trial, so that needs more.
 _ABOUT_LEAST_SQUARES, _ABOUT_POSTERIOR, _IN_TIME = 2.0, 1.3, 4.2
 _LEAST_CORRELATION = 0.18  # less does little harm, however sure it is
@@ -50,15 +50,14 @@ def _along_x(prepared: Prepared, fit: Fit, misfit: bool) -> bool:
             _ABOUT_LEAST_SQUARES,
         )
     # That count of bends is rough, so the posterior mean, which has few, must agree.
-    at = fit.strict.model.points.position
-    order = np.argsort(at)
-    smooth = np.interp(data.position, at[order], fit.strict.curves(at[order]).mean(axis=0))
+    at = np.union1d(data.position[:: 1 + size // _MOST_KNOTS], data.position[-1])
+    smooth = np.interp(data.position, at, fit.strict.curves(at, np.s_[::4]).mean(axis=0))
     return alike(smooth, _ABOUT_POSTERIOR)
 
 
 def _in_time(prepared: Prepared) -> bool:
     rows, pool = prepared.pool.rows, prepared.pool
-    if rows is None or len(rows) < _LEAST_RESULTS:
+    if len(rows) < _LEAST_RESULTS:
         return False
     if np.mean(np.diff(rows.x) == 0) > 0.5 or abs(np.sign(np.diff(rows.x)).mean()) > 0.5:
         return False  # the table is sorted, so its order is not that of time

@@ -10,18 +10,19 @@ import numpy as np
 
 from ax_convex.checks import scatter
 from ax_convex.checks.dependence import dependence
+from ax_convex.checks.kinds import Kinds
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.data.options import Options
+from ax_convex.data.pool import Pool
 from ax_convex.fitting.least_squares import kinks_of
 from ax_convex.fitting.prepared import Prepared
 from ax_convex.fitting.recording import rounding_variance
 from ax_convex.posterior.fit import Fit
-from ax_convex.posterior.records import MEASURED
 
 SURE = 0.95
 """The posterior chance at which a fault is named."""
-_LIKELY_ODD = 0.8
-_NOT_CONVERGED = 1.9  # the split R-hat on ranks is about 2 if two pairs of chains never meet
+_NOT_CONVERGED = 1.4  # R-hat is about 1.5 if one chain of four never meets the others
+_PLAIN_GAP = 2.0  # in posterior SDs
 _STRETCHES = 3  # in which residuals are compared, where there are no repeats
 
 
@@ -45,7 +46,7 @@ class Diagnosis:
 
     @property
     def prepared(self) -> Prepared:
-        return self.fit.table.prepared
+        return self.fit.data.prepared
 
     @property
     def _exact(self) -> bool:
@@ -81,35 +82,35 @@ class Diagnosis:
         if keeps.mean() > 1 - SURE:
             return None
         free, strict = self.fit.free, self.fit.strict
-        position = free.model.points.position
-        gap = free.curves(position).mean(axis=0) - strict.curves(position).mean(axis=0)
+        position = free.model.position
+        curves = free.curves(position)
+        gap = curves.mean(axis=0) - strict.curves(position).mean(axis=0)
+        # The family of the rare chance seldom gives a shape exactly, so then the gap must be plain.
+        if free.records["has_rare"].mean() > 0.5 and (abs(gap) <= _PLAIN_GAP * curves.std(0)).all():
+            return None
         worst = int(np.abs(gap).argmax())
         return Departure(position[worst], gap[worst])
 
     @property
-    def not_converged(self) -> float | None:
-        """The split R-hat, if it is too large. Copies explain that, and have their own finding."""
-        r_hat = 0.0 if self._exact or self.prepared.copies else self.fit.free.r_hat
-        return r_hat if r_hat > _NOT_CONVERGED else None
+    def not_converged(self) -> bool:
+        """Whether R-hat is too large. Copies explain that, and have their own finding."""
+        return not (self._exact or self.prepared.copies) and self.fit.free.r_hat > _NOT_CONVERGED
 
     @cached_property
-    def odd_rows(self) -> Mask:
-        """The settings of the prepared pool whose one result the posterior doubts."""
-        position = self.prepared.pool.position
-        if self._exact:
-            return np.zeros(len(position), dtype=bool)
-        points, doubt = self.fit.free.model.points, self.fit.free.doubted.mean(axis=0)
-        odd = (doubt > _LIKELY_ODD) & (points.role == MEASURED) & (points.out_of_scale == 0)
-        return np.isin(position, points.position[odd])
+    def kinds(self) -> Kinds:
+        return Kinds.none(self.fit.data) if self.options.noise == 0 else Kinds.of(self.fit.free)
 
     @cached_property
     def _ordinary(self) -> Prepared:
-        """The prepared data, without copied repeats and odd values."""
-        prepared = self.prepared
-        if prepared.independent is prepared.pool and not self.odd_rows.any():
+        """The prepared data, without copied repeats, rare results and odd values."""
+        prepared, data = self.prepared, self.fit.data
+        apart = (self.kinds.rare | self.kinds.odd)[data.clipped == 0]
+        if apart.any() and not apart.all():
+            pool = Pool.of(prepared.pool.rows[~apart], data.domain, data.stated)
+            prepared = Prepared(pool, prepared.options, prepared.rounded, True)
+        if prepared.independent is prepared.pool:
             return prepared
-        kept = ~self.odd_rows | self.odd_rows.all()
-        return Prepared(prepared.independent.only(kept), prepared.options, prepared.rounded, True)
+        return Prepared(prepared.independent, prepared.options, prepared.rounded, True)
 
     @cached_property
     def tied_points(self) -> Floats:
@@ -121,6 +122,8 @@ class Diagnosis:
     def dependence(self) -> str | None:
         if self.prepared.copies or self.prepared.options.noise in (0, "binary"):
             return None
+        if self.kinds.rare.any() and self.options.summary == "mean":
+            return None  # the ordinary results need not have the shape
         return dependence(self._ordinary, self.fit, self.misfit is not None)
 
     @cached_property

@@ -89,13 +89,14 @@ def crossing_within(estimate: Estimate, level: Level, side: int, stretch: Span) 
     if stretch != WHOLE_RANGE:
         inner = np.unique(knots.clip(*stretch))
         knots, draws = inner, interpolate_rows(inner, knots, draws)
-    meetings = falling_places(knots, draws - level.drawn[:, None], 0.0, side)
+    gaps, far_end = draws - level.drawn[:, None], knots[::side][-1]
+    places = falling_places(knots, gaps, 0.0, side).position
+    if estimate.line(far_end) <= level.value:  # a draw that never gets there has yet to
+        places = np.where(gaps.min(axis=1) > 0, far_end, places)
     x, low, high = domain.from_unit(np.array([position, *span]))
     low, high = domain.bracket(low)[0], domain.bracket(high)[1]
     certified = float(domain.to_unit(low)), float(domain.to_unit(high))
-    likely = domain.from_unit(
-        np.array(credible_span(estimate, meetings.position, position, certified))
-    )
+    likely = domain.from_unit(np.array(credible_span(estimate, places, position, certified)))
     return Crossing(
         x=float(x),
         x_credible=(float(likely[0]), float(likely[1])),

@@ -311,8 +311,8 @@ class Curve:
     def prediction_interval(self, x: Any, *, replicates: int | None = None) -> tuple[Any, Any]:
         """Where one new result at x falls, about ``1 - delta`` of the time.
 
-        It follows the size and the skew of the noise there, and is whole for counts. Past the
-        bounds, the noise is taken to be as at the nearer bound.
+        It follows the size of the noise there and any rare results, and is whole for counts. Past
+        the bounds, the noise is taken to be as at the nearer bound.
 
         Args:
             x: A number or an array.
@@ -329,6 +329,27 @@ class Curve:
         """
         size = None if replicates is None else check_count(replicates, "replicates")
         return self._edges(x, partial(next_results, self._estimate, size))
+
+    def failure_chance(self, x: Any) -> Any:
+        """The chance that a run at x has no usable value.
+
+        A run has none if it gives NaN or a penalty, raises, is marked as failed or is cancelled.
+        The chance is 0 until one has.
+
+        Args:
+            x: A number or an array.
+
+        Returns:
+            The posterior mean of that chance at each x.
+
+        Examples:
+            >>> curve.failure_chance(9)
+            0.0
+        """
+        settings = as_floats(x, "x")
+        self._positions(settings)  # refuses an x that has no place on the axis
+        within = settings.ravel().clip(*self.bounds)
+        return _in_kind(self._estimate.failures.chance(within), settings)
 
     def optimum(self, *, price: float | None = None, maximize: bool | None = None) -> Optimum:
         """The minimum over the allowed x, or the maximum of a concave curve or a peak.

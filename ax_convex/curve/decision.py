@@ -16,7 +16,6 @@ import numpy as np
 
 from ax_convex.curve.answers import Optimum, signed
 from ax_convex.curve.estimate import Estimate
-from ax_convex.curve.failing import failure_draws, penalised
 from ax_convex.curve.findings.base import Finding
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats, Indices, Mask
@@ -47,6 +46,15 @@ class Criteria:
     signs: Floats
     texts: list[str]
     baseline: float | None
+
+
+def penalised(losses: Floats, fails: Mask, rejected: Mask) -> Floats:
+    """The losses by draw and x, with each ``rejected`` one replaced by that draw's worst.
+
+    The worst is taken among the runs that do not fail.
+    """
+    greatest = np.where(fails, losses.min(), losses).max(axis=1, keepdims=True)
+    return np.where(rejected, greatest, losses)
 
 
 class Outcomes(NamedTuple):
@@ -144,7 +152,7 @@ class Decision:
         for fit, posterior in zip(self.fits, posteriors, strict=True):
             rows = random.permutation(count) % len(posterior.draws)  # all chains share a seed
             draws.append(fit.options.sign * posterior.at(fit.domain.to_unit(x))[rows])
-        fails = np.any([failure_draws(fit, x, count) for fit in self.fits], axis=0)
+        fails = np.any([fit.failures.infeasible(x, count) for fit in self.fits], axis=0)
         return np.array([*draws, fails])
 
     def judged(self, draws: Floats, x: Floats) -> Outcomes:

@@ -24,11 +24,13 @@ from ax_convex.fitting.estimators import least_squares_line, projection_line
 from ax_convex.fitting.noise import Measured, least_squares_data
 from ax_convex.fitting.prepared import Prepared
 from ax_convex.fitting.recording import rounding_step
-from ax_convex.posterior.draws import Posterior
+from ax_convex.posterior import sampling
+from ax_convex.posterior.data import Data
 from ax_convex.posterior.exact import exact_posterior
+from ax_convex.posterior.failures import Failures
 from ax_convex.posterior.fit import Fit
+from ax_convex.posterior.grid import Posterior
 from ax_convex.posterior.joint import Member
-from ax_convex.posterior.points import Table
 from ax_convex.posterior.shapes import class_shares, has_family, negated
 
 _NO_DATA = "There is no estimate yet. Record at least one observation first."
@@ -44,7 +46,7 @@ class Secant(NamedTuple):
 
 
 class FarWorse(NamedTuple):
-    """The results that the fit takes for failures, in the user's units. A y may be NaN."""
+    """The penalties and the results that are not finite, in the user's units. A y may be NaN."""
 
     x: Floats
     y: Floats
@@ -83,16 +85,12 @@ class Estimate:
         return self.minimize is not None and self.minimize != (self.options.sign > 0)
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> Data:
         """A shape that is not stated is fitted as "auto", on the parameter's own scale."""
         if self.options.shape is None:
             return self.as_fitted.table
-        family = self.options.form.family
-        bad_side = (
-            0 if family == "sigmoid" else -1 if family == "auto" and self.seeks_greatest else 1
-        )
-        finite, diverged, rounded = self.dataset.finite, self.dataset.diverged, self.dataset.rounded
-        return Table(finite, diverged, self.domain, self.options, bad_side, rounded)
+        bad_side = -1 if self.options.shape == "auto" and self.seeks_greatest else 1
+        return Data(self.dataset.finite, self.domain, self.options, bad_side, self.dataset.rounded)
 
     @cached_property
     def fit(self) -> Fit:
@@ -166,18 +164,25 @@ class Estimate:
 
     @cached_property
     def pool(self) -> Pool | None:
-        """The results, less any that are far worse than the rest."""
-        if self.dataset.finite is None or not self.fit.failed.any():
+        """The results, less any penalties."""
+        if self.dataset.finite is None or not self.table.is_penalty.any():
             return self.dataset.finite
-        return self.fit.table.without(self.fit.failed).seen_as(1, self.domain)
+        return self.table.usable.seen_as(1, self.domain)
 
     @cached_property
     def far_worse(self) -> FarWorse:
         x, y = np.empty((2, 0))
         if self.dataset.finite is not None:
-            x, y = (column[self.fit.failed] for column in self.fit.table.results)
-        y = np.append(self.options.sign * y, np.nan * self.dataset.diverged)
-        return FarWorse(np.append(x, self.dataset.diverged), y)
+            penalties = self.dataset.finite.rows[self.table.is_penalty]
+            x, y = penalties.x, penalties.y
+        diverged = self.dataset.diverged
+        return FarWorse(np.append(x, diverged), np.append(y, np.nan * diverged))
+
+    @cached_property
+    def failures(self) -> Failures:
+        failed = np.sort(np.append(self.far_worse.x, self.dataset.crashed))
+        worked = self.pool.rows.x if self.pool else np.empty(0)
+        return Failures(self.domain, failed, worked, sampling.SEED)
 
     @property
     def is_exact(self) -> bool:
@@ -222,8 +227,8 @@ class Estimate:
 
     @cached_property
     def prepared(self) -> Prepared:
-        if self.options.shape is not None and self.fit.table.prepared.pool is self.pool:
-            return self.fit.table.prepared
+        if self.options.shape is not None and self.fit.data.prepared.pool is self.pool:
+            return self.fit.data.prepared
         return Prepared(self.data, self.options, self.dataset.rounded)
 
     @cached_property
@@ -241,6 +246,8 @@ class Estimate:
             found.uneven,
             found.misfit,
             found.dependence,
+            found.kinds.rare.any(),
+            found.kinds.odd.sum() > 1,
         )
         return not (any(faults) or found.contradiction or self.looks_discrete)
 
@@ -250,7 +257,7 @@ class Estimate:
         prepared = self.prepared
         noise = np.median(prepared.measured.unit_variance)
         hidden = prepared.coarse and prepared.step**2 > _STEP_OVER_NOISE * noise
-        ties = len(self.diagnosis.tied_points) or self.fit.table.clipped.any()
+        ties = len(self.diagnosis.tied_points) or self.fit.data.clipped.any()
         return self.options.learns_noise and bool(prepared.options.discrete_noise or hidden or ties)
 
     @property
@@ -314,7 +321,7 @@ class Estimate:
                 return projection_line(position, self.secant.values, self.knowledge)
             return projection_line(pool.position, least_squares_data(pool)[0], self.knowledge)
         line = self.posterior.centre
-        if self.stated_band and self.options.noise != 0 and not self.diagnosis.odd_rows.any():
+        if self.stated_band and self.options.noise != 0 and not self.diagnosis.kinds.odd.any():
             line = within_band(line, self.band)
         if estimator == "minimax" and np.isfinite(self.least_bound):
             return minimax_line(line, self.band, self.least_bound, self.domain)

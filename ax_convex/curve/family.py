@@ -66,7 +66,7 @@ class Family:
         fits = {label: each.fit for label, each in pairs if each.member and each.dataset.finite}
         if len(fits) < 3:
             return []
-        position = np.concatenate([fit.table.points.position for fit in fits.values()])
+        position = np.concatenate([fit.free.model.position for fit in fits.values()])
         unlike = unlike_the_rest([fit.free for fit in fits.values()], position)
         return [label for label, is_unlike in zip(fits, unlike, strict=True) if is_unlike]
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ax_convex.curve.answers import Optimum, Span, credible_span, reconciled, signed
+from ax_convex.curve.decision import penalised
 from ax_convex.curve.estimate import Estimate
-from ax_convex.curve.failing import failure_draws, penalised
 from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import Line, interpolate_rows, span_at_or_below
 from ax_convex.posterior.credible import optimum_interval, robust_sd
@@ -108,7 +108,7 @@ def _expected_loss(estimate: Estimate, paths: Paths) -> Line:
     """
     if estimate.is_exact or estimate.options.continues_last_piece:
         return paths.line
-    fails = failure_draws(estimate, estimate.domain.from_unit(paths.knots), len(paths.draws))
+    fails = estimate.failures.infeasible(estimate.domain.from_unit(paths.knots), len(paths.draws))
     losses = paths.draws
     if estimate.seeks_greatest and estimate.options.shape in ("convex", "concave"):
         # The stated shape puts the best x at a bound, but the free draws may turn just short of it.

@@ -14,8 +14,8 @@ from ax_convex.data.inputs import Floats, Indices, Mask
 from ax_convex.data.options import Options
 from ax_convex.data.piecewise import Line, interpolate_rows
 from ax_convex.posterior.credible import band_margins, central_interval
-from ax_convex.posterior.draws import Draws, Posterior
 from ax_convex.posterior.forecast import DISTANCES, median_rise, straight_rise
+from ax_convex.posterior.grid import GridDraws, Posterior
 
 _KEPT_IN_TAILS = 0.95
 
@@ -67,7 +67,7 @@ class PosteriorSummary:
         """Each row has the shape."""
         return self._continued(self.posterior.shaped, at, rows)
 
-    def _continued(self, draws: Draws, at: Floats, rows: Indices | slice) -> Floats:
+    def _continued(self, draws: GridDraws, at: Floats, rows: Indices | slice) -> Floats:
         values = interpolate_rows(at.clip(0, 1), draws.knots, draws.values[rows])
         for end, past, distance in outward(at):
             values[:, past] += interpolate_rows(distance, DISTANCES, draws.rises[end][rows])

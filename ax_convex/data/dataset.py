@@ -19,6 +19,7 @@ class Dataset:
     Attributes:
         finite: The results whose y is finite, or None if there are none.
         diverged: The x of the others.
+        crashed: The x of each run that gave no y at all.
         resolution: How far storage may have rounded each y.
         rounded: Whether values under ``noise=0`` have the shape only within their rounding.
         as_asked: The same results at the x that were asked for, if some were told at other x.
@@ -28,6 +29,7 @@ class Dataset:
 
     finite: Pool | None = None
     diverged: Floats = field(default_factory=lambda: np.empty(0))
+    crashed: Floats = field(default_factory=lambda: np.empty(0))
     resolution: float = 0.0
     rounded: bool = False
     as_asked: Pool | None = None

@@ -27,6 +27,7 @@ CHOICES: dict[str, tuple[str | None, ...]] = {
     "radius": (None, "kaufmann", "simple"),
     "goal": ("curve", "optimum", "crossing"),
     "direction": (None, "increasing", "decreasing"),
+    "summary": ("mean", "typical"),
 }
 _NOISES = ("binary", "counts", "constant")
 

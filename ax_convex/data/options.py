@@ -13,7 +13,16 @@ from ax_convex.data.forms import Form
 from ax_convex.data.option_checks import check_goal, check_knowledge, check_policy, checked_values
 from ax_convex.data.option_values import KnownPoints, YRange
 
-OF_ONE_METRIC = ("shape", "monotone", "noise", "convex_in", "y_range", "known_points", "estimator")
+OF_ONE_METRIC = (
+    "shape",
+    "monotone",
+    "noise",
+    "convex_in",
+    "y_range",
+    "known_points",
+    "estimator",
+    "summary",
+)
 SHARED_BY_METRICS = ("delta", "convex_in", "replicates", "parameter", "fixed", "group", "pooled")
 
 
@@ -47,6 +56,7 @@ class Options:
     fixed: dict[str, Any] | None = None
     group: str | None = None
     pooled: bool = True
+    summary: Literal["mean", "typical"] = "mean"
 
     def __post_init__(self) -> None:
         """Check the options, and keep them as plain Python values, which Ax can save."""

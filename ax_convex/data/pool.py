@@ -11,8 +11,8 @@ from ax_convex.data.inputs import Floats, Indices, Mask, sum_by
 from ax_convex.data.observations import MAX_DISTINCT, Observations, check_size
 from ax_convex.data.options import Options
 
-_MOST_ROWS = 5000
 _BEYOND_LUCK = 500
+_TELLING_ROWS = 5000
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,6 @@ class Moments:
         return Moments(
             weight, centre + shift, sum_by(group, squares, size), sum_by(group, cubes, size)
         )
-
-    def __getitem__(self, rows: Mask) -> Moments:
-        return Moments(*(column[rows] for column in vars(self).values()))
 
     def mirrored(self) -> Moments:
         return Moments(self.weight, -self.mean, self.squares, -self.cubes)
@@ -73,7 +70,7 @@ class Pool:
         reported: The others, or None if there are none.
         scatter_known: Whether ``plain.squares`` covers every evaluation at the point.
             It does not if a mean of replicates came without its SEM.
-        rows: The observations themselves, or None if they are too many to keep.
+        rows: The observations themselves.
     """
 
     x: Floats
@@ -82,7 +79,7 @@ class Pool:
     evaluations: Floats
     reported: Reported | None
     scatter_known: Mask
-    rows: Observations | None = None
+    rows: Observations
 
     def __len__(self) -> int:
         return len(self.x)
@@ -112,19 +109,6 @@ class Pool:
         """The sums of squares that go with ``freedom``."""
         return self.plain.squares * self.scatter_known
 
-    def only(self, rows: Mask) -> Pool:
-        reported = self.reported and Reported(
-            self.reported.by_count[rows],
-            self.reported.by_precision[rows],
-            self.reported.variance_sum[rows],
-        )
-        if reported and not reported.by_count.weight.any():
-            reported = None
-        x = self.x[rows]
-        kept = self.rows and self.rows[np.isin(self.rows.x, x)]
-        columns = self.position[rows], self.plain[rows], self.evaluations[rows]
-        return Pool(x, *columns, reported, self.scatter_known[rows], kept)
-
     def seen_as(self, sign: int, domain: Domain) -> Pool:
         """The pool on another axis, and turned over if the sign is -1."""
         return replace(self if sign > 0 else self.mirrored(), position=domain.to_unit(self.x))
@@ -147,19 +131,23 @@ class Pool:
         plain = self.plain.followed_by(results).grouped(np.tile(rows, 2), first)
         return replace(self, plain=plain, evaluations=plain.weight, reported=None)
 
-    def without_copies(self) -> Pool:
-        """The pool in which repeats that are all equal count as one evaluation."""
-        copied = (self.freedom > 0) & (self.plain.squares == 0)
+    @property
+    def first_rows(self) -> Observations:
+        """As many rows as it takes to tell how the values were recorded."""
+        return self.rows[:_TELLING_ROWS]
+
+    def without_copies(self, copied: Mask) -> Pool:
+        """The pool in which the repeats at these points count as one evaluation."""
         copies = np.where(copied, self.evaluations, 1)
         plain = replace(self.plain, weight=self.plain.weight / copies)
         return replace(self, plain=plain, evaluations=self.evaluations / copies)
 
     @classmethod
     def of(cls, data: Observations, domain: Domain, options: Options) -> Pool:
-        return cls._rows(data, domain, options)._merged(data)
+        return cls._rows(data, domain, options)._merged()
 
     def plus(self, data: Observations, domain: Domain, options: Options) -> Pool:
-        """A pool with more data, at a cost that grows with the distinct x only."""
+        """A pool with more data. It merges only the distinct x again."""
         old, new = self, self._rows(data, domain, options)
         reported = None
         if old.reported or new.reported:
@@ -176,7 +164,8 @@ class Pool:
             np.concatenate([old.evaluations, new.evaluations]),
             reported,
             np.concatenate([old.scatter_known, new.scatter_known]),
-        )._merged(old.rows and old.rows.followed_by(data))
+            old.rows.followed_by(data),
+        )._merged()
 
     @classmethod
     def _rows(cls, data: Observations, domain: Domain, options: Options) -> Pool:
@@ -196,14 +185,14 @@ class Pool:
                 variance * uses_sem,
             )
         known = ~missing | (size == 1)
-        return cls(data.x + 0.0, domain.to_unit(data.x), plain, evaluations, reported, known)
+        return cls(data.x + 0.0, domain.to_unit(data.x), plain, evaluations, reported, known, data)
 
     def _reported_or_empty(self) -> Reported:
         zero = np.zeros(len(self))
         empty = Moments(zero, self.plain.mean, zero, zero)
         return self.reported or Reported(empty, empty, zero)
 
-    def _merged(self, rows: Observations | None) -> Pool:
+    def _merged(self) -> Pool:
         position, first, group = np.unique(self.position, return_index=True, return_inverse=True)
         check_size(len(position), MAX_DISTINCT, "distinct x")
         reported = self.reported and Reported(
@@ -212,12 +201,11 @@ class Pool:
             sum_by(group, self.reported.variance_sum, len(first)),
         )
         known = sum_by(group, ~self.scatter_known, len(first)) == 0
-        kept = rows if rows and len(rows) <= _MOST_ROWS else None
         plain, evaluations = (
             self.plain.grouped(group, first),
             sum_by(group, self.evaluations, len(first)),
         )
-        return Pool(self.x[first], position, plain, evaluations, reported, known, kept)
+        return Pool(self.x[first], position, plain, evaluations, reported, known, self.rows)
 
 
 def rounding_slack(pool: Pool, resolution: float = 0.0) -> float:

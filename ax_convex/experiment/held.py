@@ -28,7 +28,7 @@ from ax_convex.experiment.criteria import absolute_bound
 from ax_convex.experiment.saved_options import load_options, record_of, recorded_held
 from ax_convex.experiment.snapshot import Snapshot
 from ax_convex.experiment.space import checked_values, other_parameters, varied_parameter
-from ax_convex.posterior.failures import chances_out_of_scale
+from ax_convex.fitting.penalties import penalties
 
 _LEAST_ARMS_FOR_A_GP = 3
 _NEAREST_MISS = (
@@ -151,6 +151,5 @@ def _ordinary_means(experiment: Experiment, aims: Aims) -> pandas.DataFrame:
     means = means[np.isfinite(means).all(axis=1) & np.array(inside, dtype=bool)]
     for name in aims.metrics if len(means) else ():
         side, values = 1 if aims.prefers_less(name) else -1, means[name].to_numpy()
-        chances = chances_out_of_scale(np.arange(len(values), dtype=float), values, "auto", side, 0)
-        means = means[np.abs(chances) < 0.5]
+        means = means[~penalties(np.arange(len(values), dtype=float), values, "auto", side)]
     return means

@@ -17,7 +17,7 @@ from ax.exceptions.storage import JSONDecodeError
 
 from ax_convex.data.options import Options
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 METADATA_KEY = "ax_convex"
 """Where a trial's metadata keep the options under which it was made."""
 _HELD_KEY, _SUMS_KEY = "held", "summed_constraints"
@@ -43,6 +43,7 @@ _MIGRATIONS: dict[int, dict[str, Any]] = {
         "pooled": True,
     },
     3: {},
+    4: {"summary": "mean"},
 }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
-from ax_convex.fitting.copies import has_copies, has_duplicates
+from ax_convex.fitting.copies import has_copies, has_duplicates, tied_points
 from ax_convex.fitting.noise import Measured, measure, pilot_fit
 from ax_convex.fitting.recording import rounding_step, with_inferred_noise
 
@@ -58,7 +58,7 @@ class Prepared:
         """The pool with each set of copied repeats counted once."""
         pool = self.pool
         all_tied = pool.freedom.any() and not pool.squares.any() and not self.options.discrete_noise
-        return pool.without_copies() if self.copies or all_tied else pool
+        return pool.without_copies(tied_points(pool)) if self.copies or all_tied else pool
 
     @cached_property
     def measured(self) -> Measured:

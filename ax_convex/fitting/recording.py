@@ -47,14 +47,9 @@ def _are_whole(values: Floats) -> bool:
 
 
 def rounding_step(pool: Pool) -> float:
-    """The step to which a pool's values are rounded, or 0.
-
-    A pool that is too large to keep its rows is judged by the points that have a single value.
-    """
-    if pool.rows is None:
-        return step_of(pool.plain.mean[pool.plain.squares == 0])
-    # Ties at one x may be copies, so each counts once.
-    return step_of(np.unique(pool.rows.x + 1j * pool.rows.y).imag)
+    """The step to which a pool's values are rounded, or 0."""
+    rows = pool.first_rows
+    return step_of(np.unique(rows.x + 1j * rows.y).imag)  # ties at one x may be copies
 
 
 def rounding_variance(pool: Pool, step: float) -> Floats:
@@ -96,8 +91,7 @@ def with_inferred_noise(pools: Sequence[Pool], options: Options) -> Options:
 
 def _could_be_counts(pool: Pool, sign: int) -> bool:
     totals = sign * pool.plain.mean * pool.plain.weight
-    if pool.rows:
-        totals = np.append(totals, pool.rows.y * pool.rows.replicates)
+    totals = np.append(totals, pool.first_rows.y * pool.first_rows.replicates)
     return not (pool.reported or pool.weighted) and totals.min() >= 0 and _are_whole(totals)
 
 

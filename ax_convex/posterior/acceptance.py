@@ -14,6 +14,8 @@ from ax_convex.posterior.likelihoods import (
     excess,
     linked,
 )
+from ax_convex.posterior.randomness import Stream, normal, uniform
+from ax_convex.posterior.rare import fill_curve
 from ax_convex.posterior.records import (
     ATOM_COLUMNS,
     GAUSSIAN,
@@ -27,18 +29,17 @@ PROPOSAL = MOST_TERMS  # the row of the columns that holds a proposed atom
 _LIMIT_SLACK = 1e-8  # lets a known point lie on a limit
 # In place of minus infinity, so that a strict chain that starts outside its support can climb in.
 _FORBIDDEN = -1e12
+_NEAR_THE_FRAME = 0.6  # from its middle
 
 
 @compiled
-def shape_of(model: Record, state: Record, curve: Floats) -> tuple[int, float]:
-    """The curve's shape flags, and how far it passes ``y_range``.
-
-    Under a logit link, both are judged on the scale of the chance.
-    """
+def shape_of(model: Record, state: Record, atoms: Floats) -> tuple[int, float]:
+    """The shape flags of the curve that a sum of atoms gives, and how far it passes ``y_range``."""
+    curve = state.shown[: model.nodes]
+    fill_curve(model, state.draw, atoms, state.chance, state.shift, curve)
     if model.logit:
         for i in range(model.nodes):
-            state.chances[i] = linked(model, curve[i]) * np.sign(model.unit)
-        curve = state.chances
+            curve[i] = linked(model, curve[i]) * np.sign(model.unit)
     beyond = 0.0
     for i in range(model.nodes):
         beyond = max(beyond, model.floor - curve[i], curve[i] - model.ceiling)
@@ -63,7 +64,8 @@ def _log_factor_of_range(model: Record, curve: Floats) -> float:
         return 0.0
     least = greatest = curve[0]
     for i in range(model.nodes):
-        least, greatest = min(least, curve[i]), max(greatest, curve[i])
+        if abs(model.position[i] - 0.5) < _NEAR_THE_FRAME:
+            least, greatest = min(least, curve[i]), max(greatest, curve[i])
     return -log(1 + ((greatest - least) / priors.GROUP_RANGE) ** 4)
 
 
@@ -75,6 +77,14 @@ def log_factor_of(model: Record, curve: Floats, flags: int, beyond: float, terms
         flags, beyond: What ``shape_of`` gives for the curve.
     """
     return _log_factor_of_shape(model, flags, beyond, terms) + _log_factor_of_range(model, curve)
+
+
+@compiled
+def set_shape(model: Record, state: Record) -> None:
+    """Record the shape of the present curve, and its factor."""
+    flags, beyond = shape_of(model, state, state.curve)
+    state.draw.flags, state.draw.beyond_limits = flags, beyond > 0
+    state.log_factor = log_factor_of(model, state.curve, flags, beyond, state.draw.terms)
 
 
 @compiled
@@ -112,7 +122,7 @@ def accept_or_reject(
     new_atom: bool,
     gain: float,
     memory: float,
-    random: np.random.Generator,
+    random: Stream,
 ) -> bool:
     """Draw weights for the terms just factorised, and accept or reject the curve that they give.
 
@@ -122,9 +132,9 @@ def accept_or_reject(
         memory: The correlation of the new whitened weights with the old. Near 1, a curve that is
             close to a limit of its shape stays within it.
     """
-    # 1. Reject early if even the best case would be rejected. With Gaussian noise, neither the new
-    #    excess nor the new log factor can be above 0. Most proposals end here.
-    needed = log(random.random()) - gain + state.excess
+    # 1. Reject early if even the best case would be rejected. With Gaussian noise there is no
+    #    excess, and the new log factor cannot be above 0. Most proposals end here.
+    needed = log(uniform(random)) - gain + state.excess
     if model.likelihood == GAUSSIAN and not needed + state.log_factor < 0:
         return False
     # 2. Draw the weights, and evaluate the likelihood at the data's points.
@@ -132,7 +142,7 @@ def accept_or_reject(
         memory = 0.0
     fresh = sqrt(1 - memory * memory)
     for term in range(terms):
-        noise = random.standard_normal()
+        noise = normal(random)
         state.proposed_whitened[term] = (
             memory * state.whitened[term] + fresh * noise if term < state.draw.terms else noise
         )
@@ -163,9 +173,9 @@ def accept_or_reject(
 
 
 @compiled
-def draw_memory(random: np.random.Generator) -> float:
+def draw_memory(random: Stream) -> float:
     """Draw the correlation of the proposed weights with the present ones."""
-    return 0.0 if random.random() < 0.5 else sqrt(1 - exp(-4 * random.random()))
+    return 0.0 if uniform(random) < 0.5 else sqrt(1 - exp(-4 * uniform(random)))
 
 
 @compiled

@@ -1,8 +1,9 @@
-"""The simple functions of which a curve is a weighted sum. Each spans about 1 within the bounds.
+"""The simple functions of which a curve is a weighted sum. Each spans about 1 within the frame.
 
 An atom may lie along x, or along the *design's axis*: the logarithmic one on which the middle of
 the design is half-way. So doses or sizes that grow by factors get atoms at every scale, and an
-even design is unaffected. Every atom goes on past the bounds.
+even design is unaffected. Every atom goes on past the bounds. If the frame is only a part of the
+bounds, an atom that lies along x is stretched over a random span between the two.
 """
 
 from __future__ import annotations
@@ -10,18 +11,18 @@ from __future__ import annotations
 from math import exp, expm1, log
 from typing import NamedTuple
 
-import numpy as np
-
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior import priors
 from ax_convex.posterior.compiled import compiled
 from ax_convex.posterior.elementary import vector_exp, vector_log
+from ax_convex.posterior.randomness import Stream, normal, uniform
 from ax_convex.posterior.records import (
     FLIPPED,
     KIND,
     ON_DESIGN_AXIS,
     OWN_SIZE,
     PLACE,
+    REACH,
     SHIFT,
     SIZE,
     STRETCH,
@@ -51,6 +52,7 @@ class Atom(NamedTuple):
         on_design_axis: It is a function of the position on that axis.
         centre: Its place; for a power, its exponent.
         width: For a power, the distance to its pole. For a vee, the ratio of its two slopes.
+        zoom: The frame's length, as a share of the span that the atom is stretched over.
     """
 
     kind: int
@@ -58,6 +60,7 @@ class Atom(NamedTuple):
     on_design_axis: bool
     centre: float
     width: float
+    zoom: float
 
 
 @compiled
@@ -75,14 +78,14 @@ def weight_sd(row: Floats, model: Record, draw: Record) -> float:
 
 
 @compiled
-def draw_atom(row: Floats, prior: Record, random: np.random.Generator) -> None:
+def draw_atom(row: Floats, prior: Record, random: Stream) -> None:
     """Draw an atom's coordinates from the prior, into ``row``."""
-    index, chance = 0, random.random()
+    index, chance = 0, uniform(random)
     while index < 2 * POWER_OF_X + 1 and chance > prior.cumulative_kinds[index]:
         index += 1
-    row[KIND], row[FLIPPED], row[PLACE] = index // 2, index % 2, random.random()
-    row[ON_DESIGN_AXIS] = random.random() < priors.DESIGN_AXIS_CHANCE
-    row[WIDTH], row[SIZE] = random.standard_normal(), random.standard_normal()
+    row[KIND], row[FLIPPED], row[PLACE] = index // 2, index % 2, uniform(random)
+    row[ON_DESIGN_AXIS] = uniform(random) < priors.DESIGN_AXIS_CHANCE
+    row[REACH], row[WIDTH], row[SIZE] = uniform(random), normal(random), normal(random)
 
 
 @compiled
@@ -96,10 +99,11 @@ def decode(row: Floats, prior: Record, axis: Record) -> Atom:
     """Turn a row of coordinates into the centre and the width of the atom's formula."""
     kind, flipped, place = int(row[KIND]), row[FLIPPED] > 0, row[PLACE]
     along_design = row[ON_DESIGN_AXIS] > 0
+    zoom = 1.0 if along_design or axis.width == 1 else axis.width ** row[REACH]
     if STEP <= kind <= WELL:
         width = exp(prior.step_width[0] + prior.step_width[1] * row[WIDTH])
         centre = (1 + 2 * priors.STEP_MARGIN) * place - priors.STEP_MARGIN
-        return Atom(kind, flipped, along_design, centre, width)
+        return Atom(kind, flipped, along_design, centre, width, zoom)
 
     # The other kinds are convex in x, so the design's axis sets only their place and their width.
     length = axis.length
@@ -116,15 +120,15 @@ def decode(row: Floats, prior: Record, axis: Record) -> Atom:
     if kind == POWER_OF_X:
         logit = log(row[PLACE] / (1 - row[PLACE]))
         exponent = min(priors.EXPONENT_OF_X[0] + priors.EXPONENT_OF_X[1] * logit, 0.95)
-        return Atom(POWER, False, False, exponent, axis.zero * (1 + width))
+        return Atom(POWER, False, False, exponent, axis.zero * (1 + width), 1.0)
     if kind in (DECAY, POWER) and along_design and flipped == axis.pole_is_upper and width < 1:
         width = axis.pole * expm1(width * length)
-    return Atom(kind, flipped, False, place, max(width, NEAREST_POLE))
+    return Atom(kind, flipped, False, place, max(width, NEAREST_POLE), zoom)
 
 
 @compiled
-def _apply_formula(atom: Atom, position: Floats, out: Floats) -> None:
-    """Evaluate the atom's formula, before it is scaled. ``out`` may be ``position`` itself.
+def _apply_formula(atom: Atom, out: Floats) -> None:
+    """Replace positions by the values of the atom's formula there, before it is scaled.
 
     Each kind has its own loop, so that the compiler vectorises it.
     """
@@ -132,7 +136,7 @@ def _apply_formula(atom: Atom, position: Floats, out: Floats) -> None:
     start, way = (1.0, -1.0) if atom.flipped else (0.0, 1.0)
     centre, rate = 0.0 if kind in (LINE, DECAY, POWER) else atom.centre, 1 / atom.width
     for i in range(size):
-        out[i] = (start + way * position[i] - centre) * rate
+        out[i] = (start + way * out[i] - centre) * rate
     if kind == PARABOLA:
         for i in range(size):
             out[i] *= out[i]
@@ -177,15 +181,19 @@ def evaluate(
     Args:
         probes: Work space for four numbers.
     """
-    probes[0] = axis.design_anchor if atom.on_design_axis else axis.anchor
+    start = axis.start * (1 - atom.zoom) / (1 - axis.width) if atom.zoom < 1 else 0.0
+    along = design_position if atom.on_design_axis else position
+    probes[0] = start + atom.zoom * (axis.design_anchor if atom.on_design_axis else axis.anchor)
     probes[1], probes[2], probes[3] = 0.0, 1.0, 0.5
-    _apply_formula(atom, probes, probes)
+    _apply_formula(atom, probes)
     span = 1.0
-    if atom.kind < STEP:
+    if atom.kind < STEP:  # these keep their slope when they are stretched, and not their range
         turns = atom.kind in (PARABOLA, VEE)
-        span = max(probes[1], probes[2]) if turns else abs(probes[2] - probes[1])
+        span = atom.zoom * (max(probes[1], probes[2]) if turns else abs(probes[2] - probes[1]))
     offset, factor = probes[0], 1 / max(span, NEAREST_POLE)
-    _apply_formula(atom, design_position if atom.on_design_axis else position, out)
+    for i in range(len(out)):
+        out[i] = start + atom.zoom * along[i]
+    _apply_formula(atom, out)
     for i in range(len(out)):
         out[i] = (out[i] - offset) * factor
 

@@ -1,19 +1,17 @@
 """The sampler: reversible-jump Markov chain Monte Carlo (Green, 1995) over sums of atoms.
 
-A sweep updates the noise and the outliers given the curve, and then visits a few *slots*. A slot is
-one of the atoms, or an empty place for one more. Each proposal for it (a birth, a death, a new
-atom, or a nudge) comes with new weights for all the terms, from their Gaussian regression. So it is
-judged by the regression's evidence, times the factor of the curve's shape, and times whatever part
-of the likelihood is not Gaussian. A group's sweep also nudges its traits in that way.
+A sweep updates the noise and the results' kinds given the atoms, and then visits a few *slots*. A
+slot is one of the atoms, or an empty place for one more. Each proposal for it (a birth, a death, a
+new atom, or a nudge) comes with new weights for all the terms, from their Gaussian regression. So
+it is judged by the regression's evidence, times the factor of the curve's shape, and times whatever
+part of the likelihood is not Gaussian. A group's sweep also nudges its traits in that way.
 """
 
 from __future__ import annotations
 
 from math import exp, inf, log, sqrt
 
-import numpy as np
-
-from ax_convex.data.inputs import Floats, Mask
+from ax_convex.data.inputs import Floats
 from ax_convex.posterior import priors
 from ax_convex.posterior.acceptance import (
     PROPOSAL,
@@ -22,27 +20,27 @@ from ax_convex.posterior.acceptance import (
     copy_into,
     draw_memory,
     fill_column,
-    log_factor_of,
-    shape_of,
+    set_shape,
 )
 from ax_convex.posterior.atoms import WELL, draw_atom, place_of_centre, weight_sd
 from ax_convex.posterior.compiled import any_flag, any_int, compiled, entry_point
 from ax_convex.posterior.group_moves import fill_shared, nudge_trait
-from ax_convex.posterior.likelihoods import (
-    excess,
-    has_noise,
-    update_noise,
-    update_precisions,
-)
-from ax_convex.posterior.outlier_moves import jump_with_weights, toggle_given_curve
+from ax_convex.posterior.jump import jump_with_weights
+from ax_convex.posterior.kind_moves import set_mixture, update_kinds
+from ax_convex.posterior.latent import draw_latent, pool_rows
+from ax_convex.posterior.likelihoods import excess, score_ordinary
+from ax_convex.posterior.noise_moves import update_noise
+from ax_convex.posterior.randomness import Stream, normal, uniform
 from ax_convex.posterior.records import (
     ATOM_COLUMNS,
     FLIPPED,
+    GAUSSIAN,
     KIND,
     MOST_TERMS,
     ON_DESIGN_AXIS,
     OWN_SIZE,
     PLACE,
+    REACH,
     SHIFT,
     SIZE,
     WIDTH,
@@ -78,22 +76,21 @@ def log_odds_of_filling(model: Record, slot: int) -> float:
 
 
 @compiled
-def _alter(
-    model: Record, state: Record, slot: int, finest: float, random: np.random.Generator
-) -> None:
+def _alter(model: Record, state: Record, slot: int, finest: float, random: Stream) -> None:
     """Propose an atom in place of the slot's, by a step that leaves the prior as it is."""
     old, new = state.draw.atoms[slot], state.proposed_atom
     draw_atom(new, model.prior, random)
-    move = random.random() * (1 - _DEATH)
+    move = uniform(random) * (1 - _DEATH)
     if move < _RENEWAL:
         return
+    new[REACH] = old[REACH]
     if move < _RENEWAL + _RECAST:  # another kind of atom, in the same place
         new[PLACE] = old[PLACE] if new[FLIPPED] == old[FLIPPED] else 1 - old[PLACE]
         new[WIDTH], new[SIZE], new[ON_DESIGN_AXIS] = old[WIDTH], old[SIZE], old[ON_DESIGN_AXIS]
         return
     new[KIND], new[FLIPPED], new[ON_DESIGN_AXIS] = old[KIND], old[FLIPPED], old[ON_DESIGN_AXIS]
-    stride = exp(finest * random.random())
-    new[PLACE] = abs((old[PLACE] + 0.3 * stride * random.standard_normal() + 1) % 2 - 1)
+    stride = exp(finest * uniform(random))
+    new[PLACE] = abs((old[PLACE] + 0.3 * stride * normal(random) + 1) % 2 - 1)
     new[WIDTH] = sqrt(1 - stride * stride) * old[WIDTH] + stride * new[WIDTH]
     new[SIZE] = 0.8 * old[SIZE] + 0.6 * new[SIZE]
 
@@ -109,7 +106,7 @@ def _aim_at_worst_residual(model: Record, state: Record) -> None:
     """Make the proposed atom a narrow well, where three neighbours lie furthest to one side.
 
     A birth from the prior seldom lands on a feature that only a few rows show. A lone residual is
-    passed over, since it is more likely an outlier. This proposal is not reversible, so it is made
+    passed over, since it is more likely a slip. This proposal is not reversible, so it is made
     only in warm-up, whose draws are not kept.
     """
     worst, greatest = 0, 0.0
@@ -120,15 +117,15 @@ def _aim_at_worst_residual(model: Record, state: Record) -> None:
             worst, greatest = i, shared
     atom = state.proposed_atom
     along = model.design_position[worst] if atom[ON_DESIGN_AXIS] else model.position[worst]
-    atom[KIND], atom[WIDTH] = WELL, -1 - abs(atom[WIDTH])
+    atom[KIND], atom[REACH], atom[WIDTH] = WELL, 0.0, -1 - abs(atom[WIDTH])
     atom[PLACE] = place_of_centre(1 - along if atom[FLIPPED] else along)
 
 
 @compiled
-def _visit_slot(model: Record, state: Record, finest: float, random: np.random.Generator) -> None:
+def _visit_slot(model: Record, state: Record, finest: float, random: Stream) -> None:
     """Choose a slot, move it to the end of the terms, and make several proposals for it."""
     draw, slot = state.draw, state.draw.terms
-    chosen = model.fixed_terms + int(random.random() * (draw.terms - model.fixed_terms + 1))
+    chosen = model.fixed_terms + int(uniform(random) * (draw.terms - model.fixed_terms + 1))
     if chosen < draw.terms:
         slot -= 1
         _swap_terms(model, state, chosen, slot)
@@ -144,13 +141,13 @@ def _visit_slot(model: Record, state: Record, finest: float, random: np.random.G
         memory = draw_memory(random)
         if proposal == 0:  # the weights alone
             terms, new_atom = draw.terms, False
-        elif filled and random.random() < _DEATH:
+        elif filled and uniform(random) < _DEATH:
             terms, new_atom, proposed, ratio = slot, False, empty, -odds
         elif filled:
             _alter(model, state, slot, finest, random)
         elif odds > -inf:  # a birth
             draw_atom(state.proposed_atom, model.prior, random)
-            if model.aims_births and random.random() < _AIMED:
+            if model.aims_births and uniform(random) < _AIMED:
                 _aim_at_worst_residual(model, state)
             ratio = odds
         else:
@@ -166,26 +163,44 @@ def _visit_slot(model: Record, state: Record, finest: float, random: np.random.G
 
 
 @compiled
-def _finest_stride(model: Record, state: Record) -> float:
-    """The log of the smallest step worth proposing: about the standard error of the data's mean."""
+def _log_precision(model: Record, state: Record) -> float:
+    """The log of one over the standard error of the data's mean."""
     precision = 1.0
-    for i in range(model.points):
-        if has_noise(model, i) and not state.outlier[i]:
-            precision += state.precision[i]
-    return min(1 - log(precision) / 2, -2.0)
+    for i in range(model.measured):
+        precision += state.precision[i]
+    return log(precision) / 2
 
 
 @compiled
-def _sweep(model: Record, state: Record, shared: Record, random: np.random.Generator) -> None:
-    """One iteration: update the noise and the outliers, then the atoms, then a group's traits."""
-    if not model.precisions_given:
-        update_noise(model, state, random)
-        for _ in range(2):
-            toggle_given_curve(model, state, random)
-        update_precisions(model, state, random)
-    state.excess = excess(model, state, state.curve)
-    jump_with_weights(model, state, random)
-    finest, is_group = _finest_stride(model, state), model.fixed_terms > 1
+def _merit(model: Record, state: Record) -> float:
+    """The log likelihood and the shape's factor, less a penalty for each atom as in the BIC."""
+    penalty = state.draw.terms * (_log_precision(model, state) + 1)
+    return float(state.evidence + state.log_sems + state.log_factor - penalty)
+
+
+@compiled
+def _update_noise_and_kinds(models: Record, states: Record, random: Stream) -> None:
+    """Update all that is not an atom, and pool the rows for the regression."""
+    gaussian = models[0].likelihood == GAUSSIAN
+    for index in range(len(models)):
+        update_noise(models[index], states[index], random)
+        if gaussian:
+            score_ordinary(models[index], states[index])
+    if gaussian and models[0].robust:
+        update_kinds(models, states, random)
+    for index in range(len(models)):
+        model, state = models[index], states[index]
+        if gaussian:
+            draw_latent(model, state, random)
+        pool_rows(model, state)
+        state.excess = excess(model, state, state.curve)
+        jump_with_weights(model, state, random)
+
+
+@compiled
+def _update_atoms(model: Record, state: Record, shared: Record, random: Stream) -> None:
+    # The smallest step worth proposing is about the standard error of the data's mean.
+    finest, is_group = min(1 - _log_precision(model, state), -2.0), model.fixed_terms > 1
     for _ in range(_SLOTS // 2 if is_group else _SLOTS):
         _visit_slot(model, state, finest, random)
     for trait in range(SHIFT, OWN_SIZE + 1 if is_group else SHIFT):
@@ -204,39 +219,43 @@ def _rebuild(model: Record, state: Record, shared: Record) -> None:
             fill_column(model, state, draw.atoms[term], term, part > 0)
         combine(model, state, draw.terms, draw.terms - 1, part > 0)
     copy_into(state.proposed_curve, state.curve, model.nodes)
-    flags, beyond = shape_of(model, state, state.curve)
-    draw.flags, draw.beyond_limits = flags, beyond > 0
-    state.log_factor = log_factor_of(model, state.curve, flags, beyond, draw.terms)
+    set_mixture(model, state)
+    set_shape(model, state)
 
 
 @entry_point
 def advance(
     models: Record,
-    states: Record,
+    chains: Record,
     shared: Record,
-    random: np.random.Generator,
+    random: Stream,
     thinning: int,
     draws: Record,
-    fitted: Floats,
-    doubted: Mask,
+    tallies: Floats,
 ) -> None:
-    """Continue each chain from its state, and record a draw after every ``thinning`` sweeps.
+    """Continue each chain from its states, and record a draw after every ``thinning`` sweeps.
 
     Args:
-        states: By chain and model.
+        chains: The states, by chain and model.
         shared: For each chain, the shared curve. Only a group's model reads it.
-        draws, fitted, doubted: By chain, model and draw, they are filled with the parameters, the
-            curve at the nodes, and which points are outliers or nearly so.
+        draws: It is filled by chain, model and draw.
+        tallies: By model and row, it gains the share of results that are rare in each draw, and
+            whether the row is left out.
     """
-    for chain in range(len(states)):
+    for chain in range(len(chains)):
+        states = chains[chain]
         for index in range(len(models)):
-            model, state = models[index], states[chain, index]
-            _rebuild(model, state, shared[chain])
-            for kept in range(draws.shape[2]):
-                for _ in range(thinning):
-                    _sweep(model, state, shared[chain], random)
+            _rebuild(models[index], states[index], shared[chain])
+        for kept in range(draws.shape[2]):
+            for _ in range(thinning):
+                if not models[0].precisions_given:
+                    _update_noise_and_kinds(models, states, random)
+                for index in range(len(models)):
+                    _update_atoms(models[index], states[index], shared[chain], random)
+            for index in range(len(models)):
+                model, state = models[index], states[index]
+                state.draw.merit = _merit(model, state)
                 draws[chain, index, kept] = state.draw
-                for i in range(model.nodes):
-                    fitted[chain, index, kept, i] = state.curve[i]
-                for i in range(model.points):
-                    doubted[chain, index, kept, i] = state.doubted[i] > 0
+                for row in range(model.rows):
+                    tallies[index, row, 0] += state.rare[row] / model.count[row]
+                    tallies[index, row, 1] += state.left_out[row]

@@ -10,13 +10,14 @@ from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior import priors, records
 from ax_convex.posterior.atoms import GROWING, NEAREST_POLE
-from ax_convex.posterior.evaluation import design_positions
+from ax_convex.posterior.evaluation import design_positions, in_bounds, in_frame
 from ax_convex.posterior.records import Record, new_record
 from ax_convex.posterior.shapes import has_family, shape_prior
 from ax_convex.posterior.units import Frame
 
 _NEAR_AN_END = np.array([1e-7, 1e-5, 3e-4, 2e-3, 8e-3])
 _GRID = np.concatenate([np.linspace(0, 1, 33), _NEAR_AN_END, 1 - _NEAR_AN_END])
+_OUTWARD = np.linspace(0, 1, 12)[1:]  # from the frame to a bound, in the log of the distance
 _CLOSEST_NODES = 1e-11
 
 
@@ -34,15 +35,15 @@ def fills_a_decade(position: Floats, span: float) -> float:
     return float(np.interp(log(filled), np.log(priors.DECADE), [0, 1]))
 
 
-def record_without_data(form: Form, frame: Frame, span: float, position: Floats) -> Record:
+def record_without_data(form: Form, frame: Frame, position: Floats) -> Record:
     """A model's record with its prior, its axis and its nodes, for points at these positions."""
     record = new_record(records.MODEL)
     record.fixed_terms, record.floor, record.ceiling = 1, -np.inf, np.inf
-    record.height_halvings = 1
+    record.height_halvings, record.clipped_at[:], span = 1, (-np.inf, np.inf), frame.span
     decade = max(fills_a_decade(frame.design, span), _grows_by_factors(frame.design, span))
     _set_prior(record, form, decade)
-    _set_axis(record, frame, span)
-    _set_nodes(record, position)
+    _set_axis(record, frame)
+    _set_nodes(record, in_frame(record, position))
     return record
 
 
@@ -55,7 +56,7 @@ def _set_prior(record: Record, form: Form, decade: float) -> None:
     for flipped, growing in GROWING.items():
         chances[growing, int(flipped)] *= priors.GROWTH_OVER_DECADES**decade
     record.prior.cumulative_kinds[:] = np.cumsum(chances) / chances.sum()
-    record.prior.first_atom = priors.FIRST_ATOM_ODDS
+    record.prior.first_atom, record.prior.rare_odds = priors.FIRST_ATOM_ODDS, priors.RARE_KIND_ODDS
     record.prior.more_atoms = priors.MORE_ATOM_ODDS[form.family]
     record.prior.faintness = priors.CONVEX_FAINTNESS if form.convex else 0.0
     record.log_factors[:], record.log_factors_per_atom[:], record.obeys[:] = shape_prior(form)
@@ -73,10 +74,11 @@ def _grows_by_factors(position: Floats, span: float) -> float:
     return float(np.interp(in_log_x / (in_x + 1e-3), [0.3, 0.6], [1, 0]))
 
 
-def _set_axis(record: Record, frame: Frame, span: float) -> None:
+def _set_axis(record: Record, frame: Frame) -> None:
     """Choose the logarithmic axis on which the design's median lies half-way."""
     middle = float(np.median(np.union1d(frame.design, [0.0, 1.0])))
-    near = min(middle, 1 - middle)
+    near, span = min(middle, 1 - middle), frame.span
+    record.axis.start, record.axis.width = frame.start, frame.width
     record.axis.pole_is_upper = middle > 0.5
     record.axis.pole = max(near**2 / max(1 - 2 * near, 1e-6), NEAREST_POLE)
     record.axis.length = np.log1p(1 / record.axis.pole)
@@ -87,7 +89,9 @@ def _set_axis(record: Record, frame: Frame, span: float) -> None:
 
 def _set_nodes(record: Record, position: Floats) -> None:
     """The points, followed by the grid on which shapes are checked."""
-    nodes = np.concatenate([position, _GRID, along_the_design(record, np.arange(1, 16, 1) / 16)])
+    along = along_the_design(record, np.arange(1, 16, 1) / 16)
+    others = in_frame(record, np.append(along, past_the_frame(record, _OUTWARD)))
+    nodes = np.concatenate([position, _GRID, others])
     order = np.argsort(nodes, kind="stable")
     order = order[np.append(True, np.diff(nodes[order]) > _CLOSEST_NODES)]
     record.points, record.nodes, record.checked = len(position), len(nodes), len(order)
@@ -98,4 +102,12 @@ def _set_nodes(record: Record, position: Floats) -> None:
 def along_the_design(record: Record, shares: Floats) -> Floats:
     """The positions that lie these shares of the way along the design's axis, from its pole."""
     distance = record.axis.pole * np.expm1(shares * record.axis.length)
-    return np.clip(1 - distance if record.axis.pole_is_upper else distance, 0, 1)
+    return in_bounds(record, np.clip(1 - distance if record.axis.pole_is_upper else distance, 0, 1))
+
+
+def past_the_frame(record: Record, shares: Floats) -> Floats:
+    """Positions from the frame out to each bound that lies beyond it, spaced by factors."""
+    lower, upper = in_frame(record, np.array([0.0, 1.0]))
+    below = -np.expm1(shares * np.log1p(-4 * lower)) / 4 if lower < -_CLOSEST_NODES else []
+    above = 1 + np.expm1(shares * np.log(4 * upper - 3)) / 4 if upper > 1 + _CLOSEST_NODES else []
+    return in_bounds(record, np.append(below, above))

@@ -8,8 +8,8 @@ from scipy.special import expit, logit
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.posterior import priors, records
-from ax_convex.posterior.points import Points
-from ax_convex.posterior.records import MEASURED, Record
+from ax_convex.posterior.records import Record
+from ax_convex.posterior.rows import Rows
 
 _LEAST_INFORMATION = 1e-6  # of one answer, about its logit
 # Answers that are all alike bound the logit on one side only. Proposals must be broader than the
@@ -18,17 +18,19 @@ _SHARE_IF_ALL_ALIKE = 0.5
 
 
 def set_discrete_likelihood(
-    record: Record, points: Points, options: Options, centre: float, unit: float
+    record: Record, rows: Rows, options: Options, centre: float, unit: float
 ) -> tuple[float, float]:
     """Set the likelihood of answers or counts. Returns the centre and the unit of the model.
 
     A chance is a sum of atoms on the logit scale, unless it must be convex or meet known points.
     """
-    measured, binary = points.role == MEASURED, options.noise == "binary"
+    results, own, binary = rows.results, slice(record.results), options.noise == "binary"
     record.likelihood = records.BINOMIAL if binary else records.COUNTS
-    rates = np.maximum(options.sign * points.mean, 0)
-    record.observed[: record.points][measured] = rates[measured]
-    record.squares[: record.points] = points.squares
+    record.observed[own] = np.maximum(options.sign * rows.mean(results.value), 0)
+    record.weight[own] *= record.count[own]
+    record.freedom[own] = np.bincount(rows.row, results.freedom)
+    squares = np.bincount(rows.row, results.freedom * results.own_variance)
+    record.own_variance[own], record.has_sems = squares / np.maximum(record.freedom[own], 1), False
     record.logit = binary and not options.form.convex and not options.known_points
     if record.logit:
         record.centre, record.unit = 0.0, options.sign * priors.LOGIT_RANGE
@@ -43,15 +45,14 @@ def set_working_gaussian(record: Record, fitted: Floats | None) -> None:
     This is one step of Fisher scoring, with the score and the information averaged over the pilot's
     draws. With no pilot yet, it starts from the data, shrunk toward their mean.
     """
-    size = record.points
-    count, observed = record.count[:size], record.observed[:size]
-    measured = record.role[:size] == MEASURED
-    if not measured.any():
+    size = record.measured
+    count, observed = record.weight[:size], record.observed[:size]
+    if not size:
         return
     margin = 1 / (2 + np.maximum(count, np.sqrt(count.sum())))
     binary = record.likelihood == records.BINOMIAL
     if fitted is None:
-        rate = np.full(size, np.average(observed[measured], weights=count[measured]))
+        rate = np.full(size, np.average(observed, weights=count))
         rate = (rate + observed * count / 4) / (1 + count / 4)
         values = logit(rate.clip(margin / 4, 1 - margin / 4))[None]
     else:
@@ -67,9 +68,9 @@ def set_working_gaussian(record: Record, fitted: Floats | None) -> None:
         working, information = observed, 1 / (rate * (1 - rate))
     else:
         rate = np.maximum(rate, margin)
-        squares = record.squares[:size] + count * (observed - rate) ** 2
-        freedom = (record.freedom[:size] + 1)[measured]
-        beyond_poisson = np.sum((squares / rate)[measured] - freedom) / (freedom @ rate[measured])
+        freedom = record.freedom[:size] + 1
+        squares = record.own_variance[:size] * (freedom - 1) + count * (observed - rate) ** 2
+        beyond_poisson = np.sum(squares / rate - freedom) / (freedom @ rate)
         working, information = observed, 1 / (rate + max(beyond_poisson, 0) * rate**2)
     record.working_mean[:size] = (working - record.centre) / record.unit
     record.working_precision[:size] = count * information * record.unit**2

@@ -1,115 +1,90 @@
-"""The posterior draws of the curve's convex form, as piecewise linear curves on [0, 1].
-
-Every credible interval in the package is computed from these.
-"""
+"""What the chains give: curves at any x, the kind of each result, and how well the chains mixed."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ax_convex.data.inputs import Floats
-from ax_convex.data.knowledge import Knowledge
-from ax_convex.data.piecewise import Line, interpolate_rows
-from ax_convex.posterior.forecast import Continuation, continued, positions_past
+from ax_convex.data.inputs import Floats, Mask
+from ax_convex.posterior import convergence
+from ax_convex.posterior.evaluation import CURVE, RARE_CHANCE, curves_at, in_bounds
+from ax_convex.posterior.model import Model
+from ax_convex.posterior.records import Record
 
-_CLOSEST_KNOTS = 1e-10
-_MEDIAN_STEPS = 8
+ON_A_KNOWN_POINT = 1e-6  # in standard units
+_JUDGED_NODES = 24
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Curves that are straight between the knots.
+    """The output of all the chains, one after another.
 
     Attributes:
-        values: One row for each draw.
-        atoms: Gives the same rows at positions past the bounds.
+        records: Of the parameters.
+        shared: For a group, those of the shared curve in each draw.
+        tallies: By row, the share of its results that are rare, and the chance that it is a slip.
     """
 
-    knots: Floats
-    values: Floats
-    atoms: Callable[[Floats], Floats]
-    rules: Continuation
-
-    @property
-    def knowledge(self) -> Knowledge:
-        return self.rules.knowledge
+    model: Model
+    records: Record
+    shared: Record
+    tallies: Floats
+    chains: int
 
     def __len__(self) -> int:
-        return len(self.values)
+        return len(self.records)
 
-    def at(self, position: Floats) -> Floats:
-        return interpolate_rows(position, self.knots, self.values)
+    def standard(self, position: Floats, rows: Any = slice(None), what: int = CURVE) -> Floats:
+        """In standard units, with a row for each draw. ``evaluation.py`` lists what there is."""
+        return curves_at(self.model.record, self.records[rows], self.shared[rows], position, what)
+
+    def curves(self, position: Floats, rows: Any = slice(None)) -> Floats:
+        """The draws of the curve's convex form."""
+        values = self.standard(position, rows)
+        values *= self.model.unit
+        values += self.model.centre
+        return values
+
+    def rare_chance(self, position: Floats, rows: Any = slice(None)) -> Floats:
+        return self.standard(position, rows, RARE_CHANCE)
+
+    @property
+    def keeps_shape(self) -> Mask:
+        """Whether each draw has the stated shape and ``monotone``."""
+        return np.asarray(self.model.record.obeys[self.records["flags"]] > 0)
 
     @cached_property
-    def rises(self) -> list[Floats]:
-        """For each end, each draw's change from its value there, at the forecast's distances."""
-        return [
-            continued(self.knots, self.values, self.atoms(positions_past(end)), end, self.rules)
-            for end in (0, 1)
-        ]
+    def keeps_knowledge(self) -> Mask:
+        """Whether it keeps within ``y_range``, and passes through the known points."""
+        record = self.model.record
+        at_known = self.standard(self.model.position[record.measured :])
+        misses = np.abs(at_known - record.observed[record.results : record.rows])
+        return np.asarray(
+            ~((misses > ON_A_KNOWN_POINT).any(axis=1) | self.records["beyond_limits"])
+        )
 
+    @cached_property
+    def r_hat(self) -> float:
+        """The greatest R-hat of the curve anywhere."""
+        return float(convergence.r_hat(self._judged).max()) if self._judged.size else 1.0
 
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """Two sets of draws on the same knots, with the estimate and the noise that follow from them.
+    @cached_property
+    def effective_size(self) -> float:
+        """The least effective sample size of the curve anywhere."""
+        judged = self._judged
+        return float(convergence.effective_size(judged).min() if judged.size else len(self))
 
-    Attributes:
-        free: All the draws, even those that break the stated shape. Intervals and trials use these.
-        shaped: The draws conditioned on all that was stated. ``Curve.draws`` returns these.
-        centre: The default estimate, which is the geometric median of the shaped draws.
-        noise: The variance of one evaluation.
-    """
-
-    free: Draws
-    shaped: Draws
-    centre: Line
-    noise: Line
-
-    @classmethod
-    def of(cls, free: Draws, shaped: Draws, noise: Line) -> Posterior:
-        knots, centre = shaped.knots, geometric_median(shaped.knots, shaped.values)
-        if not shaped.knowledge.form.convex:  # a mean of valleys need not be one
-            centre = shaped.knowledge.imposed(knots, centre[None])[0]
-        return cls(free, shaped, Line(knots, centre), noise)
-
-    @property
-    def knots(self) -> Floats:
-        return self.free.knots
-
-    @property
-    def draws(self) -> Floats:
-        return self.free.values
-
-    def at(self, position: Floats) -> Floats:
-        return self.free.at(position)
-
-
-def geometric_median(knots: Floats, draws: Floats) -> Floats:
-    """The curve with the least expected distance to the draws, by Weiszfeld's iteration.
-
-    It is a weighted mean of them, so it is convex if they are. Unlike the plain mean, it is not
-    pulled by a few draws that lie far off.
-    """
-    start = draws.mean(axis=0)
-    gaps = (draws - start) / (np.abs(draws - start).max() or 1.0)
-    lengths = np.gradient(knots) + 1 / len(knots)  # knots are dense where the curve may be steep
-    squares, weights = gaps**2 @ lengths, np.zeros(len(draws))
-    for _ in range(_MEDIAN_STEPS):
-        centre = weights @ gaps
-        distances = squares - gaps @ (2 * lengths * centre) + lengths @ centre**2
-        weights = 1 / np.sqrt(np.maximum(distances, 1e-12))
-        weights /= weights.sum()
-    return np.asarray(start + weights @ (draws - start))
-
-
-def spaced(knots: Floats, knowledge: Knowledge) -> Floats:
-    """Sort the knots, drop near-duplicates, and add the ends and the known points."""
-    knots = np.unique(knots)
-    knots = knots[np.append(np.diff(knots) > _CLOSEST_KNOTS, True)]
-    kept = np.append(knowledge.position, [0.0, 1.0])
-    clear = np.abs(knots - kept[:, None]).min(axis=0) > _CLOSEST_KNOTS
-    return np.union1d(knots[clear], kept)
+    @cached_property
+    def _judged(self) -> Floats:
+        """By chain, draw and position: the curve, wherever it varies by more than rounding."""
+        record = self.model.record
+        position = in_bounds(record, record.position[record.check_order[: record.checked]])
+        if record.fixed_terms > 1:  # a group is judged at its results, and not across shared bounds
+            position = self.model.position
+        some = np.linspace(0, len(position) - 1, min(len(position), _JUDGED_NODES)).astype(int)
+        values = self.standard(position[some])
+        values = values[:, np.ptp(values, axis=0) > ON_A_KNOWN_POINT / 100]
+        return values.reshape(self.chains, len(self) // self.chains, -1) if values.size else values

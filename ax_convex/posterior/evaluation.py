@@ -2,49 +2,74 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ax_convex.data.inputs import Floats, Indices
 from ax_convex.posterior.atoms import add_atoms, warp
 from ax_convex.posterior.compiled import any_int, entry_point
-from ax_convex.posterior.likelihoods import (
-    dispersion_of,
-    linked,
-    smooth_variances,
-    tail_freedom,
-)
+from ax_convex.posterior.likelihoods import dispersion_of, linked, smooth_variances
+from ax_convex.posterior.rare import fill_curve, fill_mixture, rare_kind, recorded_intercept
 from ax_convex.posterior.records import Record
 from ax_convex.posterior.shapes import flags_of
 
+CURVE, ORDINARY, RARE_CHANCE = range(3)
+"""What can be evaluated. Under a logit link, the ordinary result is on the scale of the logit."""
+
+
+class Noise(NamedTuple):
+    """The noise in each draw, with a row for each.
+
+    Attributes:
+        variance: Of one ordinary evaluation, at each position.
+        dispersion: Of counts.
+        intercept, slope, spread, least_variance: As in ``rare.RareKind``.
+    """
+
+    variance: Floats
+    dispersion: Floats
+    intercept: Floats
+    slope: Floats
+    spread: Floats
+    least_variance: Floats
+
+
+def in_frame(model: Record, position: Floats) -> Floats:
+    """Positions within the bounds, as the chains see them."""
+    return np.asarray((position - model.axis.start) / model.axis.width)
+
+
+def in_bounds(model: Record, position: Floats) -> Floats:
+    """The inverse of ``in_frame``."""
+    return np.clip(model.axis.start + position * model.axis.width, 0, 1)
+
 
 def design_positions(model: Record, position: Floats) -> Floats:
-    """Map positions onto the design's axis, which turns linear half-way to its pole."""
+    """From the frame onto the design's axis, which turns linear half-way to its pole."""
     axis = model.axis
     ratio = (1 - position if axis.pole_is_upper else position) / axis.pole
     along = (np.log1p(np.maximum(ratio, -0.5)) + 2 * np.minimum(ratio + 0.5, 0)) / axis.length
     return np.asarray(1 - along if axis.pole_is_upper else along)
 
 
-def curves_at(model: Record, draws: Record, shared: Record, position: Floats) -> Floats:
+def curves_at(
+    model: Record, draws: Record, shared: Record, position: Floats, what: int = CURVE
+) -> Floats:
     """Evaluate each draw at each position. ``shared`` is read only for a group's model."""
     curves, work = np.zeros((len(draws), len(position))), np.empty((4, len(position) + 4))
     records = np.ascontiguousarray(draws), np.ascontiguousarray(shared)
-    _curves_at(model, *records, _plain(position), design_positions(model, position), work, curves)
+    position = _plain(in_frame(model, position))
+    if len(position):
+        _curves_at(model, *records, position, design_positions(model, position), what, work, curves)
     return curves
 
 
-def variances_at(model: Record, draws: Record, position: Floats, height: Floats) -> Floats:
-    """The smooth part of the noise, by draw and position."""
-    variances = np.empty((len(draws), len(position)))
-    _variances_at(model, np.ascontiguousarray(draws), _plain(position), _plain(height), variances)
-    return variances
-
-
-def noise_shapes(model: Record, draws: Record) -> Floats:
-    """The degrees of freedom of each draw's noise, and the dispersion of its counts."""
-    found = np.empty((2, len(draws)))
-    _noise_shapes(model, np.ascontiguousarray(draws), found)
-    return found
+def noise_at(model: Record, draws: Record, position: Floats, height: Floats) -> Noise:
+    variances, rest = np.empty((len(draws), len(position))), np.empty((len(draws), 5))
+    position = _plain(in_frame(model, position))
+    _noise_at(model, np.ascontiguousarray(draws), position, _plain(height), variances, rest)
+    return Noise(variances, *np.hsplit(rest, 5))
 
 
 def flags_of_rows(position: Floats, curves: Floats) -> Indices:
@@ -67,6 +92,7 @@ def _curves_at(
     shared: Record,
     position: Floats,
     along: Floats,
+    what: int,
     work: Floats,
     curves: Floats,
 ) -> None:
@@ -80,23 +106,27 @@ def _curves_at(
             for i in range(size):
                 curve[i] *= draw.weights[1]
         add_atoms(model, draw, model.fixed_terms, position, along, curve, column, probes)
-        if model.logit:
-            for i in range(len(curve)):
+        chance, shift = warped, warped_along
+        fill_mixture(model, draw, position, along, chance, shift)
+        if what == CURVE:
+            fill_curve(model, draw, curve, chance, shift, curve)
+        else:
+            for i in range(size):
+                curve[i] = chance[i] if what == RARE_CHANCE else curve[i] + shift[i]
+        if what == CURVE and model.logit:
+            for i in range(size):
                 curve[i] = linked(model, curve[i]) * np.sign(model.unit)
 
 
 @entry_point
-def _variances_at(
-    model: Record, draws: Record, position: Floats, height: Floats, variances: Floats
+def _noise_at(
+    model: Record, draws: Record, position: Floats, height: Floats, variances: Floats, rest: Floats
 ) -> None:
     for row in range(len(draws)):
         smooth_variances(model, draws[row], position, height, variances[row])
-
-
-@entry_point
-def _noise_shapes(model: Record, draws: Record, found: Floats) -> None:
-    for row in range(len(draws)):
-        found[0, row], found[1, row] = tail_freedom(model, draws[row]), dispersion_of(draws[row])
+        kind, own = rare_kind(model, draws[row]), rest[row]
+        own[0], own[1] = dispersion_of(draws[row]), recorded_intercept(model, kind)
+        own[2], own[3], own[4] = kind.slope, kind.spread, kind.least_variance
 
 
 @entry_point

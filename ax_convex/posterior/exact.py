@@ -19,9 +19,9 @@ from ax_convex.fitting.estimators import completed
 from ax_convex.fitting.least_squares import secant_gaps
 from ax_convex.fitting.noise import pilot_fit
 from ax_convex.fitting.prepared import Prepared
-from ax_convex.posterior.draws import Draws, Posterior
 from ax_convex.posterior.fit import Fit
 from ax_convex.posterior.forecast import Continuation
+from ax_convex.posterior.grid import GridDraws, Posterior
 
 _MOST_DRAWS, _LEAST_DRAWS, _MOST_VALUES = 400, 20, 4_000_000
 _INNER_KNOTS = 1000  # shared among the gaps between points
@@ -35,7 +35,7 @@ def exact_posterior(fit: Fit, prepared: Prepared, view: Domain) -> Posterior:
     data = prepared.measured.with_exact(knowledge.position, knowledge.value)
     pilot, knots = pilot_fit(data, knowledge.form), _knots(data.position)
     values = knowledge.imposed(knots, _draws(data.position, pilot, knowledge.form, knots))
-    draws = Draws(
+    draws = GridDraws(
         knots, values, partial(fit.some_curves, view, len(values)), Continuation(knowledge)
     )
     centre = completed(*_with_turning_point(data.position, pilot), knowledge)

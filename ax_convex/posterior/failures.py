@@ -1,63 +1,134 @@
-"""Which results lie so far from the rest that they may be failures: a diverged loss, a timeout.
+"""The chance that a run has no usable value, from where runs did and did not fail.
 
-The priors need a unit of y, and one such value would set it. So each result gets a chance of being
-out of scale, from the gaps between the sorted values alone. It changes smoothly with the values,
-and does not depend on where y is zero. The unit discounts a result by that chance, and the chains
-start from it. They then decide for themselves, since a steep curve may explain the value.
+It is of the family in ``chance.py``, and independent of the curve. Its posterior is sampled by
+Metropolis steps.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cached_property
+from math import log
+
 import numpy as np
 
-from ax_convex.data.inputs import Floats
+from ax_convex.data.domain import Domain
+from ax_convex.data.inputs import Floats, Mask
 from ax_convex.posterior import priors
+from ax_convex.posterior.chance import fill_chance, step_chance
+from ax_convex.posterior.compiled import entry_point
+from ax_convex.posterior.elementary import vector_log
+from ax_convex.posterior.randomness import Stream, new_stream, uniform
+from ax_convex.posterior.records import CHANCE_COORDINATES
+from ax_convex.posterior.rows import binned
 
-_LEAST_SETTINGS, _LEAST_SHARE = 3, 0.25  # that the ordinary results must have
+_CHAINS, _WARM_UP, _DRAWS, _THINNING = 8, 50, 50, 60  # the middle two in draws of each chain
+_VARIES = 0.2  # the least range of the hazards' chance that counts as depending on x
+_LEAST_CHANCE = 1e-12
+_HAZARDS_ALONE = priors.FAILURE_CHANCE._replace(base=priors.Normal(-np.inf, 0.0))
 
 
-def chances_out_of_scale(
-    position: Floats, y: Floats, family: str, bad_side: int, least_spread: float
-) -> Floats:
-    """Each result's chance of being out of scale. It is negated for one that is too low.
+@dataclass(frozen=True, eq=False)
+class Failures:
+    """The posterior of the chance of failure. It is 0 until a run has failed.
 
-    Args:
-        bad_side: 1 if a failure is high, -1 if it is low, and 0 if it has no side.
-        least_spread: What the stated noise alone would give the ordinary results.
+    Attributes:
+        failed, worked: The x of each run.
     """
-    side, chances = bad_side or 1, np.zeros(len(y))
-    good = _beyond_gaps(position, -side * y, priors.EXTREME_GAP, False, least_spread)
-    kept, gap = good < 0.5, priors.FAILURE_GAP[family]
-    chances[kept] = _beyond_gaps(
-        position[kept], side * y[kept], gap, family == "convex", least_spread
-    )
-    return side * np.where(chances > good, chances, -good)
+
+    domain: Domain
+    failed: Floats
+    worked: Floats
+    seed: int
+
+    def chance(self, x: Floats) -> Floats:
+        """The posterior mean at each x."""
+        if not len(self.failed):
+            return np.zeros(len(x))
+        return self._chances(self._position(x), priors.FAILURE_CHANCE).mean(axis=0)
+
+    @cached_property
+    def depends_on_x(self) -> bool:
+        """Whether the chance probably varies across the settings tried."""
+        return bool(len(self.failed) and np.mean(np.ptp(self._where_tried, axis=1) > _VARIES) > 0.5)
+
+    def infeasible(self, x: Floats, count: int) -> Mask:
+        """By draw and x, whether a run fails for its x. Failures at random do not count.
+
+        With the same count, a row is the same draw at any x.
+        """
+        if not self.depends_on_x:
+            return np.zeros((count, len(x)), dtype=bool)
+        rows = np.arange(count) * len(self._coordinates) // count
+        anywhere = self._where_tried.min(axis=1, keepdims=True)[rows]
+        luck = (np.random.default_rng(self.seed).permutation(count)[:, None] + 0.5) / count
+        hazards = self._chances(self._position(x), _HAZARDS_ALONE)[rows]
+        return np.asarray(hazards > anywhere + luck * (1 - anywhere))
+
+    def _position(self, x: Floats) -> Floats:
+        return np.require(self.domain.on_its_own_scale.to_unit(x), np.float64, ["C", "W"])
+
+    @cached_property
+    def _tally(self) -> tuple[Floats, Floats, Floats]:
+        """Positions, and the runs that failed and that worked at each. Neither moves the other."""
+        failed, worked = (
+            binned(self._position(x), np.ones(len(x))) for x in (self.failed, self.worked)
+        )
+        counts = np.append(np.bincount(failed[1]), np.bincount(worked[1])).astype(float)
+        fails = np.arange(len(counts)) < len(failed[0])
+        return np.append(failed[0], worked[0]), counts * fails, counts * ~fails
+
+    @cached_property
+    def _where_tried(self) -> Floats:
+        return self._chances(self._tally[0], _HAZARDS_ALONE)
+
+    @cached_property
+    def _coordinates(self) -> Floats:
+        random, work = np.random.default_rng(self.seed), np.empty(len(self._tally[0]))
+        chains = random.standard_normal((_CHAINS, _WARM_UP + _DRAWS, CHANCE_COORDINATES))
+        _run_chains(*self._tally, new_stream(random), chains, np.empty(CHANCE_COORDINATES), work)
+        return chains[:, _WARM_UP:].reshape(-1, CHANCE_COORDINATES)
+
+    def _chances(self, position: Floats, prior: priors.Chance) -> Floats:
+        chances = np.empty((len(self._coordinates), len(position)))
+        _fill_chances(self._coordinates, prior, position, chances)
+        return chances
 
 
-def _beyond_gaps(
-    position: Floats, y: Floats, even_odds: float, no_plateau: bool, least_spread: float
-) -> Floats:
-    """For each value, the probability that it is cut off from the lower ones by too wide a gap.
+@entry_point
+def _run_chains(
+    position: Floats,
+    failed: Floats,
+    worked: Floats,
+    random: Stream,
+    chains: Floats,
+    proposed: Floats,
+    chance: Floats,
+) -> None:
+    """Fill in the coordinates by chain and draw. Each chain starts from its first draw."""
+    prior = priors.FAILURE_CHANCE
+    for draws in chains:
+        present = -np.inf
+        for kept in range(len(draws)):
+            z = draws[kept]
+            for index in range(CHANCE_COORDINATES):
+                z[index] = draws[max(kept - 1, 0), index]
+            for _ in range(_THINNING):
+                for index in range(CHANCE_COORDINATES):
+                    proposed[index] = z[index]
+                step_chance(proposed, prior, random)
+                fill_chance(proposed, prior, position, position, chance)
+                total = 0.0
+                for i in range(len(chance)):
+                    of_outcome = chance[i] if failed[i] else 1 - chance[i]
+                    total += (failed[i] + worked[i]) * vector_log(max(of_outcome, _LEAST_CHANCE))
+                if log(uniform(random)) < total - present:
+                    present = total
+                    for index in range(CHANCE_COORDINATES):
+                        z[index] = proposed[index]
 
-    A gap is compared with the spread of the values below it. At a ratio of ``even_odds``, it is as
-    likely as not to be too wide. With ``no_plateau``, a greatest value that recurs at several x is
-    suspect at a smaller ratio.
-    """
-    order = np.lexsort((position, y))
-    ranked, at = y[order], position[order]
-    spread = np.maximum(ranked[:-1] - ranked[0], least_spread)
-    below = np.arange(1, len(y))
-    first_visits = np.sort(np.unique(at, return_index=True)[1])
-    settings = np.searchsorted(first_visits, below)
-    judged = (settings >= _LEAST_SETTINGS) & (below >= _LEAST_SHARE * len(y)) & (spread > 0)
-    with np.errstate(all="ignore"):
-        # Values that grow by a factor at each step are expected to go on so.
-        growth = np.nan_to_num(spread / np.append(spread[:1], spread[:-1]), posinf=1.0)
-        ratio = np.diff(ranked) / (spread * growth)
-        limit = np.full(len(ratio), even_odds)
-        if no_plateau and len(np.unique(at[ranked == ranked[-1]])) > 1:
-            limit[ranked[1:] == ranked[-1]] = priors.PLATEAU_GAP
-        ordinary = np.where(judged, 1 / (1 + (ratio / limit) ** 2), 1)
-    chances = np.zeros(len(y))
-    chances[order[1:]] = 1 - np.cumprod(ordinary)
-    return chances
+
+@entry_point
+def _fill_chances(coordinates: Floats, prior: priors.Chance, position: Floats, out: Floats) -> None:
+    for row in range(len(coordinates)):
+        fill_chance(coordinates[row], prior, position, position, out[row])

@@ -3,29 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from ax_convex.data.domain import Domain
 from ax_convex.data.forms import Form
-from ax_convex.data.inputs import Floats, Indices, Mask
+from ax_convex.data.inputs import Floats, Indices
 from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.piecewise import Line
 from ax_convex.fitting.least_squares import secant_gaps
 from ax_convex.posterior import sampling
 from ax_convex.posterior.atoms import NEAREST_POLE
-from ax_convex.posterior.design import along_the_design
-from ax_convex.posterior.draws import Draws, Posterior, spaced
-from ax_convex.posterior.evaluation import flags_of_rows
+from ax_convex.posterior.data import Data
+from ax_convex.posterior.design import along_the_design, past_the_frame
+from ax_convex.posterior.draws import ON_A_KNOWN_POINT, Draws
+from ax_convex.posterior.evaluation import flags_of_rows, in_bounds
 from ax_convex.posterior.forecast import Continuation
+from ax_convex.posterior.grid import GridDraws, Posterior, spaced
 from ax_convex.posterior.model import Model
-from ax_convex.posterior.points import Table
 from ax_convex.posterior.prediction import noise_variance
-from ax_convex.posterior.records import MEASURED
-from ax_convex.posterior.sampling import ON_A_KNOWN_POINT, Chains, Sample, sample
+from ax_convex.posterior.sampling import Chains, sample
 from ax_convex.posterior.units import Frame
 
 _TOWARD_END = 2.0 ** -np.append(np.arange(6, 12, 0.5), np.arange(12, 31, 1.5))
@@ -38,70 +39,54 @@ _ENOUGH_SHAPED = 0.5  # with a smaller share of such draws, strict chains are ru
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The same table always has the same fit.
+    """The same data and seed always give the same fit.
 
     Attributes:
         quick: Run shorter chains, as for a fold of cross-validation or for choosing a trial.
-        joint: For one of several groups, gives its sample, given ``quick`` and ``strict``.
+        joint: For one of several groups, gives its draws, given ``quick`` and ``strict``.
     """
 
-    table: Table
+    data: Data
     quick: bool = False
-    joint: Callable[[bool, bool], Sample] | None = None
+    joint: Callable[[bool, bool], Draws] | None = None
+    seed: int = field(default_factory=lambda: sampling.SEED)
 
     @cached_property
-    def free(self) -> Sample:
-        """The sample from chains that may leave the stated shape, at a cost in their prior."""
+    def free(self) -> Draws:
+        """The draws from chains that may leave the stated shape, at a cost in their prior."""
         return self._sample(strict=False)
 
     @cached_property
-    def strict(self) -> Sample:
-        """The sample conditioned on all that was stated. A few draws may still break that."""
+    def strict(self) -> Draws:
+        """The draws conditioned on all that was stated. A few may still break that."""
         free = self.free
         enough = np.mean(free.keeps_shape & free.keeps_knowledge) >= _ENOUGH_SHAPED
         return free if enough else self._sample(strict=True)
 
-    def _sample(self, strict: bool) -> Sample:
+    def _sample(self, strict: bool) -> Draws:
         if self.joint:
             return self.joint(self.quick, strict)
         effort = sampling.QUICK if self.quick else sampling.FULL
-        model = Model.of(self.table, Frame.of([self.table]), coarse=self.quick)
-        return sample(Chains([model], effort.chains), effort, strict)[0]
+        model = Model.of(self.data, Frame.of([self.data]), coarse=self.quick)
+        return sample(Chains([model], effort.chains, self.seed), effort, strict)[0]
 
     @cached_property
     def knowledge(self) -> Knowledge:
-        return Knowledge.of(self.table.options, self.table.domain)
-
-    @cached_property
-    def failed(self) -> Mask:
-        """Which results are failed runs: out of scale, and more likely than not outliers."""
-        chance = self.table.out_of_scale
-        if not chance.any() or self.table.stated.noise == 0:
-            return np.abs(chance) > 0.5
-        points, position = (
-            self.strict.model.points,
-            self.table.domain.to_unit(self.table.results[0]),
-        )
-        failed, doubt = np.zeros(len(chance), dtype=bool), self.strict.doubted.mean(axis=0)
-        for side in (1, -1):
-            own = (side * points.out_of_scale > 0) & (points.role == MEASURED)
-            if own.any():
-                doubted = np.interp(position, points.position[own], doubt[own]) > 0.5
-                failed |= doubted & (side * chance > 0)
-        return failed
+        return Knowledge.of(self.data.options, self.data.domain)
 
     def flags(self, view: Domain) -> Indices:
         """The shape flags of each free draw, on the axis of ``view``."""
-        if view.log == self.table.domain.log:
-            return np.asarray(self.free.draws["flags"])
-        position = np.unique(self.free.model.record.position)
-        knots = spaced(view.to_unit(self.table.domain.from_unit(position)), self.knowledge)
+        if view.log == self.data.domain.log:
+            return np.asarray(self.free.records["flags"])
+        record = self.free.model.record
+        position = np.unique(in_bounds(record, record.position))
+        knots = spaced(view.to_unit(self.data.domain.from_unit(position)), self.knowledge)
         values = self._curves_in(view, self.free, slice(None), knots) - self.free.model.centre
         return flags_of_rows(knots, values / self.free.model.unit)
 
     def coarse_posterior(self, view: Domain) -> Posterior:
         """A cheap posterior for choosing trials: the free draws only, on a coarse grid."""
-        tried = np.union1d(self.free.model.points.position, [0.0, 1.0])
+        tried = np.union1d(self.free.model.position, [0.0, 1.0])
         tried = tried[:: 1 + len(tried) // _MOST_COARSE_POINTS]
         between = np.interp(np.arange(4 * len(tried) - 3) / 4, range(len(tried)), tried)
         knots = self._knots(view, np.append(_COARSE_KNOTS, between))
@@ -110,32 +95,37 @@ class Fit:
 
     def posterior(self, view: Domain) -> Posterior:
         """The draws on the axis of ``view``, which need not be the one on which the model lies."""
-        model = self.free.model
-        design = along_the_design(model.record, np.linspace(0, 1, 65))
-        knots = self._knots(view, np.concatenate([_KNOTS, design, model.points.position]))
-        free = self._free_draws(view, self._refined(view, knots))
-        return Posterior.of(free, self._shaped_draws(view, free), self._noise(view, free))
+        model, shares = self.free.model, np.linspace(0, 1, 65)
+        parts = [_KNOTS, along_the_design(model.record, shares), model.position]
+        if model.record.axis.width < 1:
+            parts += [in_bounds(model.record, _KNOTS), past_the_frame(model.record, shares)]
+        free = self._free_draws(view, self._refined(view, self._knots(view, np.concatenate(parts))))
+        shaped, noise = self._shaped_draws(view, free), self._noise(view, free)
+        luck = (np.random.default_rng(self.seed).permutation(len(free))[:, None] + 0.5) / len(free)
+        if model.common_error:
+            free = replace(free, values=free.values + model.common_error * ndtri(luck))
+        return Posterior.of(free, shaped, noise)
 
     def some_curves(self, view: Domain, count: int, position: Floats) -> Floats:
         """``count`` draws of the curve, at any positions."""
-        rows = np.arange(count) * len(self.strict.draws) // count
+        rows = np.arange(count) * len(self.strict) // count
         return self._curves_in(view, self.strict, rows, position)
 
     def model_position(self, view: Domain, knots: Floats) -> Floats:
         """Positions on the axis of ``view``, moved onto the axis on which the model was fitted."""
-        domain = self.table.domain
+        domain = self.data.domain
         if view.log == domain.log:
             return knots
         return domain.to_unit(np.maximum(view.past_the_bounds(knots), 1e-9 * domain.lower))
 
     def _knots(self, view: Domain, position: Floats) -> Floats:
-        if view.log != self.table.domain.log:
-            position = view.to_unit(self.table.domain.from_unit(position))
-        return spaced(position, Knowledge.of(self.table.stated, view))
+        if view.log != self.data.domain.log:
+            position = view.to_unit(self.data.domain.from_unit(position))
+        return spaced(position, Knowledge.of(self.data.stated, view))
 
     def _refined(self, view: Domain, knots: Floats) -> Floats:
         """Add knots until linear interpolation errs by little, compared with the posterior's SD."""
-        values = self._curves_in(view, self.free, np.s_[:: 1 + len(self.free.draws) // 40], knots)
+        values = self._curves_in(view, self.free, np.s_[:: 1 + len(self.free) // 40], knots)
         doubt = _MOST_SAG * values.std(axis=0)[1:-1] + 1e-12 * np.ptp(values) + 1e-300
         # The sag within a piece is a quarter of that across two, and falls as its length squared.
         parts = np.sqrt(np.abs(secant_gaps(knots, values.mean(axis=0))) / 4 / doubt)
@@ -143,27 +133,27 @@ class Fit:
         parts = np.ceil(parts * min(1, _MOST_KNOTS / parts.sum())).astype(int)
         ranks = np.append(0, np.cumsum(parts))
         fine = np.interp(np.arange(ranks[-1] + 1), ranks, knots)
-        return spaced(fine, Knowledge.of(self.table.stated, view))
+        return spaced(fine, Knowledge.of(self.data.stated, view))
 
-    def _curves_in(self, view: Domain, of: Sample, rows: Any, knots: Floats) -> Floats:
+    def _curves_in(self, view: Domain, of: Draws, rows: Any, knots: Floats) -> Floats:
         return of.curves(self.model_position(view, knots), rows)
 
-    def _free_draws(self, view: Domain, knots: Floats) -> Draws:
+    def _free_draws(self, view: Domain, knots: Floats) -> GridDraws:
         """The free draws. Their forecasts keep the stated shape, unless most draws have left it."""
         atoms = partial(self._curves_in, view, self.free, slice(None))
-        knowledge = Knowledge.of(self.table.options, view)
+        knowledge = Knowledge.of(self.data.options, view)
         values, known = atoms(knots), np.searchsorted(knots, knowledge.position)
         misses = np.abs(values[:, known] - knowledge.value) / abs(self.free.model.unit)
         values[:, known] = np.where(misses > ON_A_KNOWN_POINT, values[:, known], knowledge.value)
         if self.free.keeps_shape.mean() <= 0.5:
             knowledge = replace(knowledge, form=Form("auto"))
-        return Draws(knots, values, atoms, self._continuation(knowledge)._replace(shown=False))
+        return GridDraws(knots, values, atoms, self._continuation(knowledge)._replace(shown=False))
 
     def _continuation(self, knowledge: Knowledge) -> Continuation:
         may_turn = self.free.model.record.turn_factor
-        return Continuation(knowledge, may_turn, min(self.table.domain.span, 1 / NEAREST_POLE))
+        return Continuation(knowledge, may_turn, min(self.data.domain.span, 1 / NEAREST_POLE))
 
-    def _shaped_draws(self, view: Domain, free: Draws) -> Draws:
+    def _shaped_draws(self, view: Domain, free: GridDraws) -> GridDraws:
         """The draws that obey all that was stated, checked on knots finer than the chains' grid."""
         strict, knots = self.strict, free.knots
         model, knowledge = strict.model, Knowledge.of(strict.model.options, view)
@@ -184,9 +174,9 @@ class Fit:
         if trend := knowledge.trend:
             values = trend * np.maximum.accumulate(trend * values, axis=1)
         atoms = partial(self._curves_in, view, strict, kept)
-        return Draws(knots, values, atoms, self._continuation(knowledge))
+        return GridDraws(knots, values, atoms, self._continuation(knowledge))
 
-    def _noise(self, view: Domain, free: Draws) -> Line:
+    def _noise(self, view: Domain, free: GridDraws) -> Line:
         step = 1 + len(free.knots) // 64
         at = np.union1d(free.knots[::step], [1.0])
         mean = np.interp(at, free.knots, free.values.mean(axis=0))

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from math import exp, expm1
 
-import numpy as np
-
 from ax_convex.posterior.acceptance import (
     accept_or_reject,
     draw_memory,
 )
 from ax_convex.posterior.atoms import add_atoms, warp
 from ax_convex.posterior.compiled import any_flag, any_int, compiled
+from ax_convex.posterior.randomness import Stream, normal, uniform
 from ax_convex.posterior.records import (
     OWN_SIZE,
     SHIFT,
@@ -51,17 +50,17 @@ def nudge_trait(
     shared: Record,
     trait: int,
     finest: float,
-    random: np.random.Generator,
+    random: Stream,
 ) -> None:
     """Propose a new shift, stretch or size of a group's own atoms, with new weights."""
     traits, terms = state.draw.traits, state.draw.terms
     fit, occam = factorise(model, state, terms)
     whiten(state, terms)
     before, shift, prior = traits[trait], traits[SHIFT], _log_prior_of_traits(state)
-    stride = 1.0 if trait == OWN_SIZE or random.random() < 0.5 else exp(finest * random.random())
-    traits[trait] += 2 * stride * state.trait_sd[trait] * random.standard_normal()
+    stride = 1.0 if trait == OWN_SIZE or uniform(random) < 0.5 else exp(finest * uniform(random))
+    traits[trait] += 2 * stride * state.trait_sd[trait] * normal(random)
     if trait == STRETCH:  # about the prior's pivot, or about any place
-        slope = state.shift_slope if random.random() < 0.5 else random.random() - 0.5
+        slope = state.shift_slope if uniform(random) < 0.5 else uniform(random) - 0.5
         traits[SHIFT] += slope * (exp(traits[STRETCH]) - exp(before))
     if trait != OWN_SIZE:
         fill_shared(model, state, shared)

@@ -14,13 +14,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ax_convex.data.inputs import Floats
+from ax_convex.data.inputs import Floats, Mask
 from ax_convex.posterior import priors, records
 from ax_convex.posterior.design import record_without_data
+from ax_convex.posterior.draws import Draws
 from ax_convex.posterior.evaluation import design_positions
 from ax_convex.posterior.model import Model
-from ax_convex.posterior.records import HEIGHT, KNOWN, LEVEL, NOT_FINITE, SHIFT, STRETCH, Record
-from ax_convex.posterior.sampling import Chains, Trace, new_states, run_states
+from ax_convex.posterior.randomness import Stream
+from ax_convex.posterior.records import HEIGHT, LEVEL, SHIFT, STRETCH, Record
+from ax_convex.posterior.sampling import Chains, new_states, run_states
 from ax_convex.posterior.units import Frame
 
 _MOST_POOLED = 120  # more points than this are merged into runs of neighbours
@@ -100,15 +102,16 @@ class Population:
 class SharedCurve:
     """For each chain, a single curve whose data are all the groups' results, mapped onto it."""
 
-    def __init__(self, models: Sequence[Model], frame: Frame, span: float, chains: int) -> None:
-        roles = [model.points.role for model in models]
-        used = [(role != NOT_FINITE) & ~np.isin(role, (KNOWN, NOT_FINITE)).all() for role in roles]
-        self.group = np.repeat(np.arange(len(models)), [mask.sum() for mask in used])
-        self.point = np.concatenate([np.flatnonzero(mask) for mask in used])
-        self.known = np.concatenate(roles)[np.concatenate(used)] == KNOWN
+    def __init__(self, models: Sequence[Model], frame: Frame, chains: int) -> None:
+        measured = np.array([model.record.measured for model in models])
+        used = [model.record.points * (model.record.measured > 0) for model in models]
+        self.group = np.repeat(np.arange(len(models)), used)
+        self.point = np.concatenate([np.arange(count) for count in used])
+        self.known = self.point >= measured[self.group]
         size = min(len(self.point), _MOST_POOLED)
         self.starts = np.arange(size) * len(self.point) // size
-        self.record = record_without_data(models[0].options.form, frame, span, np.zeros(size))
+        self.record = record_without_data(models[0].options.form, frame, np.zeros(size))
+        self.record.measured = size
         self.record.precisions_given = self.record.limits_may_fail = True
         past = slice(self.record.nodes, self.record.nodes + len(_PAST_THE_BOUNDS))
         self.record.position[past], self.record.nodes = _PAST_THE_BOUNDS, past.stop
@@ -121,13 +124,13 @@ class SharedCurve:
 
     @property
     def draws(self) -> Record:
-        return np.ascontiguousarray(self.states["draw"][0])
+        return self.states["draw"][0].copy()
 
-    def update(self, groups: Record, random: np.random.Generator) -> None:
+    def update(self, groups: Record, random: Stream) -> None:
         """One sweep of the shared curve's chain, given the groups' states."""
         at, size = np.s_[:, self.group, self.point], len(self.starts)
         height = groups["draw"]["weights"][:, self.group, 1]
-        precision = groups["precision"][at] * (groups["outlier"][at] == 0) * height**2
+        precision = groups["precision"][at] * height**2
         # At its true precision, a known point would leave the shared curve no room to move.
         usual = precision[:, ~self.known].mean(axis=1, keepdims=True)
         precision[:, self.known] = np.minimum(precision[:, self.known], _KNOWN_AS_RESULTS * usual)
@@ -149,14 +152,14 @@ class SharedCurve:
 
 
 class GroupChains(Chains):
-    def __init__(self, models: Sequence[Model], count: int, frame: Frame, span: float) -> None:
+    def __init__(self, models: Sequence[Model], count: int, seed: int, frame: Frame) -> None:
         convex = models[0].options.form.convex
         odds = priors.CONVEX_OWN_ATOM_ODDS if convex else priors.OWN_ATOM_ODDS
         for model in models:
             prior, model.record.fixed_terms = model.record.prior, 2
             prior.first_atom, prior.more_atoms = odds
-        super().__init__(models, count)
-        self.shared = SharedCurve(models, frame, span, count)
+        super().__init__(models, count, seed)
+        self.shared = SharedCurve(models, frame, count)
         self.population, self.learning = Population(count, convex, self.random), False
         self.population.impose(self.states)
         self.informed = np.unique(self.shared.group).tolist()
@@ -170,26 +173,23 @@ class GroupChains(Chains):
         self.shared.records["strict"], self.learning = strict, robust
         self.records["prior"]["first_atom"] *= self.learning
 
-    def run(self, draws: int, thinning: int = 1) -> Trace:
-        kept: list[Record] = []
+    def copy_chain(self, source: int, targets: Mask) -> None:
+        super().copy_chain(source, targets)
+        law = self.population
+        for by_chain in (self.shared.states[0], law.mean, law.log_scale, *law.slopes.values()):
+            by_chain[targets] = by_chain[source]
+
+    def run(self, draws: int, thinning: int = 1) -> list[Draws]:
+        kept = np.zeros((*self.states.shape, draws), records.DRAW)
+        shared = np.zeros((len(self.states), draws), records.DRAW)
+        tallies = np.zeros((len(self.models), self.records["rows"].max(), 2))
         for index in range(draws):
             for _ in range(thinning):
-                trace = self._sweep()
-            kept = kept or [_room_for(part, draws) for part in trace]
-            for whole, part in zip(kept[:3], trace, strict=False):
-                whole[:, :, index] = part[:, :, 0]
-            kept[3][:, index] = trace.shared[:, 0]
-        return Trace(*kept)
-
-    def _sweep(self) -> Trace:
-        trace = run_states(self.records, self.states, self.shared.draws, self.random, 1, 1)
-        self.shared.update(self.states, self.random)
-        if self.learning:
-            self.population.update(self.states, self.informed)
-        return trace
-
-
-def _room_for(part: Record, draws: int) -> Record:
-    """Like one of a trace's arrays, but for so many draws."""
-    axis = min(part.ndim - 1, 2)
-    return np.zeros((*part.shape[:axis], draws, *part.shape[axis + 1 :]), part.dtype)
+                shared[:, index] = seen = self.shared.draws
+                last, tally = run_states(self.records, self.states, seen, self.stream, 1, 1)
+                self.shared.update(self.states, self.stream)
+                if self.learning:
+                    self.population.update(self.states, self.informed)
+            kept[..., index] = last[..., 0]
+            tallies += tally
+        return self._gathered(kept, shared, tallies)

@@ -1,20 +1,24 @@
-"""From a table to the record that the chains read."""
+"""From the data to the record that the chains read."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ax_convex.data.inputs import Floats, Mask
+from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
+from ax_convex.posterior import priors
+from ax_convex.posterior.data import Data
 from ax_convex.posterior.design import record_without_data
 from ax_convex.posterior.discrete import set_discrete_likelihood, set_working_gaussian
-from ax_convex.posterior.points import Points, Table
-from ax_convex.posterior.records import KNOWN, MEASURED, NOT_FINITE, Record
+from ax_convex.posterior.likelihoods import LEAST_SD
+from ax_convex.posterior.records import Record
 from ax_convex.posterior.units import Frame, running_median, span_of
 
-_COARSE_STEP, _COARSE_BITS = 2.0**-22, 12  # for standard values, and for variances and chances
+_COARSE_STEP, _COARSE_BITS = 2.0**-22, 12  # for standard values, and for variances
+_PILOT_KNOTS = 2048  # at which a pilot fit is evaluated, for the offsets within bins
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,75 +29,155 @@ class Model:
     logit link, the standard value is the probability itself.
 
     Attributes:
-        points: In the units of the convex form.
-        options: With the kind of noise that is in force.
+        position: Of each point, within the bounds.
+        values: Of each result, in standard units.
     """
 
     record: Record
-    points: Points
-    options: Options
+    data: Data
+    position: Floats
+    values: Floats
     centre: float
     unit: float
 
+    @property
+    def options(self) -> Options:
+        return self.data.options
+
     @classmethod
-    def of(cls, table: Table, frame: Frame, coarse: bool = False) -> Model:
-        """Build the model of a table. If ``coarse``, the last digits of the results are dropped."""
-        points, options, centre, unit = table.points, table.options, frame.centre, frame.unit
-        record = record_without_data(options.form, frame, table.domain.span, points.position)
-        standard = points.standardised(centre, unit)
-        standard.mean[points.role == NOT_FINITE] = 0
-        size = record.points
-        for name in ("role", "count", "squares", "freedom", "rounding", "sems", "sem_squares"):
-            record[name][:size] = getattr(standard, name)
-        record.observed[:size] = standard.mean
-        record.bad_side, record.robust = table.bad_side, True
-        record.failure[:size] = np.maximum(table.bad_side * points.out_of_scale, 0)
-        ordinary = standard.mean[(points.role != NOT_FINITE) & (abs(points.out_of_scale) < 0.5)]
-        if len(ordinary):
-            record.worst = ordinary.max() if table.bad_side > 0 else ordinary.min()
+    def of(cls, data: Data, frame: Frame, coarse: bool = False) -> Model:
+        """If ``coarse``, the last digits of the results are dropped."""
+        rows, options, centre, unit = data.rows, data.options, frame.centre, frame.unit
+        position = np.append(rows.position, data.known[0])
+        record = record_without_data(options.form, frame, position)
+        values, known = ((each - centre) / unit for each in (rows.results.value, data.known[1]))
+        coarse = coarse and not options.discrete_noise
+        if coarse:
+            values, known = _on_coarse_steps(values), _on_coarse_steps(known)
+        _set_rows(record, data, values, known, unit)
+        record.all_results = frame.results
         record.stated_variance = ((options.stated_sd or 0) / unit) ** 2
         record.constant_noise = options.noise == "constant" or bool(options.stated_sd)
+        record.tied_variance = LEAST_SD**2 + record.stated_variance + (data.step / unit) ** 2 / 12
+        record.typical, record.allows_rare = options.summary == "typical", options.noise != 0
         record.limits_may_fail = not options.discrete_noise
-        record.suspicion[:size] = np.cumsum(_suspicion(standard, options.discrete_noise))
         if options.discrete_noise:
-            centre, unit = set_discrete_likelihood(record, points, options, centre, unit)
+            centre, unit = set_discrete_likelihood(record, rows, options, centre, unit)
         record.floor, record.ceiling = ((limit - centre) / unit for limit in options.limits)
-        if coarse and not options.discrete_noise:
+        if coarse:
             _drop_last_digits(record)
-        model = cls(record, points, options, centre, unit)
+        for end, (side, limit) in enumerate([(-1, record.floor), (1, record.ceiling)]):
+            record.clipped_at[end] = limit if side in rows.results.side else side * np.inf
+        model = cls(record, data, position, values, centre, unit)
         model.set_pilot(None)
+        model._set_slips()
         return model
 
-    def set_pilot(self, fitted: Floats | None) -> None:
-        """Take the noise's heights, and the proposals for answers and counts, from a first fit.
-
-        Args:
-            fitted: Draws at the points, in standard units; None to use the data themselves.
-        """
-        record, size = self.record, self.record.points
-        if self.options.discrete_noise:
-            set_working_gaussian(record, fitted)
-            return
-        pilot = running_median(self.points.position, record.observed[:size])
-        pilot = pilot if fitted is None else np.median(fitted, axis=0)
-        usable = (self.points.role != NOT_FINITE) & (abs(self.points.out_of_scale) < 0.5)
-        ordinary = pilot[usable]
-        record.bottom, record.top = span_of(ordinary) if len(ordinary) > 1 else (-0.5, 0.5)
-        record.height[:size] = self.heights(pilot)
-        record.height_halvings = _halvings(self.points.position[usable], ordinary)
+    @property
+    def _means(self) -> Floats:
+        """At each point, in standard units."""
+        record = self.record
+        known = record.observed[record.results : record.rows]
+        return np.append(self.data.rows.at_points(self.values), known)
 
     @property
-    def lone_spikes(self) -> Mask:
-        """Single results many ranges from both neighbours. The chains start without them."""
-        points = self.points
-        gaps = np.abs(points.mean - running_median(points.position, points.mean))
-        may_be_outliers = np.diff(self.record.suspicion[: len(gaps)], prepend=0) > 0
-        return np.asarray(may_be_outliers & (points.role == MEASURED) & (gaps > 5 * self.unit))
+    def roughness(self) -> Floats:
+        """How far each row lies from the running median of the points' means."""
+        record, rows = self.record, slice(self.record.rows)
+        smooth = running_median(self.position, self._means)
+        return np.asarray(np.abs(record.observed[rows] - smooth[record.point[rows]]))
+
+    def _set_slips(self) -> None:
+        """The odds that each row is left out, and how often that is proposed."""
+        record, rows = self.record, slice(self.record.rows)
+        known = np.arange(record.rows) >= record.results
+        single = (record.count[rows] == 1) & (record.side[rows] == 0)
+        may_be = known | (single & (not self.options.discrete_noise))
+        # The density of a slip falls only as one over its size and the square of its log.
+        size = np.abs(record.observed[rows])
+        density = 1 / (2 * (1 + size) * (1 + np.log1p(size)) ** 2)
+        of_a_slip = priors.SLIP_ODDS[0] / (priors.SLIP_ODDS[1] + record.all_results)
+        odds = np.where(known, priors.WRONG_KNOWLEDGE_FACTOR, of_a_slip)
+        record.log_slip_odds[rows] = np.where(may_be, np.log(odds * density), -np.inf)
+        position = self.position[record.point[rows]]
+        at_an_end = record.rows and np.isin(position, span_of(position))
+        weight = may_be * (0.02 + np.minimum(self.roughness, 1) + 0.2 * at_an_end)
+        record.suspicion[rows] = np.cumsum(weight) / (weight.sum() or 1)
+
+    def set_pilot(self, ordinary: Callable[[Floats], Floats] | None) -> None:
+        """Take from a first fit the noise's heights, the offsets within bins, and the proposals.
+
+        Args:
+            ordinary: Gives its draws of the ordinary result at any positions, in standard units.
+                None uses the data themselves.
+        """
+        record, rows = self.record, self.data.rows
+        if self.options.discrete_noise:
+            set_working_gaussian(record, ordinary(rows.position) if ordinary else None)
+            return
+        pilot = running_median(self.position, self._means)
+        if ordinary:
+            pilot = np.median(ordinary(self.position), axis=0).clip(*record.clipped_at)
+        record.bottom, record.top = span_of(pilot) if len(pilot) > 1 else (-0.5, 0.5)
+        record.height[: record.points] = self.heights(pilot)
+        record.height_halvings = _halvings(self.position, pilot)
+        if record.results:
+            own, offsets = slice(record.results), self._offsets(ordinary, pilot)
+            record.offset[own] = rows.mean(offsets)
+            record.scatter[own] = rows.scatter(self.values - offsets)
+            gaps = record.observed[own] - record.offset[own] - pilot[record.point[own]]
+            record.pilot_square[own] = record.weight[own] * (gaps**2 + record.scatter[own])
+
+    def _offsets(self, ordinary: Callable[[Floats], Floats] | None, pilot: Floats) -> Floats:
+        """For each result, the pilot's value at its own x less that at its bin's."""
+        rows = self.data.rows
+        if not rows.is_binned:
+            return np.zeros(len(self.values))
+        knots, values = rows.position, pilot[: len(rows.position)]
+        if ordinary:
+            every = np.unique(rows.results.position)
+            knots = np.union1d(knots, every[:: 1 + len(every) // _PILOT_KNOTS])
+            values = np.median(ordinary(knots), axis=0)
+        of_bins = np.interp(rows.position, knots, values)
+        return np.asarray(np.interp(rows.results.position, knots, values) - of_bins[rows.point])
 
     def heights(self, values: Floats) -> Floats:
         """Standard values of the curve, from 0 at the pilot's bottom to 1 at its top."""
         bottom, top = self.record.bottom, self.record.top
         return np.clip((values - bottom) / max(top - bottom, 1e-9), 0, 1)
+
+    @property
+    def common_error(self) -> float:
+        """The SD of the rounding error that the results share, in the units of the convex form.
+
+        Rounding errors along a gentle slope are alike. The curve then absorbs them, and its
+        residuals are smaller than rounding alone would give. A known point would show them.
+        """
+        record, own = self.record, slice(self.record.results)
+        if not self.data.step or record.points > record.measured:
+            return 0.0
+        seen = np.average(record.pilot_square[own] / record.weight[own], weights=record.count[own])
+        return float(np.sqrt(max(self.data.step**2 / 12 - seen * self.unit**2, 0)))
+
+
+def _set_rows(record: Record, data: Data, values: Floats, known: Floats, unit: float) -> None:
+    rows, results, count = data.rows, data.rows.results, data.rows.count
+    record.measured, record.results = len(rows.position), len(count)
+    record.rows = record.results + len(known)
+    own, of_known = slice(record.results), slice(record.results, record.rows)
+    record.point[rows.row], record.side[rows.row] = rows.point, results.side
+    record.count[own], record.weight[own] = count, np.bincount(rows.row, results.size) / count
+    record.observed[own], record.raw_scatter[own] = rows.mean(values), rows.scatter(values)
+    record.freedom[own] = rows.mean(results.freedom)
+    record.own_variance[own] = rows.mean(results.own_variance) / unit / unit
+    record.rounding[own] = rows.mean(results.rounding) / unit / unit
+    record.has_sems = record.own_variance.any()
+    record.point[of_known] = np.arange(record.measured, record.points)
+    record.count[of_known], record.observed[of_known] = 1, known
+
+
+def _on_coarse_steps(values: Floats) -> Floats:
+    return np.asarray(np.round(values / _COARSE_STEP) * _COARSE_STEP)
 
 
 def _drop_last_digits(record: Record) -> None:
@@ -102,10 +186,10 @@ def _drop_last_digits(record: Record) -> None:
     Ax saves ten decimals. That is enough to send about one short run in fifty down another path,
     and so to change the next trial of a resumed study.
     """
-    for name in ("observed", "worst", "floor", "ceiling"):
-        record[name] = np.round(record[name] / _COARSE_STEP) * _COARSE_STEP
-    record.rounding[: record.points] += _COARSE_STEP**2 / 12
-    for name in ("squares", "sem_squares", "rounding", "stated_variance", "failure", "suspicion"):
+    record.floor, record.ceiling = _on_coarse_steps(np.array([record.floor, record.ceiling]))
+    record.rounding[: record.results] += _COARSE_STEP**2 / 12
+    record.tied_variance += _COARSE_STEP**2 / 12
+    for name in ("own_variance", "rounding", "stated_variance", "tied_variance"):
         fraction, exponent = np.frexp(record[name])
         record[name] = np.ldexp(np.round(fraction * 2**_COARSE_BITS), exponent - _COARSE_BITS)
 
@@ -122,12 +206,3 @@ def _halvings(position: Floats, values: Floats) -> float:
     across_x = np.interp(np.linspace(*span_of(position), 41), position[order], values[order])
     middle = max(np.ptp(np.quantile(each, [0.25, 0.75])) for each in (values, across_x))
     return float(np.clip(-np.log2(middle / np.ptp(values) + 1e-3), 1, None))
-
-
-def _suspicion(points: Points, discrete_noise: bool) -> Floats:
-    """How often to propose each point as an outlier: more, if it is far from its neighbours."""
-    single = (points.role == MEASURED) & (points.freedom == 0) & (not discrete_noise)
-    jump = np.minimum(np.abs(points.mean - running_median(points.position, points.mean)), 1)
-    at_an_end = len(jump) and np.isin(points.position, span_of(points.position))
-    weight = (single | (points.role == KNOWN)) * (0.02 + jump + 0.2 * at_an_end)
-    return weight / (weight.sum() or 1)

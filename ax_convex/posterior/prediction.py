@@ -2,63 +2,77 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import special, stats
 
 from ax_convex.data.inputs import Floats
-from ax_convex.posterior.evaluation import noise_shapes, variances_at
-from ax_convex.posterior.likelihoods import GAUSSIAN_FREEDOM
-from ax_convex.posterior.sampling import Sample
+from ax_convex.posterior.draws import Draws
+from ax_convex.posterior.evaluation import ORDINARY, Noise, noise_at
 
 _RESULTS_FOR_EACH_DRAW = 2
+_DRAWS_FOR_A_VARIANCE = 64
+_LEAST_VARIANCE = 1e-6  # of an answer or a count
 
 
-def noise_variance(sample: Sample, position: Floats, curve: Floats) -> Floats:
-    """The usual variance of one evaluation, where the convex form has these values."""
-    model, draws = sample.model, sample.draws[:: 1 + len(sample.draws) // 64]
-    freedom, dispersion = noise_shapes(model.record, draws)
-    if not model.options.discrete_noise:
-        # This Gaussian variance has the same Fisher information as the Student's t noise.
-        factor = np.where(freedom < GAUSSIAN_FREEDOM, (freedom + 3) / (freedom + 1), 1)
-        variances = _variances(sample, draws, position, curve).T * factor
-        return np.asarray(np.exp(np.log(variances).mean(axis=1)))
-    rate = np.maximum(model.options.sign * curve, 0)
-    if model.options.noise == "binary":
-        return np.maximum(rate * (1 - rate), 1e-6)
-    return np.maximum(rate * (1 + dispersion.mean() * rate), 1e-6)
+def _parts(draws: Draws, position: Floats, rows: Any) -> tuple[Noise, Floats, Floats]:
+    """The noise, the chance of a rare result, and how far its mean is from the ordinary one.
+
+    They are by draw and position, in standard units. Past a bound they are as at that bound.
+    """
+    model, position = draws.model, position.clip(0, 1)
+    ordinary = draws.standard(position, rows, ORDINARY).clip(*model.record.clipped_at)
+    height = model.heights(np.median(ordinary, axis=0))
+    noise = noise_at(model.record, draws.records[rows], position, height)
+    return noise, draws.rare_chance(position, rows), noise.intercept + (noise.slope - 1) * ordinary
 
 
-def _variances(sample: Sample, draws: Floats, position: Floats, curve: Floats) -> Floats:
-    model = sample.model
-    height = model.heights((curve - model.centre) / model.unit)
-    return model.unit**2 * variances_at(model.record, draws, position.clip(0, 1), height)
+def ordinary_variance(draws: Draws, position: Floats) -> Floats:
+    """The usual variance of one ordinary evaluation, in standard units."""
+    noise = _parts(draws, position, np.s_[:: 1 + len(draws) // _DRAWS_FOR_A_VARIANCE])[0]
+    return np.asarray(np.exp(np.log(noise.variance).mean(axis=0)))
 
 
-def new_results(sample: Sample, position: Floats, curves: Floats, size: int, skew: float) -> Floats:
+def noise_variance(draws: Draws, position: Floats, curve: Floats) -> Floats:
+    """The usual variance of one evaluation about the curve, whose convex form has these values."""
+    model = draws.model
+    noise, chance, gap = _parts(draws, position, np.s_[:: 1 + len(draws) // _DRAWS_FOR_A_VARIANCE])
+    if model.options.discrete_noise:
+        rate = np.maximum(model.options.sign * curve, 0)
+        growth = -1 if model.options.noise == "binary" else noise.dispersion.mean()
+        return np.maximum(rate * (1 + growth * rate), _LEAST_VARIANCE)
+    chance *= not model.record.typical
+    of_rare = noise.variance * noise.spread + noise.least_variance + (1 - chance) * gap**2
+    variances = (1 - chance) * noise.variance + chance * of_rare
+    return np.asarray(model.unit**2 * np.exp(np.log(variances).mean(axis=0)))
+
+
+def new_results(draws: Draws, position: Floats, curves: Floats, size: int, usual: int) -> Floats:
     """Draws of a new mean of ``size`` evaluations, by draw and position.
 
     Args:
-        curves: The sample's draws there.
-        skew: Of one evaluation.
+        curves: The draws of the curve there.
+        usual: The evaluations behind one of the results so far, which is what can be rare.
     """
-    model, sign = sample.model, sample.model.options.sign
-    rows = np.tile(np.arange(len(sample.draws)), _RESULTS_FOR_EACH_DRAW)
-    freedom, dispersion = noise_shapes(model.record, sample.draws)[:, rows, None]
-    centre, curves = np.median(curves, axis=0), curves[rows * len(curves) // len(sample.draws)]
+    model, sign = draws.model, draws.model.options.sign
+    rows = np.tile(np.arange(len(draws)), _RESULTS_FOR_EACH_DRAW)
+    noise, chance, gap = _parts(draws, position, rows)
+    curves = curves[rows * len(curves) // len(draws)]
     # Stratified sampling: each draw gets one of an even grid of quantiles, in a fixed random order.
     random = np.random.default_rng(0)
-    chances, inflation_chances = (
-        (random.permutation(len(rows))[:, None] + 0.5) / len(rows) for _ in range(2)
-    )
+    luck, kind_luck = ((random.permutation(len(rows))[:, None] + 0.5) / len(rows) for _ in range(2))
     if model.options.noise == "binary":
-        return np.asarray(sign * stats.binom.ppf(chances, size, (sign * curves).clip(0, 1)) / size)
+        return np.asarray(sign * stats.binom.ppf(luck, size, (sign * curves).clip(0, 1)) / size)
     if model.options.noise == "counts":
-        chance = 1 / (1 + dispersion * np.maximum(sign * curves, 1e-9))
-        return np.asarray(sign * stats.nbinom.ppf(chances, size / dispersion, chance) / size)
-    if model.points.sems.any():  # a result whose SEM is the median one
-        inflation_chances = np.full_like(chances, 0.5)
-    inflation = (
-        freedom / 2 / np.maximum(special.gammaincinv(freedom / 2, inflation_chances), 1e-100)
-    )
-    variances = _variances(sample, sample.draws, position, centre)[rows] * inflation / size
-    return np.asarray(curves + np.sqrt(variances) * stats.pearson3.ppf(chances, skew / size**0.5))
+        success = 1 / (1 + noise.dispersion * np.maximum(sign * curves, 1e-9))
+        return np.asarray(sign * stats.nbinom.ppf(luck, size / noise.dispersion, success) / size)
+    # The share of rare results in the new mean moves it, less what the curve allows for.
+    results, share = max(round(size / usual), 1), kind_luck < chance
+    if results > 1:
+        share = stats.binom.ppf(kind_luck, results, chance) / results
+    shift = (share - chance * (not model.record.typical)) * gap
+    variance = noise.variance * (1 + share * (noise.spread - 1)) / size
+    variance += share * noise.least_variance / results
+    readings = curves + model.unit * (shift + np.sqrt(variance) * special.ndtri(luck))
+    return np.asarray(readings.clip(*(model.centre + model.unit * model.record.clipped_at)))

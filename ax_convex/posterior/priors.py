@@ -31,8 +31,6 @@ class Prior(NamedTuple):
         noise_by_x, noise_by_height: The log of the factor by which that SD grows from the lower
             bound to the upper, and from the curve's bottom to its top. Both are peaked. The second
             is multiplied by log2 of the curve's range over its interquartile range.
-        tails: The log of the degrees of freedom of the noise, above ``LEAST_FREEDOM``. It is
-            heavy-tailed.
     """
 
     kinds: tuple[float, ...]
@@ -42,7 +40,6 @@ class Prior(NamedTuple):
     noise: Normal
     noise_by_x: Normal
     noise_by_height: Normal
-    tails: Normal
 
 
 FITTED = {
@@ -54,7 +51,6 @@ FITTED = {
         noise=Normal(mean=-4.46, sd=1.41),
         noise_by_x=Normal(mean=0.0, sd=0.15),
         noise_by_height=Normal(mean=0.0, sd=0.41),
-        tails=Normal(mean=4.63, sd=0.95),
     ),
     "valley": Prior(
         kinds=(0.043, 0.104, 0.025, 0.043, 0.045, 0.04, 0.029, 0.211, 0.331, 0.129),
@@ -64,7 +60,6 @@ FITTED = {
         noise=Normal(mean=-3.92, sd=0.69),
         noise_by_x=Normal(mean=0.0, sd=0.46),
         noise_by_height=Normal(mean=0.0, sd=0.55),
-        tails=Normal(mean=2.17, sd=1.51),
     ),
     "sigmoid": Prior(
         kinds=(0.062, 0.06, 0.013, 0.067, 0.063, 0.066, 0.065, 0.286, 0.251, 0.067),
@@ -74,7 +69,6 @@ FITTED = {
         noise=Normal(mean=-3.57, sd=0.94),
         noise_by_x=Normal(mean=0.0, sd=0.51),
         noise_by_height=Normal(mean=0.0, sd=0.62),
-        tails=Normal(mean=1.93, sd=1.53),
     ),
     "auto": Prior(
         kinds=(0.073, 0.066, 0.037, 0.069, 0.082, 0.117, 0.063, 0.166, 0.202, 0.124),
@@ -84,7 +78,6 @@ FITTED = {
         noise=Normal(mean=-4.21, sd=0.99),
         noise_by_x=Normal(mean=0.0, sd=0.48),
         noise_by_height=Normal(mean=0.0, sd=0.59),
-        tails=Normal(mean=2.31, sd=1.52),
     ),
 }
 
@@ -148,9 +141,12 @@ WRONG_KNOWLEDGE_FACTOR = 0.002
 """The factor on a curve that breaks ``monotone`` or ``y_range``, or misses a known point."""
 
 # The noise.
-LEAST_FREEDOM = 1.5
 UNDERSTATED_ODDS = 0.002
 """The odds that there is more noise than was stated."""
+LEAST_FREEDOM = 1.5
+SEM_SPREAD = Normal(2.2, 1.5)
+"""Results with SEMs differ in their variances as Student's t implies. This is the log of its
+degrees of freedom, above the least. It is heavy-tailed."""
 LEAST_SEM_FREEDOM = 0.5
 SEM_FREEDOM = Normal(1.5, 1.3)
 """The log of the degrees of freedom behind a SEM, above the least."""
@@ -159,19 +155,58 @@ SEM_BIAS = 0.15
 DISPERSION = Normal(-4.0, 2.5)
 """The log of one over the size of the negative binomial law of a count."""
 
-# Outliers and failures.
-OUTLIER_SHARE = (0.05, 20.0)
-"""The beta law of the share of results that say nothing of the curve."""
-SPORADIC_FAILURE = 0.02
-"""The chance of a failure where the curve is good, over that where it is worse than any result."""
-FAILURE_SOFTNESS = 0.1
-"""The rise in the curve over which that chance grows by a factor of e."""
-FAILURE_GAP = {"convex": 1e6, "valley": 100.0, "sigmoid": 1e6, "auto": 100.0}
-"""A gap of this many times the spread of the better results gives even odds of a failure."""
-EXTREME_GAP = 1e6
-"""The same on the good side."""
-PLATEAU_GAP = 10.0
-"""The same for one constant at several x, as a timeout gives and a convex curve cannot."""
+# Results that are not ordinary.
+
+
+class Chance(NamedTuple):
+    """The prior of a chance that depends on x. See ``chance.py``.
+
+    Attributes:
+        has_base, has_hazard: The chances that the base, and each hazard, are present. With no base,
+            the first hazard always is.
+        base, trend_sd: The logit of the base's chance half-way, and the SD of its change.
+        is_hard: The chance that a hazard's edge is a step.
+        always_strikes: The chance that a hazard's height is 1. Otherwise that is uniform.
+    """
+
+    has_base: float
+    has_hazard: float
+    base: Normal
+    trend_sd: float
+    is_hard: float
+    always_strikes: float
+
+
+RARE_CHANCE = Chance(0.55, 0.12, Normal(-2.5, 1.5), 3.5, 0.4, 0.65)
+FAILURE_CHANCE = Chance(0.45, 0.15, Normal(-2.0, 1.5), 0.0, 0.8, 0.9)
+"""Runs mostly fail at random, or else always past a sharp limit, as of memory or of stability."""
+CHANCE_ALONG_DESIGN = 0.3
+SOFT_HAZARDS = (0.025, 0.3)
+"""The scale in x of a logistic edge is log-uniform between these."""
+BASE_BEND = 1.3
+"""The SD of the quadratic term of the base's logit, over that of the linear one."""
+WINDOW_CHANCE = 0.15
+"""The chance that a hazard is a window, and not an edge."""
+WINDOW_REACH = Normal(-3.0, 1.2)
+"""The log of half a window's width."""
+RARE_KIND_ODDS = 0.06
+"""The odds that there is a rare kind, before it is required to have enough results."""
+LEAST_RARE, LEAST_TIED = 2, 4
+"""One of a kind is a slip. A few equal values are more often the ends of a curve at its floor."""
+CONSTANT_CHANCE, TIED_CHANCE = 0.5, 0.15
+"""The chance that rare results scatter about a constant, and do not follow the ordinary curve; and
+the part of that in which they are all equal, as zeros are."""
+RARE_SHIFT = (0.03, 3.0)
+"""The rare result where the ordinary one is 0 is a * sinh(b * z), so its size spans decades."""
+RARE_SLOPE = 1.2
+"""Over the curve's range, that shift changes by a share of itself that is sinh(this * z)."""
+RARE_SPREAD = Normal(0.7, 1.5)
+"""The log of the rare results' own SD over the ordinary one. It is heavy-tailed."""
+LEAST_CONSTANT_SPREAD = 0.3
+"""Of that ratio, for results that scatter about a constant. A quieter stretch is a plateau of the
+curve. Those that follow the curve have a least ratio of 1."""
+SLIP_ODDS = (0.1, 20.0)
+"""Each of n results is the slip with odds of a / (b + n)."""
 
 # Groups. Each trait is Student's t across the groups, with a mean and a scale that are learnt.
 
@@ -189,7 +224,7 @@ GROUP_TRAITS = {
     "noise": Trait(Normal(0.0, 1.0), Normal(-1.6, 0.6)),
     "noise_by_x": Trait(Normal(0.0, 1.0), Normal(-1.2, 0.3)),
     "noise_by_height": Trait(Normal(0.0, 1.0), Normal(-1.2, 0.3)),
-    "tails": Trait(Normal(0.0, 1.0), Normal(-1.0, 0.2)),
+    "sem_spread": Trait(Normal(0.0, 1.0), Normal(-1.0, 0.2)),
     "sem_freedom": Trait(Normal(0.0, 1.0), Normal(-1.0, 0.2)),
     "sem_bias": Trait(Normal(0.0, 1.0), Normal(-1.0, 0.2)),
     # Along the design's axis: the shift, and the log of the stretch.
@@ -197,6 +232,7 @@ GROUP_TRAITS = {
     "stretch": Trait(Normal(0.0, 0.05), Normal(-2.8, 1.0)),
     # The log size of a group's own atoms, against those of a single curve.
     "own_size": Trait(Normal(-3.0, 1.0), Normal(-0.7, 0.4)),
+    "rare_odds": Trait(Normal(0.0, 1e-3), Normal(-0.8, 0.8)),
     "level": Trait(Normal(0.0, 0.5), Normal(-2.8, 1.5)),
     "height": Trait(Normal(1.0, 0.2), Normal(-2.0, 1.0)),
 }

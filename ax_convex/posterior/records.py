@@ -1,8 +1,11 @@
 """The records that the compiled code works on.
 
 They have fixed sizes, so that the inner loop allocates nothing. Numba has no arrays of booleans
-within a record, so those are bytes. A *node* is a position at which
-atoms are evaluated: first the data's points, and then a grid on which the shape is checked.
+within a record, so those are bytes.
+
+A *node* is a position at which atoms are evaluated: first the *points*, and then a grid on which
+the shape is checked. A *row* is one result at a point, or in a large table several that are alike.
+Known points come last, both among the points and among the rows.
 """
 
 from __future__ import annotations
@@ -14,25 +17,29 @@ import numpy as np
 Record: TypeAlias = Any
 
 MOST_TERMS = 21  # the fixed terms, and then the atoms
-MOST_POINTS = 300
-MOST_NODES = MOST_POINTS + 80
+MOST_MEASURED, MOST_KNOWN = 150, 24
+MOST_POINTS = MOST_MEASURED + MOST_KNOWN
+MOST_NODES = MOST_POINTS + 84
+MOST_ROWS = 5 * MOST_MEASURED + MOST_KNOWN  # ``rows.py`` keeps five sorts of result apart
 
-# The columns of an atom. The first three are indices or flags, the place is uniform on [0, 1],
+# The columns of an atom. The first three are indices or flags, the next two are uniform on [0, 1],
 # and the last two are standard normal coordinates.
-KIND, FLIPPED, ON_DESIGN_AXIS, PLACE, WIDTH, SIZE = range(6)
-ATOM_COLUMNS = 6
+KIND, FLIPPED, ON_DESIGN_AXIS, PLACE, REACH, WIDTH, SIZE = range(7)
+ATOM_COLUMNS = SIZE + 1
 # A curve's traits. The first six are the coordinates of its noise, of which counts use the first
-# for their dispersion. The next three are 0 unless it is a group's: how its axis is moved, and the
-# log size of its own atoms. The last two are the weights of the fixed terms.
-NOISE_SD, BY_X, BY_HEIGHT, TAILS, SEM_FREEDOM, SEM_BIAS = range(6)
-SHIFT, STRETCH, OWN_SIZE, LEVEL, HEIGHT = range(6, 11)
+# for their dispersion. The next four are 0 unless it is a group's: how its axis is moved, the log
+# size of its own atoms, and its log odds of a rare result. The last two weigh the fixed terms.
+NOISE_SD, BY_X, BY_HEIGHT, SEM_SPREAD, SEM_FREEDOM, SEM_BIAS = range(6)
+SHIFT, STRETCH, OWN_SIZE, RARE_ODDS, LEVEL, HEIGHT = range(6, 12)
 NOISE_COORDINATES, TRAITS = SHIFT, HEIGHT + 1
-# The likelihoods, and what a point may be.
+# The coordinates of the rare kind: first those of its chance, as in ``chance.py``.
+CHANCE_COORDINATES, RARE_COORDINATES = 15, 19
+IS_CONSTANT, RARE_SHIFT, RARE_SLOPE, RARE_SPREAD = range(CHANCE_COORDINATES, RARE_COORDINATES)
 GAUSSIAN, BINOMIAL, COUNTS = range(3)
-MEASURED, KNOWN, CLIPPED_HIGH, CLIPPED_LOW, NOT_FINITE = range(5)
 
 _NORMAL = (np.float64, 2)
 _BY_POINT, _BY_NODE = (np.float64, MOST_POINTS), (np.float64, MOST_NODES)
+_BY_ROW = (np.float64, MOST_ROWS)
 
 
 def _record(**fields: Any) -> np.dtype[np.void]:
@@ -43,6 +50,7 @@ PRIOR = _record(
     cumulative_kinds=(np.float64, 22),  # each kind as it is, and then flipped
     first_atom=np.float64,
     more_atoms=np.float64,
+    rare_odds=np.float64,
     faintness=np.float64,
     bend_width=_NORMAL,
     step_width=_NORMAL,
@@ -50,15 +58,16 @@ PRIOR = _record(
     noise=_NORMAL,
     noise_by_x=_NORMAL,
     noise_by_height=_NORMAL,
-    tails=_NORMAL,
 )
 """A ``priors.Prior``."""
 
 AXIS = _record(
+    start=np.float64,  # the frame, which the chains take as [0, 1], as a part of the bounds
+    width=np.float64,
     pole=np.float64,  # the design is even in the log of the distance from this far past an end
     pole_is_upper=np.bool_,
     length=np.float64,  # of the range, in that log
-    zero=np.float64,  # how far below the lower bound x is 0
+    zero=np.float64,  # how far below the frame x is 0
     anchor=np.float64,  # the position at which every atom is 0, so that the level is the value
     design_anchor=np.float64,
 )
@@ -68,22 +77,31 @@ MODEL = _record(
     axis=AXIS,
     fixed_terms=np.int64,  # the level, and for a group the shared curve
     # Where the curve is evaluated.
+    measured=np.int64,  # the points that are not known ones
     points=np.int64,
     nodes=np.int64,
     position=_BY_NODE,
     design_position=_BY_NODE,
     checked=np.int64,
     check_order=(np.int64, MOST_NODES),  # distinct nodes, from left to right
-    # The data. See ``points.Points``.
-    role=(np.int64, MOST_POINTS),
-    observed=_BY_POINT,
-    count=_BY_POINT,
-    squares=_BY_POINT,
-    freedom=_BY_POINT,
-    rounding=_BY_POINT,
-    sems=_BY_POINT,
-    sem_squares=_BY_POINT,
-    failure=_BY_POINT,
+    # The rows. See ``rows.Results``.
+    results=np.int64,  # the rows that are not known points
+    rows=np.int64,
+    all_results=np.int64,  # in all the rows of all the groups
+    point=(np.int64, MOST_ROWS),
+    side=_BY_ROW,
+    count=_BY_ROW,
+    weight=_BY_ROW,  # the mean size of its results
+    observed=_BY_ROW,
+    own_variance=_BY_ROW,
+    freedom=_BY_ROW,
+    rounding=_BY_ROW,
+    raw_scatter=_BY_ROW,  # the mean square of a row's results about their mean
+    log_slip_odds=_BY_ROW,  # the prior odds that it is left out, times its density if so
+    # What a pilot fit says of them.
+    offset=_BY_ROW,  # of the curve at a row, from that at its point
+    scatter=_BY_ROW,  # as above, once each result's own offset is taken out
+    pilot_square=_BY_ROW,  # the squared residual, for one evaluation
     # The likelihood.
     likelihood=np.int64,
     precisions_given=np.bool_,  # as they are for the shared curve, by the groups' chains
@@ -93,8 +111,10 @@ MODEL = _record(
     height_halvings=np.float64,  # if a curve spans decades, so may its noise and its atoms
     bottom=np.float64,
     top=np.float64,
-    worst=np.float64,  # the worst ordinary result
-    bad_side=np.float64,  # 1 if a failure is high, -1 if it is low, and 0 if it has no side
+    has_sems=np.bool_,
+    tied_variance=np.float64,  # the least that a constant rare result has
+    clipped_at=(np.float64, 2),  # the limits at which some reading was clipped, or infinities
+    typical=np.bool_,  # the curve is the ordinary result, and not the mean
     logit=np.bool_,
     centre=np.float64,  # a chance, its logit or a rate is centre + unit * curve
     unit=np.float64,
@@ -102,8 +122,10 @@ MODEL = _record(
     working_mean=_BY_POINT,
     working_precision=_BY_POINT,
     # What the chain may do. Warm-up changes these.
-    suspicion=_BY_POINT,  # the cumulative chances with which points are proposed as outliers
-    robust=np.bool_,  # the noise may have heavy tails and outliers
+    suspicion=_BY_ROW,  # the cumulative chances with which rows are proposed to be left out
+    robust=np.bool_,  # results may differ in kind, and in their inflations
+    allows_rare=np.bool_,
+    aims_rare=np.bool_,  # see ``kind_moves._aim``
     aims_births=np.bool_,  # at the worst residual; see ``chain._aim_at_worst_residual``
     strict=np.bool_,  # no curve may leave what was stated
     limits_may_fail=np.bool_,
@@ -122,8 +144,11 @@ DRAW = _record(
     weights=(np.float64, MOST_TERMS),
     traits=(np.float64, LEVEL),
     learns_noise=np.bool_,  # False while a stated noise is all that there is
+    has_rare=np.bool_,
+    rare=(np.float64, RARE_COORDINATES),
     flags=np.int64,  # the shapes that the curve has at the nodes
     beyond_limits=np.bool_,
+    merit=np.float64,  # roughly, the log of the posterior mass near this draw
 )
 """The parameters."""
 
@@ -136,19 +161,38 @@ STATE = _record(
     level_slope=np.float64,
     shift_slope=np.float64,
     # Latent variables, and what follows from them.
-    outlier=(np.uint8, MOST_POINTS),
-    doubted=(np.uint8, MOST_POINTS),
-    target=_BY_POINT,  # the mean at each point, imputed if it is clipped
-    squares=_BY_POINT,
-    inflation=_BY_POINT,  # the random factor on the variance at each point
-    precision=_BY_POINT,  # of that mean, if it is no outlier
+    rare=_BY_ROW,  # how many of the row's results are rare
+    rare_count=np.float64,
+    left_out=(np.uint8, MOST_ROWS),
+    reading=_BY_ROW,  # the mean of its ordinary results, imputed if they are clipped
+    scatter=_BY_ROW,
+    inflation=_BY_ROW,
+    variance=_BY_ROW,  # of one ordinary result, before its inflation
+    target=_BY_POINT,  # for the sum of the atoms
+    precision=_BY_POINT,
     # The curve.
     columns=(np.float64, (MOST_TERMS + 1, MOST_NODES)),  # the last row holds a proposal
-    curve=_BY_NODE,
+    curve=_BY_NODE,  # the sum of the atoms
+    chance=_BY_NODE,  # see ``rare.fill_mixture``
+    shift=_BY_NODE,
     warped=_BY_NODE,  # where a group reads the shared curve
     log_factor=np.float64,  # of its shape
     excess=np.float64,  # its log likelihood, less the Gaussian part
-    # Work space of ``regression.py``.
+    # Work space of ``kind_moves.py``.
+    ordinary=_BY_ROW,  # the value of g
+    log_ordinary=_BY_ROW,  # the log density of one result
+    log_rare=_BY_ROW,
+    log_sems=np.float64,  # the log likelihood of all the SEMs, if every result is ordinary
+    log_widened=_BY_ROW,  # what a row's SEM adds to that if it is rare
+    evidence=np.float64,  # the log likelihood, summed over the results' kinds
+    rare_share=_BY_ROW,
+    slip_share=_BY_ROW,
+    saved=DRAW,
+    proposed_evidence=np.float64,
+    proposed_rare=_BY_ROW,
+    proposed_count=np.float64,
+    proposed_slip=np.int64,
+    # Work space of the moves of the atoms.
     root_precision=_BY_POINT,
     q=(np.float64, (MOST_TERMS + 1, MOST_POINTS + MOST_TERMS)),
     r=(np.float64, (MOST_TERMS, MOST_TERMS)),
@@ -159,7 +203,7 @@ STATE = _record(
     proposed_weights=(np.float64, MOST_TERMS),
     proposed_atom=(np.float64, ATOM_COLUMNS),
     proposed_curve=_BY_NODE,
-    chances=_BY_NODE,
+    shown=_BY_NODE,  # the curve whose shape is judged
     work=(np.float64, (2, MOST_NODES)),
     probes=(np.float64, 4),
     smooth=_BY_POINT,

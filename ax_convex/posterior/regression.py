@@ -60,7 +60,7 @@ def factorise(model: Record, state: Record, terms: int) -> tuple[float, float]:
     of the Occam factor.
     """
     for i in range(model.points):
-        state.root_precision[i] = 0.0 if state.outlier[i] else sqrt(state.precision[i])
+        state.root_precision[i] = sqrt(state.precision[i])
         state.residual[i] = state.target[i] * state.root_precision[i]
     for i in range(model.points, model.points + len(state.explained)):
         state.residual[i] = 0.0

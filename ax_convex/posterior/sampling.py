@@ -1,25 +1,28 @@
-"""Running the chains: warm-up, sampling, and whether they agree."""
+"""Running the chains: warm-up, and then sampling until they agree."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
 
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.posterior import priors, records
 from ax_convex.posterior.chain import advance
-from ax_convex.posterior.evaluation import curves_at
+from ax_convex.posterior.draws import Draws
+from ax_convex.posterior.evaluation import ORDINARY
 from ax_convex.posterior.model import Model
-from ax_convex.posterior.records import KNOWN, NOT_FINITE, Record
+from ax_convex.posterior.randomness import Stream, new_stream
+from ax_convex.posterior.records import Record
 from ax_convex.posterior.shapes import VALLEY
 
-_AGREED = (1.12, 1.25, 1.5, 1.5)  # stop doubling the run once the split R-hat is below this
-_JUDGED_NODES = 32
-ON_A_KNOWN_POINT = 1e-6  # in standard units
+_AGREED = (1.15, 1.3, 1.4)  # stop doubling the run once R-hat is below this
+_PILOT_DRAWS = 8  # from each chain
+_ROUNDS_IF_RARE = 2  # of further warm-up
+_HOPELESS = 6.0  # how far a chain's merit may be below the best, before it is moved there
+_PLAIN_SLIP = 5.0  # in standard units, from the running median
 
 
 class Effort(NamedTuple):
@@ -27,7 +30,7 @@ class Effort(NamedTuple):
 
     Attributes:
         draws: From each chain, one after every ``thinning`` sweeps.
-        warm_up: The sweeps of the pilot fit. The stages before and after it take twice as many.
+        warm_up: The sweeps of the second stage. Those before and after it take twice as many.
         doublings: How often chains that disagree may run again, for twice as long.
     """
 
@@ -40,57 +43,14 @@ class Effort(NamedTuple):
 
 FULL = Effort(chains=4, draws=250, warm_up=30, doublings=3)
 QUICK = Effort(chains=4, draws=100, warm_up=20, doublings=0)
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """The output of all the chains, one after another.
-
-    Attributes:
-        draws: Records of the parameters.
-        shared: For a group, those of the shared curve in each draw.
-        doubted: By draw and point, whether it is an outlier or nearly so.
-        r_hat: The greatest split R-hat of the curve anywhere.
-    """
-
-    model: Model
-    draws: Record
-    shared: Record
-    doubted: Mask
-    r_hat: float
-
-    def curves(self, position: Floats, rows: Any = slice(None)) -> Floats:
-        """Evaluate the draws of the curve's convex form, with a row for each draw."""
-        values = curves_at(self.model.record, self.draws[rows], self.shared[rows], position)
-        values *= self.model.unit
-        values += self.model.centre
-        return values
-
-    @property
-    def keeps_shape(self) -> Mask:
-        """Whether each draw has the stated shape and ``monotone``."""
-        return np.asarray(self.model.record.obeys[self.draws["flags"]] > 0)
-
-    @property
-    def keeps_knowledge(self) -> Mask:
-        """Whether it keeps within ``y_range``, and passes through the known points."""
-        missed = self.doubted[:, self.model.points.role == KNOWN].any(axis=1)
-        return np.asarray(~(missed | self.draws["beyond_limits"]))
-
-
-class Trace(NamedTuple):
-    """What a run records. ``shared`` is indexed by chain and draw, and the rest by model too."""
-
-    draws: Record
-    fitted: Floats
-    doubted: Mask
-    shared: Record
+SEED = 0
+"""Of the chains, unless a fit is given another."""
 
 
 def new_states(chains: int, models: int) -> Record:
     """The starting states: flat curves with large noise, which falls as atoms are added."""
     states = np.zeros((chains, models), records.STATE)
-    states["columns"][..., 0, :] = states["trait_sd"] = 1
+    states["columns"][..., 0, :] = states["trait_sd"] = states["inflation"] = 1
     states["trait_sd"][..., records.LEVEL] = priors.LEVEL_SD
     draw = states["draw"]
     draw["terms"] = draw["learns_noise"] = draw["traits"][..., records.NOISE_SD] = 1
@@ -98,103 +58,101 @@ def new_states(chains: int, models: int) -> Record:
 
 
 def run_states(
-    models: Record,
-    states: Record,
-    shared: Record,
-    random: np.random.Generator,
-    draws: int,
-    thinning: int,
-) -> Trace:
-    shape = *states.shape, draws
-    output = (
-        np.zeros(shape, records.DRAW),
-        np.zeros((*shape, models["nodes"].max())),
-        np.zeros((*shape, models["points"].max()), dtype=bool),
-    )
-    advance(models, states, shared, random, thinning, *output)
-    return Trace(*output, shared[:, None])
+    models: Record, states: Record, shared: Record, random: Stream, draws: int, thinning: int
+) -> tuple[Record, Floats]:
+    """Advance the chains. Returns the draws and the tallies of ``chain.advance``."""
+    kept = np.zeros((*states.shape, draws), records.DRAW)
+    tallies = np.zeros((len(models), models["rows"].max(), 2))
+    advance(models, states, shared, random, thinning, kept, tallies)
+    return kept, tallies
 
 
 class Chains:
-    """Independent chains for one curve. The same model always gives the same draws."""
+    """Independent chains for one curve. The same model and seed always give the same draws."""
 
-    def __init__(self, models: Sequence[Model], count: int) -> None:
-        self.models, self.random = models, np.random.default_rng(0)
+    def __init__(self, models: Sequence[Model], count: int, seed: int) -> None:
+        self.models, self.random = models, np.random.default_rng(seed)
+        self.stream = new_stream(self.random)
         self.records = np.zeros(len(models), records.MODEL)
         self.states = new_states(count, len(models))
         for states, model in zip(self.states.T, models, strict=True):
-            states["target"], states["squares"] = model.record.observed, model.record.squares
-            lost = (np.abs(model.points.out_of_scale) > 0.5) | (model.points.role == NOT_FINITE)
-            lost |= model.lone_spikes
-            states["outlier"][:, : len(lost)] = lost
+            # A value that is many ranges off starts as the slip, or it would hide the curve.
+            may_slip = np.isfinite(model.record.log_slip_odds[: model.record.results])
+            roughness = model.roughness[: len(may_slip)] * may_slip
+            if roughness.max(initial=0) > _PLAIN_SLIP:
+                states["left_out"][:, roughness.argmax()] = True
 
     def set_target(self, robust: bool, strict: bool, aimed: bool = False) -> None:
         """Set the distribution that later runs sample. ``records.MODEL`` explains the flags."""
         for index, model in enumerate(self.models):
             self.records[index] = model.record
         self.records["robust"], self.records["strict"] = robust, strict
-        self.records["aims_births"] = aimed
+        self.records["aims_rare"] = aimed
+        self.records["aims_births"] = aimed and not robust and self.records["obeys"][0, VALLEY]
 
-    def run(self, draws: int, thinning: int = 1) -> Trace:
+    def run(self, draws: int, thinning: int = 1) -> list[Draws]:
         unused = np.zeros(len(self.states), records.DRAW)
-        trace = run_states(self.records, self.states, unused, self.random, draws, thinning)
-        return trace._replace(shared=trace.draws[:, 0])
+        kept, tallies = run_states(self.records, self.states, unused, self.stream, draws, thinning)
+        return self._gathered(kept, kept[:, 0], tallies)
+
+    def _gathered(self, kept: Record, shared: Record, tallies: Floats) -> list[Draws]:
+        shared, tallies = shared.ravel(), tallies / shared.size
+        return [
+            Draws(model, kept[:, index].ravel(), shared, tallies[index], len(kept))
+            for index, model in enumerate(self.models)
+        ]
+
+    def take_pilot(self, sweeps: int) -> None:
+        """Run on, and set each model's pilot fit from the last of these sweeps."""
+        self.run(1, max(sweeps - _PILOT_DRAWS, 1))
+        pilots = self.run(_PILOT_DRAWS)
+        rows = self._leave_poor_modes(pilots) if self.has_rare.any() else slice(None)
+        for pilot in pilots:
+            pilot.model.set_pilot(partial(pilot.standard, rows=rows, what=ORDINARY))
+
+    def _leave_poor_modes(self, pilots: Sequence[Draws]) -> Mask:
+        """Move each chain that is far behind to where the best is. Returns the others' draws.
+
+        There are poor modes that no move leaves, as when the atoms follow the rare results for a
+        stretch. Chains in modes of comparable mass stay apart, for R-hat to see.
+        """
+        merits = np.sum([pilot.records["merit"] for pilot in pilots], axis=0)
+        merits = merits.reshape(len(self.states), -1).mean(axis=1)
+        behind = merits < merits.max() - _HOPELESS * np.sqrt(len(pilots))
+        self.copy_chain(int(merits.argmax()), behind)
+        return np.repeat(~behind, _PILOT_DRAWS)
+
+    @property
+    def has_rare(self) -> Mask:
+        return np.asarray(self.states["draw"]["has_rare"][:, 0])
+
+    def copy_chain(self, source: int, targets: Mask) -> None:
+        self.states[targets] = self.states[source]
 
 
-def sample(chains: Chains, effort: Effort, strict: bool) -> list[Sample]:
+def sample(chains: Chains, effort: Effort, strict: bool) -> list[Draws]:
     """Draw from the posterior of each of the chains' models.
 
     Args:
         strict: Condition on all that was stated: the shape, ``y_range`` and the known points.
     """
-    # 1. Warm up with Gaussian noise and the stated shape. Outliers or a freer shape would explain
-    #    away a feature before the atoms had found it. If that shape allows a well, some births
-    #    are aimed at the worst residual.
-    allows_well = bool(chains.models[0].record.obeys[VALLEY])
-    chains.set_target(robust=False, strict=True, aimed=allows_well)
-    chains.run(1, 2 * effort.warm_up)
-    # 2. Allow outliers, and take a pilot fit.
-    chains.set_target(robust=True, strict=True)
-    pilot = chains.run(effort.warm_up).fitted[:, :, effort.warm_up // 2 :]
-    for index, model in enumerate(chains.models):
-        model.set_pilot(np.concatenate(pilot[:, index, :, : model.record.points]))
+    # 1. Warm up with ordinary results and the stated shape. Other kinds of result, or a freer
+    #    shape, would explain away a feature before the atoms had found it.
+    chains.set_target(robust=False, strict=True, aimed=True)
+    chains.take_pilot(2 * effort.warm_up)
+    # 2. Allow every kind of result. If half the chains find a rare kind, give all of them time to.
+    chains.set_target(robust=True, strict=True, aimed=True)
+    chains.take_pilot(effort.warm_up)
+    for _ in range(_ROUNDS_IF_RARE):
+        if chains.has_rare.mean() >= 0.5:
+            chains.set_target(robust=True, strict=strict, aimed=True)
+            chains.take_pilot(2 * effort.warm_up)
     # 3. Warm up on the posterior itself, and then sample it until the chains agree.
     chains.set_target(robust=True, strict=strict)
     chains.run(1, 2 * effort.warm_up)
-    for doubling in range(effort.doublings + 1):
-        samples = _samples(chains.models, chains.run(effort.draws, effort.thinning * 2**doubling))
-        if np.median([each.r_hat for each in samples]) < _AGREED[doubling]:
+    found = chains.run(effort.draws, effort.thinning)
+    for doubling, agreed in enumerate(_AGREED[: effort.doublings], 1):
+        if np.median([each.r_hat for each in found]) < agreed:
             break
-    return samples
-
-
-def _samples(models: Sequence[Model], trace: Trace) -> list[Sample]:
-    samples, shared = [], trace.shared.ravel()
-    for index, model in enumerate(models):
-        record, fitted = model.record, trace.fitted[:, index]
-        doubted = np.concatenate(trace.doubted[:, index, :, : record.points])
-        known = np.flatnonzero(model.points.role == KNOWN)
-        misses = np.concatenate(fitted[..., known]) - record.observed[known]
-        doubted[:, known] = np.abs(misses) > ON_A_KNOWN_POINT
-        nodes = record.check_order[: record.checked]
-        if record.fixed_terms > 1:  # a group is judged at its results, and not across shared bounds
-            nodes = np.arange(record.points)
-        r_hat = split_r_hat(fitted[..., nodes[:: 1 + len(nodes) // _JUDGED_NODES]])
-        samples.append(Sample(model, trace.draws[:, index].ravel(), shared, doubted, r_hat))
-    return samples
-
-
-def split_r_hat(values: Floats) -> float:
-    """The greatest split R-hat of any column, for values by chain, draw and column.
-
-    It is taken on ranks, as Vehtari et al. (2021) advise, so that heavy tails do not sway it.
-    """
-    chains, draws, columns = values.shape
-    values = values[:, : draws // 2 * 2].reshape(chains * (draws // 2 * 2), columns)
-    values = values[:, np.ptp(values, axis=0) > ON_A_KNOWN_POINT / 100].T
-    if not len(values):
-        return 1.0
-    ranks = rankdata(values, axis=1)
-    halves = ranks.reshape(len(ranks), 2 * chains, draws // 2)
-    between, within = halves.mean(axis=2).var(axis=1, ddof=1), halves.var(axis=2).mean(axis=1)
-    return float(np.sqrt(1 + np.max(between / (within + 1), initial=0)))
+        found = chains.run(effort.draws, effort.thinning * 2**doubling)
+    return found

@@ -39,6 +39,7 @@ class FailureLog:
     """Tells an x that always fails from bad luck, given the outcomes in order.
 
     Attributes:
+        x: Of every failure, in order.
         stopped: The x that early stopping has judged to be poor.
     """
 
@@ -46,12 +47,14 @@ class FailureLog:
         self._streaks: dict[float, _Streak] = {}
         self._results = self._mended = 0
         self.in_a_row = 0
+        self.x: list[float] = []
         self.stopped: Floats = np.empty(0)
 
     def failed(self, x: float) -> None:
         length = self._streaks[x].length if x in self._streaks else 0
         self._streaks[x] = _Streak(length + 1, self._results)
         self.in_a_row += 1
+        self.x.append(x)
 
     def succeeded(self, settings: Iterable[float]) -> None:
         for x in settings:

@@ -17,7 +17,6 @@ import numpy as np
 
 from ax_convex.curve.decision import Decision, Outcomes
 from ax_convex.curve.estimate import Estimate
-from ax_convex.curve.failing import failure_draws
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.posterior.functionals import falling_places
 from ax_convex.sampling.lookahead import Beliefs, decision_gains, sup_error_gains
@@ -113,7 +112,7 @@ class _OneCurve:
         return Beliefs(posterior.at(position)[None], posterior.noise(position)[None])
 
     def _fails(self, beliefs: Beliefs, x: Floats) -> Mask:
-        return failure_draws(self.estimate, x, beliefs.draws.shape[1])
+        return self.estimate.failures.infeasible(x, beliefs.draws.shape[1])
 
 
 class WholeCurve(_OneCurve):

@@ -24,8 +24,8 @@ class SecantSampler:
 
     It implements the recursive secant sampler of Simchowitz, Jamieson, Suchow and
     Griffiths, "Adaptive Sampling for Convex Regression" (2018). The same results always
-    lead to the same choices. Memory and the cost of a call grow with the distinct x, and
-    past a few thousand, not with the number of observations.
+    lead to the same choices. It keeps every result, but the cost of a call grows mainly
+    with the distinct x.
 
     Args:
         bounds: The least and the greatest x.
@@ -134,7 +134,8 @@ class SecantSampler:
     def cancel(self, x: Any) -> None:
         """Stop waiting for points that were asked for, as when an evaluation failed.
 
-        A point that is cancelled a few times in a row, with no result, is stepped around.
+        It counts as a run with no usable value. If such runs depend on x, their settings are
+        infeasible. A point that is cancelled a few times in a row is stepped around.
 
         Args:
             x: A number or an array, as ``ask`` gave it.

@@ -118,7 +118,7 @@ class SteeredPlan(SecantPlan):
     def _repeats_are_copies(self) -> bool:
         """The fit counts those once, so another would change nothing."""
         table = self.situation.estimate.table
-        return table.pool is not None and table.prepared.independent is not table.prepared.pool
+        return table.finite is not None and table.prepared.independent is not table.prepared.pool
 
     def _usable(self, x: Floats) -> Mask:
         usable = ~np.isin(x, self.options.known_x)

@@ -147,15 +147,16 @@ class Study:
     @property
     def estimate(self) -> Estimate:
         """The estimate under the shape as stated. A ``Curve`` shows its ``as_shown``."""
-        if self._estimate is None:
+        if self._estimate is None or self._estimate.dataset.crashed.tolist() != self.failures.x:
             self._estimate = self._estimate_from(self.pool)
         return self._estimate
 
     def _estimate_from(self, pool: Pool | None) -> Estimate:
         # The paper's bound is for results at the very points of its tree.
         found = self.policy.estimate() if pool and self._as_asked is None else None
+        failed = self._diverged, np.array(self.failures.x)
         dataset = Dataset(
-            pool, self._diverged, self.resolution, as_asked=self._as_asked, uncovered=self.uncovered
+            pool, *failed, self.resolution, as_asked=self._as_asked, uncovered=self.uncovered
         )
         return Estimate(dataset, self.domain, self.options, self.minimize, found and Secant(*found))
 

@@ -31,7 +31,7 @@ def test_a_price_moves_the_optimum_to_where_the_slope_matches_it(signed):
         holds(best.x_credible, x) and holds(best.x_interval, x) and np.ptp(best.x_credible) < 0.15
     )
     assert holds(best.value_credible, sign * (0.2 + x))
-    assert curve.optimum(price=-1.0).x == 1 and curve.optimum(price=9.0).x < 1e-5
+    assert curve.optimum(price=-1.0).x > 1 - 1e-5 and curve.optimum(price=9.0).x < 1e-5
 
 
 def test_the_knee_and_a_share_of_the_way(signed):

@@ -93,7 +93,7 @@ def test_saved_options_are_strict_json_with_a_version(tmp_path):
     make_client(noise=np.float32(0.5)).save_to_json_file(path)
     saved = json.loads(path.read_text(), parse_constant=pytest.fail)
     options = saved["generation_strategy"]["nodes"][0]["options"]
-    assert options["format_version"] == 4 and options["noise"] == 0.5
+    assert options["format_version"] == 5 and options["noise"] == 0.5
     options["format_version"] = 99
     path.write_text(json.dumps(saved))
     with pytest.raises(JSONDecodeError, match="Upgrade ax_convex"):

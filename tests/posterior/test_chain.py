@@ -4,7 +4,7 @@ A curve and its data are drawn from the prior, in the model's standard units. If
 the posterior, the truth's rank among its draws is uniform.
 """
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,15 +12,23 @@ from scipy import special, stats
 
 from ax_convex import fit_convex
 from ax_convex.curve.curve import estimate_of
-from ax_convex.posterior import priors, records
-from ax_convex.posterior.evaluation import curves_at, flags_of_rows, noise_shapes, variances_at
+from ax_convex.posterior import priors, records, sampling
+from ax_convex.posterior.evaluation import (
+    CURVE,
+    ORDINARY,
+    RARE_CHANCE,
+    curves_at,
+    flags_of_rows,
+    noise_at,
+)
 from ax_convex.posterior.model import Model
 from ax_convex.posterior.sampling import Chains
 from ax_convex.posterior.units import Frame
 
 X = np.linspace(0, 1, 8)
 AT = np.array([0.0, 0.35, 0.9])
-RUNS, REPEATS, TRIALS = 300, 4, 10
+RUNS, REPEATS, TRIALS, FLOOR = 300, 4, 10, -0.2
+KINDS = ["single", "stated", "replicates", "sems", "clipped", "rare", "binary", "counts"]
 
 
 def model_for(kind, shape):
@@ -30,16 +38,21 @@ def model_for(kind, shape):
         options = {"noise": 0.1}
     elif kind == "sems":
         options = {"sem": 0.1}
+    elif kind == "replicates":
+        options = {"sem": 0.1, "replicates": REPEATS}
     elif kind in ("binary", "counts"):
         y, options = y.round(1), {"noise": kind, "replicates": TRIALS}
-    table = estimate_of(fit_convex(X, y, shape=shape, **options)).table
+    data = estimate_of(fit_convex(X, y, shape=shape, **options)).table
     centre = {"binary": 0.5, "counts": 1.0}.get(kind, 0.0)
-    model = Model.of(replace(table), Frame(centre, 0.5 if kind == "binary" else 1.0, 0.5, X))
-    model.record.height[: len(X)] = X[::-1] ** 2
-    model.record.height_halvings = 2  # so that some atoms are faint
-    if kind == "repeats":
-        model.record.count[: len(X)], model.record.freedom[: len(X)] = REPEATS, REPEATS - 1
-        model.record.suspicion[:] = 0
+    model = Model.of(data, Frame(centre, 0.5 if kind == "binary" else 1.0, 0.5, X, len(X)))
+    record = model.record
+    record.height[: len(X)], record.pilot_square[:] = X[::-1] ** 2, 0
+    record.height_halvings = 2  # so that some atoms are faint
+    record.allows_rare = kind not in ("clipped", "binary", "counts")
+    if kind == "clipped":
+        record.floor = record.clipped_at[0] = FLOOR
+    if kind == "rare":  # often, and in so much noise that one chain can visit every reading of it
+        record.prior.rare_odds, record.prior.noise[:], record.tied_variance = 5, (-1.5, 0.3), 0.04
     return model
 
 
@@ -53,7 +66,7 @@ def draws_from_the_prior(record, random, size=60_000):
     index = np.searchsorted(prior.cumulative_kinds, random.random(slots))
     atoms[..., records.KIND], atoms[..., records.FLIPPED] = divmod(index, 2)
     atoms[..., records.ON_DESIGN_AXIS] = random.random(slots) < priors.DESIGN_AXIS_CHANCE
-    atoms[..., records.PLACE] = random.random(slots)
+    atoms[..., records.PLACE : records.WIDTH] = random.random((*slots, 2))
     atoms[..., records.WIDTH :] = random.standard_normal((*slots, 2))
     z = atoms[..., records.SIZE]
     sd = np.exp(prior.weight[0] + prior.weight[1] * (z + priors.HEAVY_TAIL * z**3))
@@ -63,66 +76,88 @@ def draws_from_the_prior(record, random, size=60_000):
     draws["traits"][:, : records.SHIFT] = random.standard_normal((size, records.SHIFT))
     understated = random.random(size) < special.expit(np.log(priors.UNDERSTATED_ODDS))
     draws["learns_noise"] = understated | (record.stated_variance == 0)
+    draws["has_rare"] = random.random(size) < record.allows_rare / (1 + 1 / prior.rare_odds)
+    draws["rare"] = random.standard_normal(draws["rare"].shape)
+
+    # Each result is rare or not, and at most one is a slip. A rare kind needs enough results.
+    rare = random.random((size, len(X))) < curves_at(record, draws, draws, X, RARE_CHANCE)
+    odds = priors.SLIP_ODDS[0] / (priors.SLIP_ODDS[1] + len(X)) * record.allows_rare
+    slips = np.floor(random.random(size) * (1 / (odds + 1e-300) + len(X)))[:, None] == range(len(X))
+    rare &= ~slips
+    tied = special.ndtr(draws["rare"][:, records.IS_CONSTANT]) < priors.TIED_CHANCE
+    enough = rare.sum(axis=1) >= np.where(tied, priors.LEAST_TIED, priors.LEAST_RARE)
+    enough &= rare.sum(axis=1) <= len(X) - priors.LEAST_RARE
 
     nodes = record.position[record.check_order[: record.checked]]
     curves = curves_at(record, draws, draws, nodes)
     within = (curves.min(axis=1) >= record.floor) & (curves.max(axis=1) <= record.ceiling)
     flags, count = flags_of_rows(nodes, curves), draws["terms"] - 1
     factors = np.exp(record.log_factors[flags] + count * record.log_factors_per_atom[flags])
-    return draws[within & (random.random(size) < factors)][:RUNS]
+    kept = within & (enough | ~draws["has_rare"]) & (random.random(size) < factors)
+    return draws[kept][:RUNS, None], rare[kept][:RUNS], slips[kept][:RUNS]
 
 
-def set_results(model, kind, draw, random):
+def set_results(model, kind, draw, rare, slips, random):
     record, size = model.record, len(X)
-    curve, observed = curves_at(record, draw, draw, X)[0], record.observed[:size]
-    freedom, dispersion = noise_shapes(record, draw)[:, 0]
+    curve, observed = curves_at(record, draw, draw, X, ORDINARY)[0], record.observed[:size]
+    noise = noise_at(record, draw, X, record.height[:size])
     if kind in ("binary", "counts"):
-        rate = model.centre + model.unit * curve
+        rate = model.centre + model.unit * curves_at(record, draw, draw, X)[0]
         if kind == "binary":
             observed[:] = random.binomial(TRIALS, rate) / TRIALS
         else:
-            total = random.gamma(TRIALS / dispersion, dispersion * rate)
+            total = random.gamma(TRIALS / noise.dispersion[0], noise.dispersion[0] * rate)
             observed[:] = random.poisson(total) / TRIALS
-        record.freedom[:] = record.squares[:] = 0
+        record.freedom[:] = record.own_variance[:] = 0
         model.set_pilot(None)
         return
-    variance = variances_at(record, draw, X, record.height[:size])[0]
-    variance *= freedom / random.chisquare(freedom, size)
-    observed[:] = random.normal(curve, np.sqrt(variance / record.count[:size]))
-    if kind == "repeats":
-        record.squares[:size] = variance * random.chisquare(REPEATS - 1, size)
-        return
-    if kind == "sems":
-        z, (mean, sd) = draw["traits"][0], priors.SEM_FREEDOM
-        behind = priors.LEAST_SEM_FREEDOM + np.exp(mean + sd * z[records.SEM_FREEDOM])
-        bias = np.exp(priors.SEM_BIAS * z[records.SEM_BIAS] ** 3)
-        record.sem_squares[:size] = bias * variance * random.chisquare(behind, size) / behind
-    wild = random.random(size) < random.beta(*priors.OUTLIER_SHARE)
+    z, variance = draw["traits"][0], noise.variance[0]
+    of_rare = variance / record.weight[:size] * noise.spread[0] + noise.least_variance[0]
+    if kind in ("sems", "replicates"):
+        (mean, sd), spread = priors.SEM_SPREAD, z[records.SEM_SPREAD]
+        freedom = priors.LEAST_FREEDOM + np.exp(
+            mean + sd * (spread + priors.HEAVY_TAIL * spread**3)
+        )
+        variance = variance * freedom / random.chisquare(freedom, size)
+        behind, bias, (mean, sd) = REPEATS - 1, 1, priors.SEM_FREEDOM
+        if kind == "sems":
+            behind = priors.LEAST_SEM_FREEDOM + np.exp(mean + sd * z[records.SEM_FREEDOM])
+            bias = np.exp(priors.SEM_BIAS * z[records.SEM_BIAS] ** 3)
+        record.own_variance[:size] = bias * variance * random.chisquare(behind, size) / behind
+    observed[:] = random.normal(curve, np.sqrt(variance / record.weight[:size]))
+    observed[rare] = random.normal(noise.intercept[0] + noise.slope[0] * curve, of_rare**0.5)[rare]
     sizes = np.expm1(np.minimum(random.pareto(1, size), 20)) * random.choice([-1, 1], size)
-    observed[wild] = sizes[wild]
+    observed[slips] = sizes[slips]
+    model.values[:] = observed
+    model._set_slips()
+    if kind == "clipped":
+        record.side[:size], observed[:] = -1 * (observed < FLOOR), np.maximum(observed, FLOOR)
+        record.log_slip_odds[:], record.suspicion[:] = -np.inf, 0
 
 
 def summaries(record, draws):
-    """The curve at a few places, its number of atoms, and the size of its noise."""
-    values = curves_at(record, draws, draws, AT)
-    return np.column_stack([values, draws["terms"], draws["traits"][:, records.NOISE_SD]])
+    """The curve at a few places, its atoms, the size of its noise, and its rare results."""
+    values, chance = (curves_at(record, draws, draws, AT, what) for what in (CURVE, RARE_CHANCE))
+    noise = draws["traits"][:, records.NOISE_SD]
+    return np.column_stack([values, draws["terms"], noise, chance[:, 1]])
 
 
-def least_p_value(kind, shape, birth_ratio=1.0):
-    random, model, ranks = np.random.default_rng(0), model_for(kind, shape), []
+def least_p_value(kind, shape, **wrong):
+    """``wrong`` multiplies some of the prior's odds, in the chain alone."""
+    random, model, ranks = np.random.default_rng(sampling.SEED), model_for(kind, shape), []
     truths = draws_from_the_prior(model.record, random)
-    assert len(truths) == RUNS
-    model.record.prior.more_atoms *= birth_ratio
-    for truth in truths[:, None]:
-        set_results(model, kind, truth, random)
-        chains = Chains([model], 1)
-        chains.random = random
+    assert len(truths[0]) == RUNS
+    for name, factor in wrong.items():
+        model.record.prior[name] *= factor
+    for truth, rare, slips in zip(*truths, strict=True):
+        set_results(model, kind, truth, rare, slips, random)
+        chains = Chains([model], 1, seed=random.integers(2**32))
         for robust, strict in ((False, True), (True, True), (True, False)):
-            chains.set_target(robust, strict)
-            pilot = chains.run(30, 6).fitted[0, 0, 15:, : len(X)]
+            chains.set_target(robust, strict, aimed=robust and strict)
+            (pilot,) = chains.run(30, 6)
             if kind in ("binary", "counts") and strict:  # this changes only the proposals
-                model.set_pilot(pilot)
-        gaps = summaries(model.record, chains.run(39, 15).draws.ravel())
+                model.set_pilot(partial(pilot.standard, rows=np.s_[15:], what=ORDINARY))
+        gaps = summaries(model.record, chains.run(39, 15)[0].records)
         gaps -= summaries(model.record, truth)
         ties = random.random(gaps.shape[1]) * (1 + np.sum(gaps == 0, axis=0))
         ranks.append((np.sum(gaps < 0, axis=0) + ties) / 40)
@@ -135,11 +170,15 @@ class TestCalibration:
         assert least_p_value("single", "convex") > 0.001
 
     @pytest.mark.slow
-    @pytest.mark.parametrize("kind", ["single", "stated", "repeats", "sems", "binary", "counts"])
+    @pytest.mark.parametrize("kind", KINDS)
     @pytest.mark.parametrize("shape", ["convex", "valley", "sigmoid", "auto"])
     def test_each_likelihood_and_family(self, kind, shape):
-        assert least_p_value(kind, shape) > 0.0002  # there are 120 such p-values
+        assert least_p_value(kind, shape) > 0.024 / 192  # there are 192 such p-values
 
     @pytest.mark.slow
     def test_it_fails_if_the_ratio_of_births_and_deaths_is_wrong(self):
-        assert least_p_value("single", "auto", birth_ratio=0.6) < 1e-6
+        assert least_p_value("single", "auto", more_atoms=0.6) < 1e-6
+
+    @pytest.mark.slow
+    def test_it_fails_if_that_of_the_rare_kind_is_wrong(self):
+        assert least_p_value("rare", "auto", rare_odds=0.1) < 1e-6

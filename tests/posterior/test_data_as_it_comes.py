@@ -138,7 +138,7 @@ def test_two_failed_readings_are_both_named(random):
     x = np.linspace(100, 800, 15)
     y = random.normal(np.sqrt(4 + ((x - 430) / 60) ** 2), 0.1)
     with pytest.warns(ConvexWarning, match="x = 250 and 600"):
-        curve = fit_convex(x, np.where(np.isin(x, [250, 600]), 0, y))
+        curve = fit_convex(x, np.where(np.isin(x, [250, 600]), 0, y), summary="typical")
     assert np.ptp(curve.optimum().x_credible) < 2 * np.ptp(fit_convex(x, y).optimum().x_credible)
 
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from support import seeds
 
 from ax_convex.posterior import shapes
-from ax_convex.posterior.draws import geometric_median
 from ax_convex.posterior.elementary import vector_exp, vector_log
 from ax_convex.posterior.evaluation import flags_of_rows
+from ax_convex.posterior.grid import geometric_median
 
 
 def test_the_vectorised_exp_and_log_are_as_good_as_numpys():

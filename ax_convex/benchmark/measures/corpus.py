@@ -1,6 +1,6 @@
 """Fit some rows of each real curve, and score the forecast of its other rows against a GP's.
 
-The *error* is the mean absolute error, or for successes the root of the deviance. The *interval
+The *error* is the root mean square error, or for successes the root of the deviance. The *interval
 score* of Gneiting and Raftery (2007) is the length of the 95% prediction interval, plus 40 times
 any miss. A ratio is a geometric mean over a field's curves, and then over the fields.
 """
@@ -39,7 +39,7 @@ def scores(rest: Rows, estimate: Floats, *limits: Floats) -> list[float]:
     low, high = limits
     miss = np.abs(rest.y - rest.y.clip(low, high))
     interval = np.mean(high - low + _MISS_PRICE * miss)
-    return [float(np.mean(np.abs(rest.y - estimate))), interval, np.mean(miss == 0)]
+    return [float(np.sqrt(np.mean((rest.y - estimate) ** 2))), interval, np.mean(miss == 0)]
 
 
 def score_curve(folder: str, name: str, method: str, splits: int) -> list[float]:

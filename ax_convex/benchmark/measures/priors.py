@@ -25,7 +25,7 @@ from ax_convex.curve.curve import estimate_of
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior import priors, records, sampling
 from ax_convex.posterior.atoms import BEND, DECAY, KINDS, STEP, WELL
-from ax_convex.posterior.draws import geometric_median
+from ax_convex.posterior.grid import geometric_median
 from ax_convex.posterior.prediction import new_results
 from ax_convex.posterior.priors import Normal, Prior
 
@@ -43,9 +43,8 @@ _FIRST_NORMALS = {
     "noise": (-3.6, 1.0),
     "noise_by_x": (0.0, 0.5),
     "noise_by_height": (0.0, 0.6),
-    "tails": (2.0, 1.5),
 }
-_FIRST_FOR_CONVEX = {"noise_by_x": (0.0, 0.15), "noise_by_height": (0.0, 0.4), "tails": (4.5, 1.0)}
+_FIRST_FOR_CONVEX = {"noise_by_x": (0.0, 0.15), "noise_by_height": (0.0, 0.4)}
 _STEPS, _FOLDS, _SIMULATED_CURVES = 14, 3, 64
 _STRIDES = np.array([12.0] * len(KINDS) + [3.0, 1.5] * len(_FIRST_NORMALS))
 _PULL, _STEEPEST = 0.04, 1.0  # toward the first guess at each step; and of one table's gradient
@@ -89,7 +88,7 @@ def _log_prior_gradients(draws: records.Record, prior: Prior) -> Floats:
         (width, used & ((kind == BEND) | (kind == DECAY))),
         (width, used & (kind >= STEP) & (kind <= WELL)),
         (atoms[..., records.SIZE], used),
-        *((traits[:, [trait]], True) for trait in range(records.TAILS + 1)),
+        *((traits[:, [trait]], True) for trait in range(records.SEM_SPREAD)),
     ]
     for z, applies in coordinates:
         columns += [np.sum(applies * z, axis=1), np.sum(applies * (z**2 - 1), axis=1)]
@@ -97,14 +96,12 @@ def _log_prior_gradients(draws: records.Record, prior: Prior) -> Floats:
 
 
 def _influence_on_error(curves: Floats, y: Floats) -> Floats:
-    """Of each draw's weight, on the log of the mean absolute error of their geometric median."""
+    """Of each draw's weight, on the log of the root mean square error of their geometric median."""
     estimate = geometric_median(np.arange(len(y), dtype=float), curves)
     miss, gaps = estimate - y, curves - estimate
-    error = np.abs(miss).mean() + 1e-300
+    error = np.sqrt(np.mean(miss**2)) + 1e-300
     weights = 1 / (np.linalg.norm(gaps, axis=1) + 1e-6 * error)
-    return np.asarray(
-        weights / weights.mean() * np.mean(gaps * np.tanh(3 * miss / error), 1) / error
-    )
+    return np.asarray(weights / weights.mean() * np.mean(gaps * miss / error, axis=1) / error)
 
 
 def _influence_on_interval(results: Floats, y: Floats, tails: tuple[float, ...]) -> Floats:
@@ -150,10 +147,10 @@ def gradient(folder: str, name: str, shape: str, step: int, encoded: str) -> lis
     if name not in read_corpus(folder):
         influence += _influence_on_interval(curves, y, _TAILS_OF_TRUTH)
     elif rest.trials is None:
-        results = new_results(sample, at, curves, size=1, skew=0.0)
+        results = new_results(sample, at, curves, size=1, usual=1)
         by_result = _influence_on_interval(results, y, _TAILS_OF_RESULTS)
         influence += by_result.reshape(-1, len(curves)).mean(axis=0)
-    gradients = _log_prior_gradients(sample.draws, priors.FITTED[estimate.options.form.family])
+    gradients = _log_prior_gradients(sample.records, priors.FITTED[estimate.options.form.family])
     found = (influence - influence.mean()) @ gradients / len(curves) / 2
     return list(np.nan_to_num(found).clip(-_STEEPEST, _STEEPEST))
 

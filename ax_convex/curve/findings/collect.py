@@ -11,7 +11,8 @@ from ax_convex.checks.diagnosis import Diagnosis
 from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.findings.base import Finding
 from ax_convex.curve.findings.noise import noise_alarms, noise_remarks
-from ax_convex.curve.findings.shape import far_worse_alarms, shape_alarms, shape_remarks
+from ax_convex.curve.findings.results import result_alarms, result_remarks
+from ax_convex.curve.findings.shape import shape_alarms, shape_remarks
 from ax_convex.curve.goal_error import never_crosses
 from ax_convex.curve.locations import allowed_draws
 from ax_convex.data.dataset import Dataset
@@ -30,6 +31,7 @@ def findings_of(estimate: Estimate) -> tuple[Finding, ...]:
     if estimate.pool is None:
         return (Finding("few_data", "info", "There are no results yet."),)
     remarks = [
+        *result_remarks(estimate),
         *shape_remarks(estimate),
         *noise_remarks(estimate),
         *_end_remarks(estimate),
@@ -56,7 +58,7 @@ def new_alarms(estimate: Estimate, warned: set[str]) -> str:
 def _alarms(estimate: Estimate) -> list[Finding]:
     """The findings that deserve a warning."""
     return [
-        *far_worse_alarms(estimate),
+        *result_alarms(estimate),
         *shape_alarms(estimate),
         *noise_alarms(estimate),
         *_offset_alarms(estimate),
@@ -130,7 +132,9 @@ def _bound_remarks(estimate: Estimate) -> Iterator[Finding]:
         why = estimate.dataset.uncovered or "the data contradict what it assumes"
         if estimate.options.beyond_the_theorem:
             why = f"{estimate.options.beyond_the_theorem}. Use the credible band"
-        elif np.isfinite(estimate.far_worse.y).any():
+        elif estimate.diagnosis.kinds.rare.any():
+            why = "rare results show that the noise is not Gaussian"
+        elif np.isfinite(estimate.far_worse.y).any() or estimate.diagnosis.kinds.odd.sum() > 1:
             why = "some results were set aside for their values"
         elif estimate.data.reported:
             why = "reported SEMs may themselves be estimates. State the noise, or give `replicates`"

@@ -1,4 +1,4 @@
-"""Findings about the curve: its shape, what was stated of it, and odd values."""
+"""Findings about the curve: its shape, what was stated of it, and the chains."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ax_convex.curve.findings.base import Finding
 from ax_convex.curve.locations import best_of
 from ax_convex.posterior.shapes import has_family, negated
 
-_MOST_REMEDIES, _MOST_NAMED = 2, 5
+_MOST_REMEDIES = 2
 _OPPOSITE = {"convex": "concave", "concave": "convex", "valley": "peak", "peak": "valley"}
 
 
@@ -51,44 +51,16 @@ def shape_alarms(estimate: Estimate) -> Iterator[Finding]:
             f"The data contradict {' or '.join(names)}: "
             f"{_departure(estimate, found.contradiction)}. Correct the option, or leave it out.",
         )
-    if (rows := found.odd_rows).any():
-        pool = found.prepared.pool
-        x = " and ".join(f"{at:.6g}" for at in pool.x[rows][:_MOST_NAMED])
-        y = " and ".join(
-            f"{options.sign * at:.6g}" for at in pool.measured_mean[rows][:_MOST_NAMED]
-        )
-        values = "one odd value" if rows.sum() == 1 else "odd values"
-        yield Finding(
-            "odd_value",
-            "warning",
-            f"What is known near x = {x} rests on {values}, {y}, far from what the others suggest. "
-            "The fit gives such a value little weight. Check it, or measure that x again.",
-        )
-    if r_hat := found.not_converged:
+    if found.not_converged:
         yield Finding(
             "not_converged",
             "warning",
-            f"The Markov chains disagree (their split R-hat is {r_hat:.2g}), so the estimate and "
+            f"The Markov chains disagree (their R-hat is {estimate.fit.free.r_hat:.2g}, with "
+            f"{estimate.fit.free.effective_size:.0f} effective draws), so the estimate and "
             "the credible intervals cannot be trusted in detail. That happens when the data are "
             "very precise, or can be read in two ways. If the values are exact, pass noise=0. "
             "Otherwise state what you know of the noise and the shape, or measure more.",
         )
-
-
-def far_worse_alarms(estimate: Estimate) -> Iterator[Finding]:
-    x, y = estimate.far_worse
-    if not len(x):
-        return
-    order = np.argsort(x, kind="stable")
-    named = ", ".join(f"{y[row]:.4g} at x = {x[row]:.6g}" for row in order[:_MOST_NAMED])
-    more = f" and {len(x) - _MOST_NAMED} more" if len(x) > _MOST_NAMED else ""
-    yield Finding(
-        "far_worse",
-        "warning",
-        f"Some results are far worse than the rest, as when a run diverges or times out: {named}"
-        f"{more}. They count only as a sign that the setting is bad: a sampler steps around "
-        "it, and the curve there is no estimate of them. If their sizes matter, model log y.",
-    )
 
 
 def shape_remarks(estimate: Estimate) -> Iterator[Finding]:

@@ -1,0 +1,79 @@
+"""The update of the noise's parameters, given the curve and the kind of each result."""
+
+from __future__ import annotations
+
+from math import exp, log
+
+from ax_convex.posterior import priors
+from ax_convex.posterior.compiled import compiled
+from ax_convex.posterior.likelihoods import (
+    count_log_likelihood,
+    score_ordinary,
+    score_rare,
+    set_ordinary,
+)
+from ax_convex.posterior.randomness import Stream, normal, uniform
+from ax_convex.posterior.records import (
+    BINOMIAL,
+    COUNTS,
+    NOISE_COORDINATES,
+    NOISE_SD,
+    SEM_SPREAD,
+    Record,
+)
+
+
+@compiled
+def _log_likelihood(model: Record, state: Record) -> float:
+    if model.likelihood == COUNTS:
+        return count_log_likelihood(model, state)
+    score_ordinary(model, state)
+    score_rare(model, state)
+    total = state.log_sems
+    for row in range(model.results):
+        ordinary = model.count[row] - state.rare[row] - state.left_out[row]
+        total += ordinary * state.log_ordinary[row] + state.rare[row] * state.log_rare[row]
+    return float(total)
+
+
+@compiled
+def _coordinates_in_use(model: Record, draw: Record) -> int:
+    """How many of the noise's coordinates affect this model's likelihood."""
+    if model.likelihood == BINOMIAL or not draw.learns_noise:
+        return 0
+    if model.likelihood == COUNTS or model.constant_noise:
+        return 1
+    return NOISE_COORDINATES if model.has_sems else SEM_SPREAD
+
+
+@compiled
+def update_noise(model: Record, state: Record, random: Stream) -> None:
+    """Metropolis steps on the noise's coordinates."""
+    draw, mean, sd = state.draw, state.trait_mean, state.trait_sd
+    # 1. Coordinates that the likelihood ignores are drawn from their prior.
+    for idle in range(_coordinates_in_use(model, draw), NOISE_COORDINATES):
+        draw.traits[idle] = mean[idle] + sd[idle] * normal(random)
+    if model.likelihood == BINOMIAL:
+        return
+    # 2. If the noise was stated, propose that there is more than that, or no longer is.
+    set_ordinary(model, state, state.curve)
+    present = _log_likelihood(model, state)
+    if model.stated_variance > 0:
+        draw.learns_noise = not draw.learns_noise
+        proposed = _log_likelihood(model, state)
+        odds = log(priors.UNDERSTATED_ODDS) * (1 if draw.learns_noise else -1)
+        if log(uniform(random)) < proposed - present + odds:
+            present = proposed
+        else:
+            draw.learns_noise = not draw.learns_noise
+    # 3. A random walk in each coordinate, with a step size that is log-uniform.
+    for trait in range(_coordinates_in_use(model, draw)):
+        before = draw.traits[trait]
+        stride = exp(-3 * uniform(random)) * (0.7 if trait == NOISE_SD else 3 * sd[trait])
+        draw.traits[trait] = after = before + stride * normal(random)
+        proposed = _log_likelihood(model, state)
+        prior = ((before - mean[trait]) ** 2 - (after - mean[trait]) ** 2) / (2 * sd[trait] ** 2)
+        if log(uniform(random)) < proposed - present + prior:
+            present = proposed
+        else:
+            draw.traits[trait] = before
