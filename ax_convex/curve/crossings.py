@@ -8,9 +8,9 @@ import numpy as np
 
 from ax_convex.curve.answers import Crossing, Span, credible_span, signed
 from ax_convex.curve.estimate import Estimate
-from ax_convex.curve.locations import allowed_draws
 from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import Line, interpolate_rows, span_at_or_below
+from ax_convex.posterior.credible import central_interval
 from ax_convex.posterior.forecast import DISTANCES
 from ax_convex.posterior.functionals import falling_places, nearest_falls
 
@@ -62,11 +62,8 @@ def _stretches(estimate: Estimate, level: float) -> list[tuple[int, Span]]:
     ]
 
 
-def falling_position(
-    estimate: Estimate, level: float, side: int, stretch: Span = WHOLE_RANGE
-) -> float | None:
-    """Where the estimate first falls to the level, seen from the left (or right, side -1)."""
-    knots = estimate.domain.around(np.unique(estimate.line.knots.clip(*stretch)))
+def falling_position(estimate: Estimate, level: float, side: int, knots: Floats) -> float | None:
+    """Where the estimate on these knots first falls to the level, from the left (or right, -1)."""
     line = _seen(Line(knots, estimate.line(knots)), side)
     reached = span_at_or_below(line, level)
     return None if reached is None or line.values[0] < level else side * reached[0]
@@ -74,7 +71,8 @@ def falling_position(
 
 def crossing_within(estimate: Estimate, level: Level, side: int, stretch: Span) -> Crossing | None:
     """The crossing at ``falling_position``, with its intervals, or None if there is none."""
-    if (position := falling_position(estimate, level.value, side, stretch)) is None:
+    knots = np.unique(estimate.line.knots.clip(*stretch))
+    if (position := falling_position(estimate, level.value, side, knots)) is None:
         return None
     band, domain, reached = estimate.band, estimate.domain, side * position
     lower, upper = _seen(band.lower.outline(), side), _seen(band.upper.outline(), side)
@@ -85,7 +83,7 @@ def crossing_within(estimate: Estimate, level: Level, side: int, stretch: Span) 
     above_before = lower.values[lower.knots <= first].max(initial=-np.inf) > most
     span = signed((min(first, reached), max(last, reached)), side)
 
-    knots, draws = allowed_draws(estimate)
+    knots, draws = estimate.posterior.knots, estimate.posterior.draws
     if stretch != WHOLE_RANGE:
         inner = np.unique(knots.clip(*stretch))
         knots, draws = inner, interpolate_rows(inner, knots, draws)
@@ -139,25 +137,22 @@ def forecast_crossing(estimate: Estimate, level: Level, end: int) -> Crossing | 
     """Where the curve first gets to a level, going outward from the lower (0) or upper (1) bound.
 
     Its x, or the far end of its interval, is infinite if that may never happen; on a log axis, it
-    is 0 toward the lower bound. There is none if even the band does not get there.
+    is 0 toward the lower bound. There is none if hardly a draw gets there.
     """
     if estimate.domain.offset and not end:
         return None
     summary, outward, bound = estimate.summary, 1 if end else -1, float(end)
     at = every_position(estimate)[::outward]
-    at = at[outward * at >= outward * (1 - bound)]
+    at = at[outward * at >= outward * bound]
     way = 1 if estimate.line(np.array(bound)) > level.value else -1
-
-    def reached(path: Floats) -> float:
-        """Where the path meets the level. If it has by the bound already, where it last did so."""
-        gap = way * (path - level.value)
-        start = np.flatnonzero((gap > 0) & (outward * at <= outward * bound)).max(initial=0)
-        span = span_at_or_below(Line(outward * at[start:], gap[start:]), 0.0)
-        return outward * (NEVER if span is None else span[0])
-
-    places = np.array([reached(path) for path in (summary.estimate(at), *summary.band(at))])
-    if (np.abs(places) >= NEVER).all():
+    gaps = way * (summary.estimate(at) - level.value)
+    reached = span_at_or_below(Line(outward * at, gaps), 0.0)
+    drawn = drawn_positions(estimate, level, way * outward, bound)
+    low, high = central_interval(drawn[~np.isnan(drawn)], estimate.options.delta)
+    places = np.array([outward * reached[0] if reached else np.nanmedian(drawn), low, high])
+    if (outward * places >= NEVER / 2).all():
         return None
+    places[0] = outward * max(outward * places[0], outward * bound)
     x, domain = x_at(estimate, places), estimate.domain
     anywhere = (domain.lower, np.inf) if end else (float(x_at(estimate, -NEVER)), domain.upper)
     return Crossing(

@@ -380,7 +380,7 @@ class Curve:
         if maximize is not None:
             greatest = check_flag(maximize, "maximize") == (options.sign > 0)
         best = optimum_of(estimate, price, greatest)
-        if caveat := optimum_caveat(estimate, best, directed=maximize is not None):
+        if caveat := optimum_caveat(estimate, best, price, directed=maximize is not None):
             warn(caveat)
         return best
 
@@ -412,7 +412,7 @@ class Curve:
     ) -> tuple[Crossing, ...]:
         """Where the estimate meets ``level``, from left to right.
 
-        If x is discrete, the curve is taken as straight between the allowed values.
+        If x is discrete, the crossing may lie between the allowed values.
 
         Args:
             level: A value of y, unless it is ``relative``.
@@ -430,8 +430,8 @@ class Curve:
 
         Warns:
             ConvexWarning: If there is none within the bounds, to say on which side it would lie; if
-                the curve has not levelled off; or if a share is asked of two levels that may be
-                equal.
+                a bound cuts its interval; if the curve has not levelled off; or if a share is asked
+                of two levels that may be equal.
 
         Examples:
             >>> [(round(found.x), found.direction) for found in curve.crossing(9)]

@@ -42,7 +42,10 @@ def meets(estimate: Estimate, tolerance: float, certify: bool) -> bool:
 
 def has_enough(estimate: Estimate) -> bool:
     results = estimate.member.joint.evaluations if estimate.member else estimate.data.count.sum()
-    return estimate.options.noise == 0 or results >= LEAST_RESULTS
+    if estimate.options.noise != 0:
+        return bool(results >= LEAST_RESULTS)
+    bounded = estimate.options.shape in ("convex", "concave")  # by its secants
+    return bounded or results >= min(LEAST_RESULTS, estimate.domain.size)
 
 
 def _regret(estimate: Estimate, certify: bool) -> float:
@@ -67,17 +70,22 @@ def goal_level(estimate: Estimate) -> float:
     return estimate.options.sign * estimate.options.level
 
 
+def _crossing(estimate: Estimate, side: int) -> float | None:
+    """A study learns only the allowed x, so its goal takes the curve as straight between them."""
+    knots = estimate.domain.around(estimate.line.knots)
+    return falling_position(estimate, goal_level(estimate), side, knots)
+
+
 def _miss(estimate: Estimate, certify: bool) -> float:
     """The worse of the crossings asked for; infinite while the estimate has none."""
     level, options = goal_level(estimate), estimate.options
-    found = [falling_position(estimate, level, side) for side in options.crossing_sides]
+    found = [_crossing(estimate, side) for side in options.crossing_sides]
     at = np.array([position for position in found if position is not None])
     if not len(at):
         return np.inf
     if not certify:
         misses = np.abs(interpolate_rows(at, *allowed_draws(estimate)) - level)
         return upper_limit(misses.max(axis=1), options.delta)
-    # If x is discrete, the curve counts as straight between the allowed values.
     domain, band = estimate.domain, estimate.band
     knots = domain.around(np.sort(at))
     edges = np.array([band.lower(knots), band.upper(knots)])
@@ -98,7 +106,7 @@ def never_crosses(estimate: Estimate, certify: bool) -> bool:
         starts_below = all(band.upper.values[0 if side > 0 else -1] < level for side in sides)
         stays_above = band.lower.outline().values.min() > level
         return not band.conflict and bool(starts_below or stays_above)
-    if any(falling_position(estimate, level, side) is not None for side in sides):
+    if any(_crossing(estimate, side) is not None for side in sides):
         return False
     knots, draws = allowed_draws(estimate)
     crosses = np.any([falling_places(knots, draws, level, side).crosses for side in sides], axis=0)

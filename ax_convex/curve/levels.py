@@ -26,6 +26,8 @@ from ax_convex.data.piecewise import Line, span_at_or_below
 from ax_convex.posterior.credible import central_interval, robust_sd
 
 _CLEAR_CHANGE = 2  # two levels must differ by this many SDs for a relative crossing
+_NOTABLE_CUT = 0.1  # the share of the draws that cross past a bound, from which that is said
+_ADVICE = ("pass beyond='below' to crossing", "pass beyond=True to crossing")
 _ENDS_BEYOND: dict[bool | str, tuple[int, ...]] = {
     True: (1,),
     "below": (0,),
@@ -76,10 +78,12 @@ def _choice(value: Any, name: str, words: tuple[str, ...]) -> bool | str:
 
 
 def _at_level(estimate: Estimate, level: Level, beyond: bool | str) -> Found:
-    within = crossings_at(estimate, level)
+    ends = _ENDS_BEYOND.get(beyond, ())
+    uncut = [_uncut(estimate, level, each, ends) for each in crossings_at(estimate, level)]
+    within, cuts = tuple(each for each, _ in uncut), [cut for _, cut in uncut if cut]
     if not beyond:
-        return Found(within, level, () if within else (_not_met(estimate, level),))
-    forecasts = {end: forecast_crossing(estimate, level, end) for end in _ENDS_BEYOND[beyond]}
+        return Found(within, level, tuple(cuts) if within else (_not_met(estimate, level),))
+    forecasts = {end: forecast_crossing(estimate, level, end) for end in ends}
     possible = {end: each for end, each in forecasts.items() if each}
     likely = {end: each for end, each in possible.items() if not _is_open(estimate, each.x)}
     nearest = sorted(possible.items(), key=lambda pair: _distance(estimate, *pair))[:1]
@@ -91,7 +95,30 @@ def _at_level(estimate: Estimate, level: Level, beyond: bool | str) -> Found:
         for end, each in added.items()
         if _is_open(estimate, each.x_credible[end]) and beyond is not True  # which never warned
     ]
-    return Found(crossings, level, tuple(caveats))
+    return Found(crossings, level, (*cuts, *caveats))
+
+
+def _uncut(
+    estimate: Estimate, level: Level, crossing: Crossing, ends: tuple[int, ...]
+) -> tuple[Crossing, str]:
+    """The crossing, with its interval run on past these ends; and a caveat if another cuts it."""
+    domain, span, caveat = estimate.domain, list(crossing.x_credible), ""
+    cut = [end for end, bound in enumerate((domain.lower, domain.upper)) if span[end] == bound]
+    if not cut:
+        return crossing, caveat
+    side = 1 if crossing.direction == direction_of(estimate, 1) else -1
+    drawn = drawn_positions(estimate, level, side, float(domain.to_unit(np.array(crossing.x))))
+    whole = x_at(estimate, np.array(central_interval(drawn, estimate.options.delta))).tolist()
+    for end in cut:
+        if end in ends:
+            span[end] = (min, max)[end](span[end], whole[end])
+        elif (past := np.mean(drawn > 1 if end else drawn < 0)) > _NOTABLE_CUT:
+            caveat = (
+                f"With a chance of {past:.0%} the crossing is {_side(estimate, end)}, where its "
+                f"interval is cut. For all of it, {_ADVICE[end]}."
+            )
+    anywhere = open_ended(estimate, crossing, [end for end in cut if end in ends])
+    return replace(anywhere, x_credible=(span[0], span[1])), caveat
 
 
 def _distance(estimate: Estimate, end: int, crossing: Crossing) -> float:
@@ -120,7 +147,6 @@ def _side(estimate: Estimate, end: int) -> str:
 def _not_met(estimate: Estimate, level: Level) -> str:
     """The warning for a level that is not met, which says on which side it would be."""
     start = f"The curve does not meet {estimate.options.sign * level.value:g} within the bounds"
-    advice = ("pass beyond='below' to crossing", "pass beyond=True to crossing")
     gaps = np.abs(estimate.line.values - level.value)
     ends = sorted((0, 1), key=lambda end: gaps[-end])
     for end in ends:
@@ -128,7 +154,7 @@ def _not_met(estimate: Estimate, level: Level) -> str:
         if ahead and not _is_open(estimate, ahead.x):
             return (
                 f"{start}, but is forecast to at x = {ahead.x:.3g}, {_side(estimate, end)}. For "
-                f"that and its interval, {advice[end]}."
+                f"that and its interval, {_ADVICE[end]}."
             )
     end = ends[0]
     if gaps[-end] > gaps.min() + 0.05 * np.ptp(gaps) or (estimate.domain.offset and not end):
@@ -139,9 +165,8 @@ def _not_met(estimate: Estimate, level: Level) -> str:
             else "below"
         )
         return f"{start}. It stays {way} that level, and comes nearest at x = {nearest:.3g}."
-    return (
-        f"{start}. If it ever does, that is {_side(estimate, end)}. For an interval, {advice[end]}."
-    )
+    where = _side(estimate, end)
+    return f"{start}. If it ever does, that is {where}. For an interval, {_ADVICE[end]}."
 
 
 def _between_ends(estimate: Estimate, share: float) -> Found:

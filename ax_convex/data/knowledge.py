@@ -15,11 +15,10 @@ from ax_convex.data.piecewise import Line
 
 @dataclass(frozen=True)
 class Knowledge:
-    """The form, ``y_range`` and ``known_points`` on [0, 1], and what the bounds suggest.
+    """The form, ``y_range`` and ``known_points`` on [0, 1].
 
     Attributes:
         position, value: The known points, sorted.
-        span: The domain's.
     """
 
     form: Form
@@ -27,7 +26,6 @@ class Knowledge:
     ceiling: float
     position: Floats
     value: Floats
-    span: float
 
     @classmethod
     def of(cls, options: Options, domain: Domain) -> Knowledge:
@@ -37,7 +35,7 @@ class Knowledge:
                 f"known_points has x = {x[outside][0]:g}, outside the bounds [{domain.lower:g}, "
                 f"{domain.upper:g}]. Widen the bounds to take it in, or leave it out."
             )
-        return cls(options.form, *options.limits, domain.to_unit(x), options.sign * y, domain.span)
+        return cls(options.form, *options.limits, domain.to_unit(x), options.sign * y)
 
     @property
     def trend(self) -> int:

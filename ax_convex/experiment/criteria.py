@@ -17,6 +17,7 @@ from ax_convex.experiment.aims import (
     Weights,
 )
 from ax_convex.experiment.problem import Problem
+from ax_convex.experiment.trials import COUNTED
 
 
 def criteria_of(
@@ -74,7 +75,9 @@ def absolute_bound(limit: Limit, experiment: Experiment, data: Data | None) -> f
         _baseline(experiment, limit.text),
         (experiment.lookup_data() if data is None else data).df,
     )
-    means = table[table.arm_name == baseline.name].groupby("metric_name")["mean"].mean()
+    counted = [index for index, trial in experiment.trials.items() if trial.status in COUNTED]
+    own = table[(table.arm_name == baseline.name) & table.trial_index.isin(counted)]
+    means = own.groupby("metric_name")["mean"].mean()
     value = sum(weight * means.get(name, np.nan) for name, weight in limit.weights)
     if np.isfinite(value):
         return float(value + abs(value) * limit.bound / 100)

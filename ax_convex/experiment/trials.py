@@ -31,7 +31,7 @@ DIVERGED_KEY = "ax_convex_diverged"
 """In a failed trial's run metadata: its evaluation gave a y that is not finite."""
 
 _WAITING = (TrialStatus.CANDIDATE, TrialStatus.STAGED, TrialStatus.RUNNING)
-_COUNTED = (TrialStatus.COMPLETED, TrialStatus.EARLY_STOPPED, *_WAITING)
+COUNTED = (TrialStatus.COMPLETED, TrialStatus.EARLY_STOPPED, *_WAITING)
 _MOST_COPIES = 1000
 _MEAN, _SEM, _NO_PROGRESSION = range(3)  # a named tuple for each value would slow every ask
 # Ax's storage keeps 10 decimals of y.
@@ -119,7 +119,7 @@ def read_trials(
     size, first_pending, completed = options.replicates, np.inf, TrialStatus.COMPLETED
     sizes = [size] * len(trials) if resize else arms.sizes(trials, size)
     for (index, trial), usual in zip(trials, sizes, strict=True):
-        if (status := trial.status) not in _COUNTED:
+        if (status := trial.status) not in COUNTED:
             if options.expects_divergence and trial.run_metadata.get(DIVERGED_KEY):
                 for name, x, _ in arms.of(index, trial):
                     rows += x, np.nan, np.nan, 1, np.nan

@@ -41,6 +41,7 @@ GROWING = {
 }
 """The kinds that grow at least as fast as x does, keyed by whether the atom is flipped."""
 NEAREST_POLE = 1e-12
+_MOST_GROWTH = 5.0  # of an exponential past the frame, in its log
 _FURTHEST = 100.0  # in the log of the distance from the pole
 
 
@@ -149,10 +150,10 @@ def _apply_formula(atom: Atom, out: Floats) -> None:
     elif kind == BEND:  # the softplus
         for i in range(size):
             out[i] = max(2 * out[i], 0.0) + vector_log(1 + vector_exp(-2 * abs(out[i])))
-    elif kind == DECAY:  # it goes on as a parabola past its steep end
+    elif kind == DECAY:  # far past its steep end, it goes on as a parabola
         for i in range(size):
-            past = min(out[i], 0.0)
-            out[i] = vector_exp(past - out[i]) + past * (past / 2 - 1)
+            past = min(out[i] + _MOST_GROWTH, 0.0)
+            out[i] = vector_exp(past - out[i]) * (1 + past * (past / 2 - 1))
     elif kind == POWER:  # it goes on straight from half-way to its pole
         for i in range(size):
             base = max(1 + out[i], 0.5)

@@ -60,9 +60,9 @@ def _set_prior(record: Record, form: Form, decade: float) -> None:
     record.prior.more_atoms = priors.MORE_ATOM_ODDS[form.family]
     record.prior.faintness = priors.CONVEX_FAINTNESS if form.convex else 0.0
     record.log_factors[:], record.log_factors_per_atom[:], record.obeys[:] = shape_prior(form)
-    record.turn_factor = priors.TURN_OVER_DECADES**decade if form.convex else 1.0
+    record.decade = decade
     turns = ~has_family(np.arange(len(record.obeys)), "sigmoid")
-    record.log_factors[turns] += log(record.turn_factor)
+    record.log_factors[turns] += log(priors.TURN_OVER_DECADES) * decade * form.convex
 
 
 def _grows_by_factors(position: Floats, span: float) -> float:

@@ -1,6 +1,8 @@
 """Draws for exact data, whose only uncertainty is what the shape allows between the points.
 
 Each passes through the points, and sags between them by a random part of what convexity allows.
+Another shape may change its curvature between two points, so half of its draws are the model's own,
+moved onto the points.
 """
 
 from __future__ import annotations
@@ -30,11 +32,24 @@ _LEAN = 0.5  # both parameters of a beta distribution, which favours kinks and s
 
 
 def exact_posterior(fit: Fit, prepared: Prepared, view: Domain) -> Posterior:
-    """The posterior under ``noise=0``. Only its forecasts come from the chains."""
+    """The posterior under ``noise=0``. For a convex curve, only forecasts need the chains."""
     knowledge = Knowledge.of(prepared.options, view)
     data = prepared.measured.with_exact(knowledge.position, knowledge.value)
     pilot, knots = pilot_fit(data, knowledge.form), _knots(data.position)
-    values = knowledge.imposed(knots, _draws(data.position, pilot, knowledge.form, knots))
+    values = _draws(data.position, pilot, knowledge.form, knots)
+    if not knowledge.form.convex:
+        smooth, columns = (
+            fit.some_curves(view, len(values), knots),
+            knots.searchsorted(data.position),
+        )
+        misses = pilot - smooth[:, columns]
+        smooth += (
+            misses
+            if len(pilot) == 1
+            else interpolate_rows(knots.clip(*data.position[[0, -1]]), data.position, misses)
+        )
+        values[::2] = knowledge.form.through(smooth[::2], columns, pilot)
+    values = knowledge.imposed(knots, values)
     draws = GridDraws(
         knots, values, partial(fit.some_curves, view, len(values)), Continuation(knowledge)
     )

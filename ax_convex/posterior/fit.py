@@ -17,7 +17,6 @@ from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.piecewise import Line
 from ax_convex.fitting.least_squares import secant_gaps
 from ax_convex.posterior import sampling
-from ax_convex.posterior.atoms import NEAREST_POLE
 from ax_convex.posterior.data import Data
 from ax_convex.posterior.design import along_the_design, past_the_frame
 from ax_convex.posterior.draws import ON_A_KNOWN_POINT, Draws
@@ -145,13 +144,10 @@ class Fit:
         values, known = atoms(knots), np.searchsorted(knots, knowledge.position)
         misses = np.abs(values[:, known] - knowledge.value) / abs(self.free.model.unit)
         values[:, known] = np.where(misses > ON_A_KNOWN_POINT, values[:, known], knowledge.value)
+        decade = self.free.model.record.decade
         if self.free.keeps_shape.mean() <= 0.5:
             knowledge = replace(knowledge, form=Form("auto"))
-        return GridDraws(knots, values, atoms, self._continuation(knowledge)._replace(shown=False))
-
-    def _continuation(self, knowledge: Knowledge) -> Continuation:
-        may_turn = self.free.model.record.turn_factor
-        return Continuation(knowledge, may_turn, min(self.data.domain.span, 1 / NEAREST_POLE))
+        return GridDraws(knots, values, atoms, Continuation(knowledge, decade, shown=False))
 
     def _shaped_draws(self, view: Domain, free: GridDraws) -> GridDraws:
         """The draws that obey all that was stated, checked on knots finer than the chains' grid."""
@@ -174,7 +170,7 @@ class Fit:
         if trend := knowledge.trend:
             values = trend * np.maximum.accumulate(trend * values, axis=1)
         atoms = partial(self._curves_in, view, strict, kept)
-        return GridDraws(knots, values, atoms, self._continuation(knowledge))
+        return GridDraws(knots, values, atoms, Continuation(knowledge, model.record.decade))
 
     def _noise(self, view: Domain, free: GridDraws) -> Line:
         step = 1 + len(free.knots) // 64

@@ -44,40 +44,40 @@ class Prior(NamedTuple):
 
 FITTED = {
     "convex": Prior(
-        kinds=(0.04, 0.018, 0.204, 0.183, 0.083, 0.214, 0.161, 0.009, 0.008, 0.08),
-        bend_width=Normal(mean=-1.47, sd=0.69),
-        step_width=Normal(mean=-1.97, sd=0.91),
-        weight=Normal(mean=-0.25, sd=0.4),
-        noise=Normal(mean=-4.46, sd=1.41),
-        noise_by_x=Normal(mean=0.0, sd=0.15),
-        noise_by_height=Normal(mean=0.0, sd=0.41),
+        kinds=(0.035, 0.016, 0.191, 0.228, 0.104, 0.159, 0.173, 0.008, 0.008, 0.077),
+        bend_width=Normal(mean=-1.47, sd=0.72),
+        step_width=Normal(mean=-1.97, sd=0.9),
+        weight=Normal(mean=-0.22, sd=0.4),
+        noise=Normal(mean=-4.39, sd=1.47),
+        noise_by_x=Normal(mean=0.0, sd=0.14),
+        noise_by_height=Normal(mean=0.0, sd=0.4),
     ),
     "valley": Prior(
-        kinds=(0.043, 0.104, 0.025, 0.043, 0.045, 0.04, 0.029, 0.211, 0.331, 0.129),
-        bend_width=Normal(mean=-1.6, sd=0.76),
-        step_width=Normal(mean=-2.18, sd=1.1),
-        weight=Normal(mean=-0.32, sd=0.36),
-        noise=Normal(mean=-3.92, sd=0.69),
-        noise_by_x=Normal(mean=0.0, sd=0.46),
-        noise_by_height=Normal(mean=0.0, sd=0.55),
+        kinds=(0.039, 0.101, 0.02, 0.032, 0.036, 0.032, 0.028, 0.226, 0.373, 0.112),
+        bend_width=Normal(mean=-1.59, sd=0.76),
+        step_width=Normal(mean=-2.1, sd=0.91),
+        weight=Normal(mean=-0.33, sd=0.35),
+        noise=Normal(mean=-3.96, sd=0.78),
+        noise_by_x=Normal(mean=0.0, sd=0.5),
+        noise_by_height=Normal(mean=0.0, sd=0.57),
     ),
     "sigmoid": Prior(
-        kinds=(0.062, 0.06, 0.013, 0.067, 0.063, 0.066, 0.065, 0.286, 0.251, 0.067),
-        bend_width=Normal(mean=-1.72, sd=0.83),
-        step_width=Normal(mean=-1.99, sd=0.86),
-        weight=Normal(mean=-0.2, sd=0.42),
-        noise=Normal(mean=-3.57, sd=0.94),
-        noise_by_x=Normal(mean=0.0, sd=0.51),
-        noise_by_height=Normal(mean=0.0, sd=0.62),
+        kinds=(0.059, 0.064, 0.013, 0.065, 0.061, 0.061, 0.062, 0.274, 0.271, 0.07),
+        bend_width=Normal(mean=-1.71, sd=0.81),
+        step_width=Normal(mean=-1.96, sd=0.86),
+        weight=Normal(mean=-0.24, sd=0.4),
+        noise=Normal(mean=-3.6, sd=0.97),
+        noise_by_x=Normal(mean=0.0, sd=0.48),
+        noise_by_height=Normal(mean=0.0, sd=0.6),
     ),
     "auto": Prior(
-        kinds=(0.073, 0.066, 0.037, 0.069, 0.082, 0.117, 0.063, 0.166, 0.202, 0.124),
-        bend_width=Normal(mean=-1.5, sd=0.74),
-        step_width=Normal(mean=-2.09, sd=0.92),
-        weight=Normal(mean=-0.25, sd=0.39),
-        noise=Normal(mean=-4.21, sd=0.99),
-        noise_by_x=Normal(mean=0.0, sd=0.48),
-        noise_by_height=Normal(mean=0.0, sd=0.59),
+        kinds=(0.079, 0.074, 0.036, 0.07, 0.064, 0.108, 0.06, 0.184, 0.205, 0.12),
+        bend_width=Normal(mean=-1.54, sd=0.74),
+        step_width=Normal(mean=-1.91, sd=0.87),
+        weight=Normal(mean=-0.28, sd=0.38),
+        noise=Normal(mean=-4.05, sd=0.97),
+        noise_by_x=Normal(mean=0.0, sd=0.52),
+        noise_by_height=Normal(mean=0.0, sd=0.58),
     ),
 }
 
@@ -113,7 +113,7 @@ POWER_OF_X_ODDS = 0.5
 """The odds of a power of x itself against all others, if x is positive and grows by factors."""
 GROWTH_OVER_DECADES = 0.01
 """The factor then on the atoms that grow as fast as x. Such a curve more often flattens."""
-TURN_OVER_DECADES = 0.02
+TURN_OVER_DECADES = 0.005
 """The factor then on a convex curve that is not monotone, within the bounds or past them."""
 LOGIT_RANGE = 8.0
 """The rough range of a chance on the logit scale."""
@@ -257,16 +257,6 @@ GROUP_RANGE = 4.0
 within the bounds, but a group may read the shared curve past them, where it can be far steeper."""
 
 # Past the bounds.
-DRIFT = Normal(-0.35, 0.25)
-"""The power of the distance by which a curve's slope leaves that of its atoms."""
-NEW_POWER_CHANCE = 0.9
-"""The chance that a convex curve which falls over a decade of x goes on as one new power of x."""
-NEW_POWER_MISFIT_SD = 0.8
-"""That chance falls off as a Gaussian in the log of the ratio of their falls near the bound."""
-NEW_EXPONENT = Normal(-0.6, 0.4)
-EXPONENT_CHANGE_SD = 0.4
-"""The prior of that power's exponent, and its SD about the exponent just before the bound."""
-NEW_POWER_LOG_STRETCH = 0.9
-"""The length, in log x, of the stretch before the bound that the new power continues."""
-EXPONENTS_SEEN = (-4.0, 1.0)
-"""The least and the greatest exponent that two such stretches are taken to show."""
+DRIFT_SD, DRIFT_OVER_DECADES = 0.18, -0.25
+"""Of the power of the distance by which a curve's slope leaves that of its atoms, which is peaked:
+the SD, and the mean if x grows by factors. Otherwise the mean is 0."""

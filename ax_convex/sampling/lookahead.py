@@ -18,7 +18,7 @@ _RESULTS = 12  # the possible results of a trial are rounded to this many values
 # A result that is far more precise than the posterior would single out one draw, and so seem to
 # reveal the whole curve. So its noise is taken to be at least this many posterior SDs.
 _LEAST_NOISE = 0.35
-_ROUNDING = 1e-13  # as a share of the greatest loss; a smaller gain is none
+_ROUNDING = 1e-12  # as a share of the usual loss; a smaller gain is none
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def decision_gains(
         free += best - after.min(axis=3).sum(axis=1).mean(axis=1)
         allowed = np.minimum(after[..., tried].min(axis=3), after[candidate, :, :, candidate])
         among_tried += once_tried - allowed.sum(axis=1).mean(axis=1)
-    rounding = _ROUNDING * np.abs(losses).max()
+    rounding = _ROUNDING * np.median(expected)
     return free * (free > rounding), among_tried * (among_tried > rounding)
 
 

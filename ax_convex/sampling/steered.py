@@ -3,7 +3,7 @@
 ``goals.py`` has the losses, and ``lookahead.py`` the expectation. Three rules stand beside that:
 
 1. A study opens with five points of the secant sampler's tree, since a posterior from fewer is
-   little but its prior.
+   little but its prior. Results at any five settings will do in their place.
 2. In a long study, every fourth trial goes to the whole curve, so that the certified band keeps
    shrinking. If no trial promises any gain, they alternate between that and the answer itself.
 3. A setting whose trials keep crashing is stepped around, since a crash says nothing of the curve.
@@ -89,6 +89,9 @@ class SteeredPlan(SecantPlan):
 
     def next_point(self) -> float | None:
         pool, results = self.situation.pool, int(self.evaluations) // self.situation.size
+        if pool and len(pool) >= OPENING_POINTS:  # the posterior judges whether a bound is worth it
+            bounds = self.domain.lower, self.domain.upper
+            self.opening = [x for x in self.opening if x not in bounds or x in pool.x]
         if self.opening or (results >= _RESULTS_FOR_GOAL_ALONE and results % _CURVE_TURN == 0):
             return super().next_point()
         if len(self.x) - len(self.avoided) < OPENING_POINTS and self.width.any():

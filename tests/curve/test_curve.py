@@ -53,6 +53,7 @@ def test_one_crossing_none_or_an_uncertain_one():
 
 @settings(max_examples=15)
 @given(seeds)
+@pytest.mark.filterwarnings("ignore:.*its interval is cut")
 def test_intervals_hold_the_true_answers(seed):
     truth, random, fine = (
         random_convex(seed),

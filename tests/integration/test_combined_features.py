@@ -285,6 +285,19 @@ def test_a_front_within_a_limit_relative_to_a_baseline_off_the_curve():
     assert len(front) >= 4 and front[0] > 0.1 and 0.48 < front[-1] < 0.57
 
 
+def test_an_abandoned_result_of_the_baseline_does_not_move_a_relative_limit():
+    def truth(a, b):
+        return {"score": a + b, "mem": 1 + a}
+
+    client = study("score", ["mem <= 1.1 * baseline"], A_AND_B, **HOLD_B)
+    client.complete_trial(client.attach_baseline({"a": 0.3, "b": 0.9}), truth(0.3, 0.9))
+    run_study(client, truth, 0.01, 10)
+    before, again = get_optimum(client), client.attach_trial({"a": 0.3, "b": 0.9})
+    client.attach_data(again, {"score": 1.2, "mem": 2.0})
+    client.mark_trial_abandoned(again)
+    assert get_optimum(client) == before and 0.38 < before.x < 0.44
+
+
 def test_each_group_has_its_own_best_feasible_setting():
     def truth(x, g):
         return {"score": x, "cost": {"cheap": x, "dear": 2 * x, "hopeless": 2 + x}[g]}

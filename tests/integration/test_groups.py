@@ -10,6 +10,7 @@ from support import (
     decay,
     error_cards,
     groups_named,
+    ignoring_convergence,
     make_client,
     noisy,
     run_trials,
@@ -117,6 +118,7 @@ def test_a_study_of_one_group_gives_the_answers_of_one_curve():
     assert get_curves(grouped)["a"].credible_band(0.3) == get_curve(plain).credible_band(0.3)
 
 
+@ignoring_convergence
 def test_without_repeats_each_group_has_each_value_once():
     space = [ChoiceParameterConfig("x", [1, 2, 3], "int", is_ordered=True), groups_named("a", "b")]
     client = make_client(space, group="g", repeats=False)

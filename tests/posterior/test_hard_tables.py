@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import alarms, even, holds, ignoring_findings, standard_noise
 
 from ax_convex import ConvexWarning, SecantSampler, fit_convex, fit_curves
@@ -192,4 +193,5 @@ def test_extreme_tables_get_a_finite_fit(x, y, shape):
 def test_a_prediction_interval_has_the_heavy_tails_of_the_noise(random):
     x = even(140)
     curve = fit_convex(x, x + 0.02 * random.standard_t(2, 140), shape="auto", delta=0.02)
-    assert np.ptp(curve.prediction_interval(0.5)) == pytest.approx(2 * 0.02 * 6.96, rel=0.4)
+    tails = stats.t(2, 0.5, 0.02).cdf(curve.prediction_interval(0.5))
+    assert 0.005 < 1 - np.ptp(tails) < 0.035  # a Gaussian that fits the bulk would miss 10%

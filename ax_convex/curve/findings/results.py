@@ -80,7 +80,8 @@ def _failed_runs(estimate: Estimate) -> Finding:
     if len(x):
         parts.append(
             "Some results are far worse than the rest, as when a run diverges or times out: "
-            f"{_listed(x, y)}. They have no usable value, and the curve is no estimate of them."
+            f"{_listed(x, y)}. They have no usable value, so the curve is no estimate of them, and "
+            "a sampler steps around a setting that has no other."
         )
     if np.isfinite(y).any():
         parts.append("If their sizes matter, model log y.")

@@ -79,7 +79,7 @@ def shape_remarks(estimate: Estimate) -> Iterator[Finding]:
         yield Finding("few_data", "info", "There are too few distinct x to test the shape.")
 
 
-def optimum_caveat(estimate: Estimate, best: Optimum, directed: bool) -> str | None:
+def optimum_caveat(estimate: Estimate, best: Optimum, price: float, directed: bool) -> str | None:
     """Why an optimum may not be what the user is after.
 
     Args:
@@ -100,6 +100,12 @@ def optimum_caveat(estimate: Estimate, best: Optimum, directed: bool) -> str | N
             "Fit them with shape='auto'."
         )
     at_a_bound = best.x in (estimate.domain.lower, estimate.domain.upper)
+    rises = estimate.line.values[-1] > estimate.line.values[0]
+    if options.shape == "sigmoid" and price and rises == (price > 0) and not directed:
+        return (
+            "The curve and the price both favour a bound, since optimum() seeks the minimum of a "
+            "sigmoid. For the x at which more stops paying, pass maximize=True."
+        )
     if options.shape == "auto" and at_a_bound and not directed and estimate.minimize is None:
         flags = negated(estimate.fit.flags(estimate.domain))
         if np.mean(has_family(flags, "valley") & ~has_family(flags, "sigmoid")) > 0.5:
