@@ -18,7 +18,6 @@ _FAR, _VERY_FAR = 3.0, 8.0  # from the curve, in ordinary SDs
 _FEW, _SEVERAL = 0.2, 5  # as a share of all the results, and as a number
 _ONE_SIDED = 0.8  # the mean sign of their residuals
 _NEGLIGIBLE = 1e-3  # an SD, as a share of the curve's range
-_SOME_DRAWS = np.s_[::8]
 
 
 class Kinds(NamedTuple):
@@ -57,8 +56,9 @@ def _stands_apart(draws: Draws, members: Mask) -> bool:
     if draws.records["has_rare"].mean() < _PLAINLY or not members.any():
         return False
     model, rows = draws.model, draws.model.data.rows
+    some = np.flatnonzero(draws.keeps_shape | ~draws.keeps_shape.any())  # as the estimate takes
     curve, ordinary = (
-        np.median(draws.standard(rows.position, _SOME_DRAWS, what), axis=0)[rows.point]
+        np.median(draws.standard(rows.position, some, what), axis=0)[rows.point]
         + model.record.offset[rows.row]
         for what in (CURVE, ORDINARY)
     )

@@ -48,13 +48,17 @@ def shape_of(model: Record, state: Record, atoms: Floats) -> tuple[int, float]:
 
 
 @compiled
-def _log_factor_of_shape(model: Record, flags: int, beyond: float, terms: int) -> float:
+def _log_factor_of_shape(
+    model: Record, draw: Record, flags: int, beyond: float, terms: int
+) -> float:
     if beyond > 0 and (model.strict or not model.limits_may_fail):
         return _FORBIDDEN * (2 + beyond)
     if model.strict and not model.obeys[flags]:
         return _FORBIDDEN
     per_atom = model.log_factors_per_atom[flags] * (terms - model.fixed_terms)
-    return model.log_factors[flags] + per_atom + (beyond > 0) * log(priors.WRONG_KNOWLEDGE_FACTOR)
+    power = priors.SHAPE_POWER_IF_RARE if draw.has_rare and not model.typical else 1.0
+    of_limits = (beyond > 0) * log(priors.WRONG_KNOWLEDGE_FACTOR)
+    return power * (model.log_factors[flags] + per_atom) + of_limits
 
 
 @compiled
@@ -70,13 +74,17 @@ def _log_factor_of_range(model: Record, curve: Floats) -> float:
 
 
 @compiled
-def log_factor_of(model: Record, curve: Floats, flags: int, beyond: float, terms: int) -> float:
+def log_factor_of(
+    model: Record, draw: Record, curve: Floats, flags: int, beyond: float, terms: int
+) -> float:
     """The log of the factor by which the prior of a curve is multiplied. It is never positive.
 
     Args:
         flags, beyond: What ``shape_of`` gives for the curve.
     """
-    return _log_factor_of_shape(model, flags, beyond, terms) + _log_factor_of_range(model, curve)
+    return _log_factor_of_shape(model, draw, flags, beyond, terms) + _log_factor_of_range(
+        model, curve
+    )
 
 
 @compiled
@@ -84,7 +92,9 @@ def set_shape(model: Record, state: Record) -> None:
     """Record the shape of the present curve, and its factor."""
     flags, beyond = shape_of(model, state, state.curve)
     state.draw.flags, state.draw.beyond_limits = flags, beyond > 0
-    state.log_factor = log_factor_of(model, state.curve, flags, beyond, state.draw.terms)
+    state.log_factor = log_factor_of(
+        model, state.draw, state.curve, flags, beyond, state.draw.terms
+    )
 
 
 @compiled
@@ -157,7 +167,7 @@ def accept_or_reject(
         fill_column(model, state, state.proposed_atom, last_column, any_flag(True))
     combine(model, state, terms, last_column, any_flag(True))
     flags, beyond = shape_of(model, state, state.proposed_curve)
-    new_factor = log_factor_of(model, state.proposed_curve, flags, beyond, terms)
+    new_factor = log_factor_of(model, state.draw, state.proposed_curve, flags, beyond, terms)
     if not needed - new_excess < new_factor - state.log_factor:
         return False
     # 4. Accept.

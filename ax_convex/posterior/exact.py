@@ -38,23 +38,21 @@ def exact_posterior(fit: Fit, prepared: Prepared, view: Domain) -> Posterior:
     pilot, knots = pilot_fit(data, knowledge.form), _knots(data.position)
     values = _draws(data.position, pilot, knowledge.form, knots)
     if not knowledge.form.convex:
-        smooth, columns = (
-            fit.some_curves(view, len(values), knots),
-            knots.searchsorted(data.position),
-        )
-        misses = pilot - smooth[:, columns]
-        smooth += (
-            misses
-            if len(pilot) == 1
-            else interpolate_rows(knots.clip(*data.position[[0, -1]]), data.position, misses)
-        )
-        values[::2] = knowledge.form.through(smooth[::2], columns, pilot)
+        smooth = fit.some_curves(view, len(values), knots)[::2]
+        values[::2] = _moved_onto(data.position, pilot, knowledge.form, knots, smooth)
     values = knowledge.imposed(knots, values)
     draws = GridDraws(
         knots, values, partial(fit.some_curves, view, len(values)), Continuation(knowledge)
     )
     centre = completed(*_with_turning_point(data.position, pilot), knowledge)
     return Posterior(draws, draws, centre, Line(data.position, data.unit_variance))
+
+
+def _moved_onto(position: Floats, fit: Floats, form: Form, knots: Floats, curves: Floats) -> Floats:
+    """Each curve plus the broken line through its misses, so that it passes through the points."""
+    columns = knots.searchsorted(position)
+    corrections = [np.interp(knots, position, fit - curve[columns]) for curve in curves]
+    return form.through(curves + corrections, columns, fit)
 
 
 def _knots(position: Floats) -> Floats:

@@ -120,7 +120,7 @@ def _accepts(
             return False
         model, state = models[index], states[index]
         flags, beyond = shape_of(model, state, state.curve)
-        gain += log_factor_of(model, state.curve, flags, beyond, state.draw.terms)
+        gain += log_factor_of(model, state.draw, state.curve, flags, beyond, state.draw.terms)
     if not (gain > 0 and _draw_kinds(models, states, first, last, random)):
         return False
     for index in range(first, last):

@@ -139,6 +139,10 @@ MONOTONE_FACTORS = {"valley": 0.15, "auto": 0.3}
 measures a valley, or seeks an optimum, has usually put the bounds on either side of its turn."""
 WRONG_KNOWLEDGE_FACTOR = 0.002
 """The factor on a curve that breaks ``monotone`` or ``y_range``, or misses a known point."""
+SHAPE_POWER_IF_RARE = 0.4
+"""The power to which those factors are raised if rare results count in the curve. Ordinary results
+pin g down, so a full factor would pull the rare chance toward what most easily keeps the shape,
+though its simple family seldom gives the true shape exactly."""
 
 # The noise.
 UNDERSTATED_ODDS = 0.002

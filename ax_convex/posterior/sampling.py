@@ -151,7 +151,8 @@ def sample(chains: Chains, effort: Effort, strict: bool) -> list[Draws]:
     chains.set_target(robust=True, strict=strict)
     chains.run(1, 2 * effort.warm_up)
     found = chains.run(effort.draws, effort.thinning)
-    for doubling, agreed in enumerate(_AGREED[: effort.doublings], 1):
+    doublings = effort.doublings - int(chains.has_rare.all())  # such sweeps cost twice as much
+    for doubling, agreed in enumerate(_AGREED[: max(doublings, 0)], 1):
         if np.median([each.r_hat for each in found]) < agreed:
             break
         found = chains.run(effort.draws, effort.thinning * 2**doubling)

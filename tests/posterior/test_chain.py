@@ -93,6 +93,7 @@ def draws_from_the_prior(record, random, size=60_000):
     within = (curves.min(axis=1) >= record.floor) & (curves.max(axis=1) <= record.ceiling)
     flags, count = flags_of_rows(nodes, curves), draws["terms"] - 1
     factors = np.exp(record.log_factors[flags] + count * record.log_factors_per_atom[flags])
+    factors **= np.where(draws["has_rare"], priors.SHAPE_POWER_IF_RARE, 1)
     kept = within & (enough | ~draws["has_rare"]) & (random.random(size) < factors)
     return draws[kept][:RUNS, None], rare[kept][:RUNS], slips[kept][:RUNS]
 

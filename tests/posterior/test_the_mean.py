@@ -106,8 +106,9 @@ def test_repeated_zeros_are_results_and_no_copies():
 
 def test_three_results_that_agree_get_a_warning():
     x = np.repeat(even(10), 3)
-    curve = fit_convex(x, bowl(x) + np.isclose(x, 5 / 9) + 0.05 * standard_noise(30))
-    assert {"lack_of_fit", "rare_results"} & set(alarms(curve))
+    for seed in range(4):
+        curve = fit_convex(x, bowl(x) + np.isclose(x, 5 / 9) + 0.05 * standard_noise(30, seed))
+        assert {"lack_of_fit", "rare_results"} & set(alarms(curve))
 
 
 def test_a_setting_that_was_twice_far_slower_is_not_the_best():
