@@ -22,7 +22,7 @@ from ax_convex.posterior.fit import Fit
 SURE = 0.95
 """The posterior chance at which a fault is named."""
 _NOT_CONVERGED = 1.4  # R-hat is about 1.5 if one chain of four never meets the others
-_PLAIN_GAP = 2.0  # in posterior SDs
+_PLAIN_GAP = 3.0  # in posterior SDs
 _STRETCHES = 3  # in which residuals are compared, where there are no repeats
 
 

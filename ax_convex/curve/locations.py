@@ -108,12 +108,16 @@ def _expected_loss(estimate: Estimate, paths: Paths) -> Line:
     """
     if estimate.is_exact or estimate.options.continues_last_piece:
         return paths.line
-    fails = estimate.failures.infeasible(estimate.domain.from_unit(paths.knots), len(paths.draws))
-    losses = paths.draws
     if estimate.seeks_greatest and estimate.options.shape in ("convex", "concave"):
         # The stated shape puts the best x at a bound, but the free draws may turn just short of it.
-        losses = np.broadcast_to(paths.line(paths.knots), losses.shape)
-    return Line(paths.knots, penalised(losses, fails, fails).mean(axis=0))
+        paths = paths._replace(draws=np.broadcast_to(paths.line(paths.knots), paths.draws.shape))
+    return Line(paths.knots, _losses(estimate, paths).mean(axis=0))
+
+
+def _losses(estimate: Estimate, paths: Paths) -> Floats:
+    """The draws, each with its worst loss wherever runs fail."""
+    fails = estimate.failures.infeasible(estimate.domain.from_unit(paths.knots), len(paths.draws))
+    return penalised(paths.draws, fails, fails)
 
 
 def best_position(estimate: Estimate) -> float:
@@ -132,7 +136,7 @@ def optimum_of(estimate: Estimate, price: float, greatest: bool) -> Optimum:
     """Where the convex form is least, or greatest."""
     paths, way = paths_of(estimate, price, greatest), -1 if greatest else 1
     if greatest == estimate.seeks_greatest:  # a failed run is on the objective's bad side only
-        paths = paths._replace(line=_expected_loss(estimate, paths))
+        paths = paths._replace(line=_expected_loss(estimate, paths), draws=_losses(estimate, paths))
     best, x, likely_place, place = _least_place(estimate, paths, way)
     height, sign = (
         (float(paths.lower.values.min()), float(paths.upper.values.min())),

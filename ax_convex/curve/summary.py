@@ -48,9 +48,9 @@ class PosteriorSummary:
         """For each end, the estimate's change from its value there, at the ``DISTANCES``."""
         if self.options.continues_last_piece:
             return [straight_rise(self.line, end) for end in (0, 1)]
-        shaped = replace(
-            self.posterior.shaped, rules=self.posterior.shaped.rules._replace(shown=False)
-        )
+        # A convex draw can drift only one way, so the drift would bias their median.
+        rules = self.posterior.shaped.rules._replace(shown=False, drift_sd=0.0)
+        shaped = replace(self.posterior.shaped, rules=rules)
         return [median_rise(shaped.rises[end], end, shaped.knowledge.form) for end in (0, 1)]
 
     def estimate(self, at: Floats) -> Floats:

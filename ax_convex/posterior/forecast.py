@@ -40,6 +40,7 @@ class Continuation(NamedTuple):
     knowledge: Knowledge
     decade: float = 0.0
     shown: bool = True
+    drift_sd: float = priors.DRIFT_SD
 
 
 def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Continuation) -> Floats:
@@ -53,7 +54,7 @@ def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Cont
     start, lowest = draws[:, -1:], draws.min(axis=1, keepdims=True)
     random = np.random.default_rng(end)
     z = random.standard_normal(start.shape)
-    drift = priors.DRIFT_OVER_DECADES * rules.decade + priors.DRIFT_SD * z * abs(z)
+    drift = priors.DRIFT_OVER_DECADES * rules.decade + rules.drift_sd * z * abs(z)
     slopes = np.diff(atoms) / np.diff(DISTANCES) * (1 + DISTANCES[1:]) ** drift
 
     # An atom can be nearly vertical at a bound. So a slope may outgrow the draw's own steepness no

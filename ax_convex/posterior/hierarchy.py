@@ -28,6 +28,7 @@ from ax_convex.posterior.units import Frame
 _MOST_POOLED = 120  # more points than this are merged into runs of neighbours
 _LEAST_PRECISION = 1e-12
 _KNOWN_AS_RESULTS = 20
+_SWEEPS_BEFORE_RARE = 40
 _PAST_THE_BOUNDS = np.array([-0.02, 1.02])  # where the shared curve's range is also judged
 
 
@@ -170,8 +171,13 @@ class GroupChains(Chains):
     def set_target(self, robust: bool, strict: bool, aimed: bool = False) -> None:
         """In the first stage no group has atoms of its own, so the shared curve is fitted first."""
         super().set_target(robust, strict, aimed)
+        starts_learning = robust and not self.learning
         self.shared.records["strict"], self.learning = strict, robust
         self.records["prior"]["first_atom"] *= self.learning
+        if starts_learning:  # a rare kind would otherwise take up the differences between groups
+            self.records["allows_rare"] = False
+            self.run(1, _SWEEPS_BEFORE_RARE)
+            super().set_target(robust, strict, aimed)
 
     def copy_chain(self, source: int, targets: Mask) -> None:
         super().copy_chain(source, targets)

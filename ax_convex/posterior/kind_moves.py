@@ -58,6 +58,8 @@ def _sum_over_kinds(model: Record, state: Record) -> float:
         total += model.count[row] * density[row]
         state.slip_share[row] = model.log_slip_odds[row] - density[row]
         most = max(most, state.slip_share[row])
+    for known in range(model.measured, model.points):  # the prior of g's distance from it
+        total -= (state.shift[known] / priors.LEVEL_SD) ** 2 / 2
     odds = exp(-most)
     for row in range(model.results):
         state.slip_share[row] = vector_exp(state.slip_share[row] - most)

@@ -97,7 +97,7 @@ def pool_rows(model: Record, state: Record) -> None:
         precision = (count - rare) / (state.variance[row] * state.inflation[row])
         state.target[i] += precision * (state.reading[row] - shift)
         if rare > 0:
-            weight = rare * kind.slope / rare_variance(state, row, kind)
+            weight = rare * kind.slope / rare_variance(model, state, row, kind)
             state.target[i] += weight * (model.observed[row] - kind.intercept - kind.slope * shift)
             precision += weight * kind.slope
         state.precision[i] += precision

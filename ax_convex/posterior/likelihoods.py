@@ -60,7 +60,8 @@ def smooth_variances(
     at_bottom = (
         exp(log_sd) * 2 / (1 + exp(by_height)) / cosh(by_x / 2) if draw.learns_noise else 0.0
     )
-    growth, stated = exp(by_height) - 1, model.stated_variance + LEAST_SD**2
+    growth = min(exp(by_height) - 1, model.most_noise_rise / max(at_bottom, LEAST_SD))
+    stated = model.stated_variance + LEAST_SD**2
     for i in range(len(out)):
         along = min(max(position[i], 0.0), 1.0)
         sd = at_bottom * (1 + growth * height[i]) * vector_exp(by_x * (along - 0.5))
@@ -164,8 +165,10 @@ def _score_sems(model: Record, state: Record) -> None:
 
 
 @inlined
-def rare_variance(state: Record, row: int, kind: RareKind) -> float:
-    return float(state.variance[row] * kind.spread + kind.least_variance)
+def rare_variance(model: Record, state: Record, row: int, kind: RareKind) -> float:
+    """It allows for rounding as the ordinary one does, or rounded plateaus would look rare."""
+    least = max(kind.least_variance, model.rounding[row])
+    return float(state.variance[row] * kind.spread + kind.is_constant * least)
 
 
 @compiled
@@ -177,12 +180,12 @@ def score_rare(model: Record, state: Record) -> None:
     for row in range(model.results):
         gap = model.observed[row] - kind.intercept - kind.slope * state.ordinary[row]
         scatter = model.raw_scatter[row] if kind.is_constant else model.scatter[row]
-        density = log_gaussian(gap * gap + scatter, rare_variance(state, row, kind))
+        density = log_gaussian(gap * gap + scatter, rare_variance(model, state, row, kind))
         state.log_rare[row] = density + state.log_widened[row]
     for row in range(model.results):
         if model.side[row]:
             past = model.side[row] * (kind.intercept - model.observed[row])
-            z = past / sqrt(rare_variance(state, row, kind))
+            z = past / sqrt(rare_variance(model, state, row, kind))
             state.log_rare[row] = _log_tail(z) if kind.is_constant else _LEAST_LOG_DENSITY
 
 

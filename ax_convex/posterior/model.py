@@ -121,6 +121,9 @@ class Model:
         record.bottom, record.top = span_of(pilot) if len(pilot) > 1 else (-0.5, 0.5)
         record.height[: record.points] = self.heights(pilot)
         record.height_halvings = _halvings(self.position, pilot)
+        high = record.height[rows.point] > 0.5
+        standard_error = priors.PILOT_TOP_ERROR * (record.top - record.bottom)
+        record.most_noise_rise = standard_error * np.sqrt(max(rows.results.size @ high, 1))
         if record.results:
             own, offsets = slice(record.results), self._offsets(ordinary, pilot)
             record.offset[own] = rows.mean(offsets)

@@ -145,6 +145,9 @@ pin g down, so a full factor would pull the rare chance toward what most easily 
 though its simple family seldom gives the true shape exactly."""
 
 # The noise.
+PILOT_TOP_ERROR = 0.22
+"""Noise grows with the height of a pilot fit only until the results in its upper half have this
+standard error, as a share of its range. More would explain away the very rise that it rests on."""
 UNDERSTATED_ODDS = 0.002
 """The odds that there is more noise than was stated."""
 LEAST_FREEDOM = 1.5

@@ -109,6 +109,7 @@ MODEL = _record(
     constant_noise=np.bool_,
     height=_BY_POINT,  # of a pilot fit, from 0 at its bottom to 1 at its top
     height_halvings=np.float64,  # if a curve spans decades, so may its noise and its atoms
+    most_noise_rise=np.float64,  # in the SD, from that bottom to that top
     bottom=np.float64,
     top=np.float64,
     has_sems=np.bool_,

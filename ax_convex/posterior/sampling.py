@@ -22,6 +22,7 @@ _AGREED = (1.15, 1.3, 1.4)  # stop doubling the run once R-hat is below this
 _PILOT_DRAWS = 8  # from each chain
 _ROUNDS_IF_RARE = 2  # of further warm-up
 _HOPELESS = 6.0  # how far a chain's merit may be below the best, before it is moved there
+_QUENCH, _QUENCH_SWEEPS = 1.3, 8  # the first in the log of the noise's SD
 _PLAIN_SLIP = 5.0  # in standard units, from the running median
 
 
@@ -102,15 +103,23 @@ class Chains:
             for index, model in enumerate(self.models)
         ]
 
+    def quench(self) -> None:
+        """Run with too little noise, so that the atoms find features that it had covered."""
+        noise = self.states["draw"]["traits"][..., records.NOISE_SD]
+        low = noise - _QUENCH / self.models[0].record.prior.noise[1]
+        for _ in range(_QUENCH_SWEEPS):
+            noise[:] = low
+            self.run(1)
+
     def take_pilot(self, sweeps: int) -> None:
         """Run on, and set each model's pilot fit from the last of these sweeps."""
         self.run(1, max(sweeps - _PILOT_DRAWS, 1))
         pilots = self.run(_PILOT_DRAWS)
-        rows = self._leave_poor_modes(pilots) if self.has_rare.any() else slice(None)
+        rows = self.leave_poor_modes(pilots) if self.has_rare.any() else slice(None)
         for pilot in pilots:
             pilot.model.set_pilot(partial(pilot.standard, rows=rows, what=ORDINARY))
 
-    def _leave_poor_modes(self, pilots: Sequence[Draws]) -> Mask:
+    def leave_poor_modes(self, pilots: Sequence[Draws]) -> Mask:
         """Move each chain that is far behind to where the best is. Returns the others' draws.
 
         There are poor modes that no move leaves, as when the atoms follow the rare results for a
@@ -120,7 +129,7 @@ class Chains:
         merits = merits.reshape(len(self.states), -1).mean(axis=1)
         behind = merits < merits.max() - _HOPELESS * np.sqrt(len(pilots))
         self.copy_chain(int(merits.argmax()), behind)
-        return np.repeat(~behind, _PILOT_DRAWS)
+        return np.repeat(~behind, len(pilots[0]) // len(behind))
 
     @property
     def has_rare(self) -> Mask:
@@ -149,11 +158,15 @@ def sample(chains: Chains, effort: Effort, strict: bool) -> list[Draws]:
             chains.take_pilot(2 * effort.warm_up)
     # 3. Warm up on the posterior itself, and then sample it until the chains agree.
     chains.set_target(robust=True, strict=strict)
+    if not chains.has_rare.any():
+        chains.quench()
     chains.run(1, 2 * effort.warm_up)
     found = chains.run(effort.draws, effort.thinning)
     doublings = effort.doublings - int(chains.has_rare.all())  # such sweeps cost twice as much
     for doubling, agreed in enumerate(_AGREED[: max(doublings, 0)], 1):
         if np.median([each.r_hat for each in found]) < agreed:
             break
+        if doubling == doublings and not chains.leave_poor_modes(found).all():
+            chains.run(1, 2 * effort.warm_up)
         found = chains.run(effort.draws, effort.thinning * 2**doubling)
     return found

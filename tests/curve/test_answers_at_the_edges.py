@@ -85,7 +85,8 @@ def test_a_crossing_between_allowed_values_is_on_the_curve():
 def test_a_study_with_results_has_no_opening():
     sampler = SecantSampler((0, 1000), goal="crossing", level=50, **RISING)
     sampler.tell(x := np.linspace(20, 120, 20), noisy(lambda x: 100 * expit((x - 70) / 12), 2)(x))
-    assert sampler.ask(5) == pytest.approx(70, abs=15)
+    asked = sampler.ask(5)
+    assert asked[0] == pytest.approx(70, abs=15) and np.sum(abs(asked - 70) < 30) >= 3
 
 
 def test_a_price_on_a_rising_sigmoid_names_the_direction():

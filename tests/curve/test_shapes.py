@@ -148,7 +148,7 @@ def test_diverged_results_are_named_and_leave_the_optimum_alone(random, shape, b
         np.log10([best.x, *best.x_credible]), np.log10([without.x, *without.x_credible]), atol=0.15
     )
     assert holds(best.x_credible, 10**-2.5) and holds(best.value_credible, 0.3)
-    assert curve(1) > y.max()
+    assert curve.failure_chance(1) > 0.7
 
 
 def test_a_timeout_does_not_hide_a_crossing(random):

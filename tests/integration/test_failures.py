@@ -15,7 +15,10 @@ def throughput(b, random):
     return 1100 * b / (b + 45) * random.normal(1, 0.01)
 
 
-@pytest.mark.parametrize("how", ["raise", "mark", "nan", "penalty"])
+@pytest.mark.parametrize(
+    "how",
+    ["mark", *(pytest.param(how, marks=pytest.mark.slow) for how in ("raise", "nan", "penalty"))],
+)
 def test_a_batch_that_runs_out_of_memory_is_not_recommended(how, random):
     client = make_client([BATCH], "y", goal="optimum")
 

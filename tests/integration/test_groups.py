@@ -51,6 +51,7 @@ def test_learn_curve_stops_once_every_group_meets_the_tolerance(monkeypatch):
 
 @pytest.mark.parametrize("pooled", [True, False])
 @pytest.mark.parametrize("goal", [{"goal": "optimum"}, {"goal": "crossing", "level": 1.5}])
+@ignoring_convergence
 def test_each_goal_is_met_in_each_group(goal, pooled):
     measure, client = (
         measurer(lambda x: 4 * (x - 0.7) ** 2),

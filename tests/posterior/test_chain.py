@@ -47,7 +47,7 @@ def model_for(kind, shape):
     model = Model.of(data, Frame(centre, 0.5 if kind == "binary" else 1.0, 0.5, X, len(X)))
     record = model.record
     record.height[: len(X)], record.pilot_square[:] = X[::-1] ** 2, 0
-    record.height_halvings = 2  # so that some atoms are faint
+    record.height_halvings, record.most_noise_rise = 2, 0.5  # so that some atoms are faint
     record.allows_rare = kind not in ("clipped", "binary", "counts")
     if kind == "clipped":
         record.floor = record.clipped_at[0] = FLOOR

@@ -16,7 +16,7 @@ def bowl(x):
     return 1 + 4 * (x - 0.4) ** 2
 
 
-@pytest.mark.parametrize("size", [400, 20_000])
+@pytest.mark.parametrize("size", [400, pytest.param(20_000, marks=pytest.mark.slow)])
 def test_every_clipped_row_counts(size):
     x = even(size)
     truth = 2 * np.maximum(x - 0.6, 0) ** 2 + 0.01

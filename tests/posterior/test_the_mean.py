@@ -78,6 +78,7 @@ def test_a_prediction_interval_takes_in_the_spikes():
     assert 0.9 < low < 1 and 4.5 < high < 5.6
 
 
+@pytest.mark.slow
 def test_skewed_noise_does_not_bias_the_mean_and_is_not_certified():
     x = even(2000)
     tables = [bowl(x) * np.random.default_rng(seed).lognormal(-0.5, 1, 2000) for seed in range(3)]
@@ -87,6 +88,7 @@ def test_skewed_noise_does_not_bias_the_mean_and_is_not_certified():
 
 
 @pytest.mark.parametrize("options", [{}, {"y_range": (0, None)}])
+@pytest.mark.slow
 def test_revenue_counts_the_visits_with_no_sale(options):
     x, found = np.linspace(5, 100, 120), []
     for seed in range(3):
@@ -104,6 +106,7 @@ def test_repeated_zeros_are_results_and_no_copies():
     assert holds(curve.value(0).credible, 2 * 5 / 6) and holds(curve.value(1).credible, 3 / 6)
 
 
+@pytest.mark.slow
 def test_three_results_that_agree_get_a_warning():
     x = np.repeat(even(10), 3)
     for seed in range(4):
@@ -118,6 +121,7 @@ def test_a_setting_that_was_twice_far_slower_is_not_the_best():
 
 
 @pytest.mark.parametrize("given", ["sem", "weights", "known_points", "noise"])
+@pytest.mark.slow
 def test_spikes_count_beside_other_options(given):
     options = {
         "sem": 0.03,
@@ -132,6 +136,7 @@ def test_spikes_count_beside_other_options(given):
         assert curves[0].draws([0, 1e-6]) == pytest.approx(1.4 * 1.64, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_spike_inside_a_mean_counts_although_it_widens_the_sem():
     x, held = even(30), 0
     for seed in range(4):
@@ -178,6 +183,7 @@ def test_a_constraint_is_on_the_mean_too():
     assert get_optimum(client).x < 0.8  # the mean passes the limit at 0.78, and the typical at 0.95
 
 
+@pytest.mark.slow
 def test_a_sampler_keeps_every_row_of_a_long_study():
     sampler, x = SecantSampler(), np.tile(even(10), 800)
     for part in np.array_split(np.arange(len(x)), 4):
