@@ -12,7 +12,7 @@ from ax_convex.data.inputs import Floats
 from ax_convex.data.piecewise import Line, interpolate_rows, span_at_or_below
 from ax_convex.posterior.credible import central_interval
 from ax_convex.posterior.forecast import DISTANCES
-from ax_convex.posterior.functionals import falling_places, nearest_falls
+from ax_convex.posterior.functionals import Meetings, falling_places, nearest_falls
 
 WHOLE_RANGE = (0.0, 1.0)
 NEVER = DISTANCES[-1]
@@ -45,7 +45,7 @@ def crossings_at(estimate: Estimate, level: Level) -> tuple[Crossing, ...]:
     """The crossings within the bounds, from left to right."""
     parts = [(side, WHOLE_RANGE) for side in (1, -1) if side != estimate.options.trend]
     if estimate.options.form.family == "auto":
-        parts = _stretches(estimate, level.value)
+        parts = _stretches(estimate, level.value) or parts
     found = [crossing_within(estimate, level, side, stretch) for side, stretch in parts]
     return tuple({crossing.x: crossing for crossing in found[::-1] if crossing}.values())[::-1]
 
@@ -69,11 +69,35 @@ def falling_position(estimate: Estimate, level: float, side: int, knots: Floats)
     return None if reached is None or line.values[0] < level else side * reached[0]
 
 
+def _drawn_within(estimate: Estimate, level: Level, side: int, stretch: Span) -> Meetings:
+    """Where each free draw falls to the level. One that never does counts as at the far end.
+
+    The exception is a valley that dips below the level, whose other draws count at their lowest.
+    """
+    knots, draws = estimate.posterior.knots, estimate.posterior.draws
+    if stretch != WHOLE_RANGE:
+        inner = np.unique(knots.clip(*stretch))
+        knots, draws = inner, interpolate_rows(inner, knots, draws)
+    gaps, far_end = draws - level.drawn[:, None], knots[::side][-1]
+    places, crosses = falling_places(knots, gaps, 0.0, side)
+    if not estimate.line(knots).min() <= level.value < estimate.line(far_end):
+        places = np.where(gaps.min(axis=1) > 0, far_end, places)
+    return Meetings(places, crosses)
+
+
 def crossing_within(estimate: Estimate, level: Level, side: int, stretch: Span) -> Crossing | None:
-    """The crossing at ``falling_position``, with its intervals, or None if there is none."""
-    knots = np.unique(estimate.line.knots.clip(*stretch))
-    if (position := falling_position(estimate, level.value, side, knots)) is None:
+    """The crossing at ``falling_position``, with its intervals, or None if there is none.
+
+    If the estimate never meets the level but most draws do, it is at the median of theirs.
+    """
+    own_knots = np.unique(estimate.line.knots.clip(*stretch))
+    position = falling_position(estimate, level.value, side, own_knots)
+    if position is None and np.ptp(np.sign(estimate.line.values - level.value)):
         return None
+    places, crosses = _drawn_within(estimate, level, side, stretch)
+    if position is None and crosses.mean() <= 0.5:
+        return None
+    position = float(np.median(places)) if position is None else position
     band, domain, reached = estimate.band, estimate.domain, side * position
     lower, upper = _seen(band.lower.outline(), side), _seen(band.upper.outline(), side)
     least, most = level.limits
@@ -83,14 +107,6 @@ def crossing_within(estimate: Estimate, level: Level, side: int, stretch: Span) 
     above_before = lower.values[lower.knots <= first].max(initial=-np.inf) > most
     span = signed((min(first, reached), max(last, reached)), side)
 
-    knots, draws = estimate.posterior.knots, estimate.posterior.draws
-    if stretch != WHOLE_RANGE:
-        inner = np.unique(knots.clip(*stretch))
-        knots, draws = inner, interpolate_rows(inner, knots, draws)
-    gaps, far_end = draws - level.drawn[:, None], knots[::side][-1]
-    places = falling_places(knots, gaps, 0.0, side).position
-    if estimate.line(far_end) <= level.value:  # a draw that never gets there has yet to
-        places = np.where(gaps.min(axis=1) > 0, far_end, places)
     x, low, high = domain.from_unit(np.array([position, *span]))
     low, high = domain.bracket(low)[0], domain.bracket(high)[1]
     certified = float(domain.to_unit(low)), float(domain.to_unit(high))

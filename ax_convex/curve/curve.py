@@ -412,7 +412,8 @@ class Curve:
     ) -> tuple[Crossing, ...]:
         """Where the estimate meets ``level``, from left to right.
 
-        If x is discrete, the crossing may lie between the allowed values.
+        If it never does but most draws do, that is the median of their crossings. If x is discrete,
+        a crossing may lie between the allowed values.
 
         Args:
             level: A value of y, unless it is ``relative``.

@@ -196,7 +196,7 @@ WINDOW_CHANCE = 0.15
 """The chance that a hazard is a window, and not an edge."""
 WINDOW_REACH = Normal(-3.0, 1.2)
 """The log of half a window's width."""
-RARE_KIND_ODDS = 0.06
+RARE_KIND_ODDS = 0.02
 """The odds that there is a rare kind, before it is required to have enough results."""
 LEAST_RARE, LEAST_TIED = 2, 4
 """One of a kind is a slip. A few equal values are more often the ends of a curve at its floor."""

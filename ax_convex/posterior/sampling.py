@@ -103,6 +103,14 @@ class Chains:
             for index, model in enumerate(self.models)
         ]
 
+    @property
+    def has_plain_repeats(self) -> bool:
+        """Whether there is one curve, with repeats and no SEMs. Its noise can then cover a hump."""
+        record = self.models[0].record
+        return bool(
+            len(self.models) == 1 and record.results > record.measured and not record.has_sems
+        )
+
     def quench(self) -> None:
         """Run with too little noise, so that the atoms find features that it had covered."""
         noise = self.states["draw"]["traits"][..., records.NOISE_SD]
@@ -158,7 +166,7 @@ def sample(chains: Chains, effort: Effort, strict: bool) -> list[Draws]:
             chains.take_pilot(2 * effort.warm_up)
     # 3. Warm up on the posterior itself, and then sample it until the chains agree.
     chains.set_target(robust=True, strict=strict)
-    if not chains.has_rare.any():
+    if chains.has_plain_repeats and not chains.has_rare.any():
         chains.quench()
     chains.run(1, 2 * effort.warm_up)
     found = chains.run(effort.draws, effort.thinning)

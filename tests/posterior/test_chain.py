@@ -51,6 +51,7 @@ def model_for(kind, shape):
     record.allows_rare = kind not in ("clipped", "binary", "counts")
     if kind == "clipped":
         record.floor = record.clipped_at[0] = FLOOR
+        record.prior.noise[:] = -2, 0.5  # in little noise, imputed readings pin the atoms for long
     if kind == "rare":  # often, and in so much noise that one chain can visit every reading of it
         record.prior.rare_odds, record.prior.noise[:], record.tied_variance = 5, (-1.5, 0.3), 0.04
     return model
