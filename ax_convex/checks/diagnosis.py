@@ -22,7 +22,7 @@ from ax_convex.posterior.fit import Fit
 SURE = 0.95
 """The posterior chance at which a fault is named."""
 _NOT_CONVERGED = 1.4  # R-hat is about 1.5 if one chain of four never meets the others
-_PLAIN_GAP = 3.0  # in posterior SDs
+_PLAIN_GAP, _NOTABLE_GAP = 3.0, 0.02  # in posterior SDs, and as a share of the curve's range
 _STRETCHES = 3  # in which residuals are compared, where there are no repeats
 
 
@@ -86,7 +86,8 @@ class Diagnosis:
         curves = free.curves(position)
         gap = curves.mean(axis=0) - strict.curves(position).mean(axis=0)
         # The family of the rare chance seldom gives a shape exactly, so then the gap must be plain.
-        if free.records["has_rare"].mean() > 0.5 and (abs(gap) <= _PLAIN_GAP * curves.std(0)).all():
+        plain = np.maximum(_PLAIN_GAP * curves.std(axis=0), _NOTABLE_GAP * abs(free.model.unit))
+        if free.records["has_rare"].mean() > 0.5 and (abs(gap) <= plain).all():
             return None
         worst = int(np.abs(gap).argmax())
         return Departure(position[worst], gap[worst])

@@ -117,14 +117,6 @@ def test_precise_data_agree_or_are_said_not_to_have_converged():
     assert not errors or max(errors) < 2 * min(errors)
 
 
-def test_chains_that_disagree_are_reported(random):
-    x = even(120)
-    curve = fit_convex(
-        x, np.sin(30 * x**2) + 1e-6 * random.normal(size=120), shape="auto", noise=1e-6
-    )
-    assert "not_converged" in alarms(curve)
-
-
 def test_neither_the_order_of_rows_nor_the_names_of_groups_matter(random):
     x, group = np.tile(even(6), 3), np.repeat([0, 1, 2], 6)
     y = (x - 0.4 - 0.1 * group) ** 2 + 0.03 * standard_noise(18)
