@@ -56,6 +56,7 @@ def test_each_method_spends_its_budget_exactly_and_learns_the_curve(random, meth
     assert sum(spent) == 40 and sup_error(estimate, decay) < 0.1
 
 
+@pytest.mark.slow
 def test_the_suite_prints_ratios_that_follow_from_its_runs(tmp_path, capsys, monkeypatch):
     monkeypatch.setitem(CURVE_SETS, "named", ["vee"])
     main(["suite", "--quick", "--seeds", "1", "--workers", "1", "--out", str(tmp_path)])
@@ -83,6 +84,7 @@ def test_resuming_never_reuses_the_results_of_other_code(tmp_path):
     assert Harness(tmp_path, 1, quick=False, resume=True).run("sizes", abs, [(-1,)]) == {(-1,): 1}
 
 
+@pytest.mark.slow
 def test_the_papers_experiment_runs_on_any_data(tmp_path, capsys):
     path = tmp_path / "mine.csv"
     path.write_text("x,y\n10,0\n20,5\n40,6\n")

@@ -46,6 +46,7 @@ def linear_program_edges(intervals, at, direction=0, limits=None):
 
 @settings(max_examples=25)
 @given(seeds, directions, st.sampled_from([None, (0.0, 1.0)]), st.integers(1, 9))
+@pytest.mark.slow
 def test_edges_equal_the_linear_program(seed, direction, limits, size):
     random = np.random.default_rng(seed)
     x = np.sort(random.choice(21, size, replace=False)) / 20
@@ -143,6 +144,7 @@ def test_a_wrong_shape_is_caught_within_400_samples(truth, noise):
         assert curve.shape_violated and curve.error_bound == np.inf and not curve.certified
 
 
+@pytest.mark.slow
 def test_the_warning_comes_once_suggests_the_other_shape_and_sampling_goes_on():
     sampler, measure = SecantSampler(noise=0.03), noisy(lambda x: 1 - NAMED["quadratic"](x), 0.03)
     drive(sampler, measure, 30)

@@ -107,6 +107,7 @@ def test_a_bound_of_no_use_says_what_would_give_one(random):
     assert "noise='constant'" in found.message
 
 
+@pytest.mark.slow
 def test_a_loop_gives_each_warning_once():
     sampler, measure = SecantSampler(noise=0.01), noisy(decay, 0.03)
     with pytest.warns(ConvexWarning) as caught:

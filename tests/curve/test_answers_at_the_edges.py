@@ -23,6 +23,7 @@ def test_a_line_goes_on_straight():
     assert curve.crossing(0, beyond=True)[0].x == pytest.approx(50, abs=2)
 
 
+@pytest.mark.slow
 def test_an_exact_peak_is_found_between_the_trials():
     sampler = SecantSampler((0, 10), shape="peak", goal="optimum", noise=0)
     drive(sampler, lambda x: np.exp(-((x - 6.2) ** 2) / 2), 20)

@@ -207,6 +207,7 @@ def test_data_that_contradict_what_is_known_get_a_warning(random, options, noise
 
 @ignoring_findings
 @pytest.mark.parametrize("name", [*R_TABLES, "sp500_calls", "chwirut1"])
+@pytest.mark.slow
 def test_real_tables_get_a_useful_band_and_no_alarm_about_their_shape(name, request):
     x, y, shape = r_table(name) if name in R_TABLES else (*real_data(name).to_numpy().T, "convex")
     curve = fit_convex(x, y, shape=shape)

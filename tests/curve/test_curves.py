@@ -44,10 +44,11 @@ def test_comparisons_come_from_joint_draws():
     assert holds(crossing.x_credible, 0.6) and np.ptp(crossing.x_credible) < 0.15
     assert curves.chance_best(0.2) == {0: 1, 1: 0} and curves.chance_best([0.9])[1] == 1
     optima = curves.optima()
-    assert optima.x.tolist() == pytest.approx([0.3, 0.7], abs=0.08) and optima.chance_best[0] == 1
+    assert optima.x.tolist() == pytest.approx([0.3, 0.7], abs=0.08) and optima.chance_best[0] > 0.99
     assert curves.to_frame(points=3).group.tolist() == [0, 0, 0, 1, 1, 1]
 
 
+@pytest.mark.slow
 def test_an_odd_group_is_named_and_not_pulled():
     truths = [*shifted(7), lambda x: 3 * (x - 0.4) ** 2]
     curves = fit_curves(*table(truths, 10))

@@ -38,6 +38,7 @@ def assert_valleys(rows):
 @pytest.mark.parametrize(
     ("shape", "truth", "sign"), [("valley", well, 1), ("peak", well, -1), ("sigmoid", step, 1)]
 )
+@pytest.mark.slow
 def test_every_draw_obeys_all_that_is_stated(random, shape, truth, sign, noise):
     def height(x):
         return truth(x) if sign > 0 else 1 - truth(x)
@@ -119,6 +120,7 @@ def test_a_wrong_shape_is_told_of_a_looser_one(random):
 
 
 @pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")
+@pytest.mark.slow
 def test_draws_that_miss_a_known_point_do_not_blow_up_the_band():
     options = {"shape": "peak", "y_range": (0, 1), "known_points": {0.5: 1 - well(0.5)}}
     for seed in range(8):

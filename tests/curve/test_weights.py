@@ -53,6 +53,7 @@ def test_unequal_weights_certify_nothing():
     assert "unequal weights" in curve.findings[-1].message
 
 
+@pytest.mark.slow
 def test_groups_take_weights():
     x, y, group = np.tile(X, 3), np.concatenate([Y, Y[::-1], Y]), np.repeat(["a", "b", "c"], 24)
     curves = fit_curves(x, y, group, weights=np.concatenate([WEIGHTS, WEIGHTS[::-1], 0 * X]))

@@ -37,6 +37,7 @@ def solve(loss, constraints):
 
 @ignoring_findings
 @given(seeds, monotones, st.sampled_from([1, -1]))
+@pytest.mark.slow
 def test_least_squares_agrees_with_cvxpy(seed, monotone, sign):
     x, y, sem = sample(seed)
     values, constraints = convex_variable(x, sign * DIRECTIONS[monotone])
@@ -50,6 +51,7 @@ def test_least_squares_agrees_with_cvxpy(seed, monotone, sign):
 
 @ignoring_findings
 @given(seeds, monotones)
+@pytest.mark.slow
 def test_projection_is_as_near_as_cvxpy_finds(seed, monotone):
     x, y, _ = sample(seed)
     values, constraints = convex_variable(x, DIRECTIONS[monotone])
@@ -69,6 +71,7 @@ def test_dense_and_banded_solvers_agree(seed):
 
 @pytest.mark.parametrize("sd", [0, 1e-6, 1e-3, 1])
 @ignoring_convergence
+@pytest.mark.slow
 def test_large_least_squares_meets_the_optimality_conditions(random, sd):
     x = np.sort(random.random(10_000))
     y = random.normal(decay(x), sd)
@@ -128,6 +131,7 @@ def test_order_does_not_matter_and_inputs_stay_unmodified(random):
 @ignoring_findings
 @settings(max_examples=12)
 @given(seeds, monotones)
+@pytest.mark.slow
 def test_default_estimate_has_the_shape_even_on_contrary_data(seed, monotone):
     x, y, _ = sample(seed)
     curve = fit_convex(x, y, monotone=monotone, bounds=(0, 1))
@@ -135,6 +139,7 @@ def test_default_estimate_has_the_shape_even_on_contrary_data(seed, monotone):
     assert (DIRECTIONS[monotone] * np.diff(curve(GRID))).min() >= -1e-9
 
 
+@pytest.mark.slow
 def test_default_estimate_beats_least_squares_and_its_sem_is_roughly_calibrated():
     ratios, within = [], []
     x = np.repeat(np.linspace(0, 1, 17), 6)

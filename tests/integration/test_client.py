@@ -84,6 +84,7 @@ def test_best_parameterization(objective, shape, sign, best):
 
 
 @pytest.mark.parametrize("sem", [None, 0.05])
+@pytest.mark.slow
 def test_axs_analyses_work_beside_fixed_derived_and_tracked_things(random, sem):
     others = [
         ChoiceParameterConfig("kind", ["a"], "str"),

@@ -65,6 +65,7 @@ def shared_budget(x):
 
 
 @pytest.mark.parametrize("way", ["json", "sql"])
+@pytest.mark.slow
 def test_a_summed_constraint_survives_two_saves(tmp_path, way):
     client = study("score", ["cpu + gpu <= 1"], storage=database(tmp_path / "study.db"))
     run_study(client, shared_budget, 0.01, 10)
@@ -119,6 +120,7 @@ def test_a_study_begun_in_format_3_keeps_its_first_metric():
     assert get_curve(client)(0.6) == pytest.approx(2.44, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_timeout_breaks_a_relative_limit(monkeypatch):
     monkeypatch.undo()  # the number of timeouts is a matter of accuracy, so use the usual chains
     client = study("score", ["secs <= 5 * baseline"])
@@ -183,6 +185,7 @@ def test_the_held_values_wait_for_the_earlier_stage(repeats):
     assert client.get_next_trials(1)[6]["b"] == best["b"]
 
 
+@pytest.mark.slow
 def test_run_trials_waits_between_stages():
     client = with_runner(make_client(A_AND_B, strategy=after_sobol(3, parameter="a")), bowl)
     client.run_trials(5, parallelism=4, initial_seconds_between_polls=0)
@@ -193,6 +196,7 @@ def two_optima(first, second, name="loss"):
     return lambda x: {name: 1 + (x - first) ** 2, "secs": 1 + (x - second) ** 2}
 
 
+@pytest.mark.slow
 def test_neither_a_weight_nor_a_name_changes_the_front():
     fronts = []
     for name, objective in [
@@ -298,6 +302,7 @@ def test_an_abandoned_result_of_the_baseline_does_not_move_a_relative_limit():
     assert get_optimum(client) == before and 0.38 < before.x < 0.44
 
 
+@pytest.mark.slow
 def test_each_group_has_its_own_best_feasible_setting():
     def truth(x, g):
         return {"score": x, "cost": {"cheap": x, "dear": 2 * x, "hopeless": 2 + x}[g]}

@@ -63,6 +63,7 @@ class TestEveryGoal:
         assert get_curve(client).certified
         assert_covers(get_curve(client), bowl)
 
+    @pytest.mark.slow
     def test_a_failing_stretch_is_stepped_around(self, goal):
         client, measure = make_client(**goal), noisy(bowl, 0.03)
         with pytest.warns(ConvexWarning, match="steps around"):
@@ -114,6 +115,7 @@ def test_the_optimum_is_found_on_any_kind_of_range(parameter, options, truth, be
     assert holds(found.x_credible, best) and max(truth(found.x), truth(arm)) < truth(best) + 0.02
 
 
+@pytest.mark.slow
 def test_the_best_arm_is_the_models_and_not_the_luckiest(random):
     client, x = make_client(goal="optimum"), np.append([0, 1], np.linspace(0.2, 0.4, 40))
     y = random.normal(bowl(x), 0.03)
@@ -147,6 +149,7 @@ def test_the_crossing_asked_for_gets_the_trials(direction, truth):
 
 
 @pytest.mark.filterwarnings("ignore:.*its interval is cut")
+@pytest.mark.slow
 def test_an_indifference_point_from_binary_answers(random):
     intervals = []
     for _ in range(5):
@@ -182,6 +185,7 @@ def test_a_certified_tolerance_bounds_the_goals_true_error(goal, capsys):
 
 @pytest.mark.parametrize("replicates", [1, 3])
 @short_chains
+@pytest.mark.slow
 def test_max_cost_binds_and_the_cost_has_its_own_curve(random, capsys, replicates):
     def evaluate(x):
         return {"y": random.normal(decay(x), 0.05), "seconds": random.normal(1 + 9 * x**2, 0.01)}

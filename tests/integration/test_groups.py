@@ -52,6 +52,7 @@ def test_learn_curve_stops_once_every_group_meets_the_tolerance(monkeypatch):
 @pytest.mark.parametrize("pooled", [True, False])
 @pytest.mark.parametrize("goal", [{"goal": "optimum"}, {"goal": "crossing", "level": 1.5}])
 @ignoring_convergence
+@pytest.mark.slow
 def test_each_goal_is_met_in_each_group(goal, pooled):
     measure, client = (
         measurer(lambda x: 4 * (x - 0.7) ** 2),
@@ -87,6 +88,7 @@ def test_a_new_group_gets_the_next_trials_unless_another_is_fixed():
     assert curves["d"].credible_error > 3 * curves["a"].credible_error
 
 
+@pytest.mark.slow
 def test_predictions_and_cards_cover_the_groups():
     client = filled()
     predicted = client.predict([{"x": 0.5, "g": label} for label in LEVELS])
@@ -100,6 +102,7 @@ def test_predictions_and_cards_cover_the_groups():
     assert set(plot.df.group) == set(LEVELS)
 
 
+@pytest.mark.slow
 def test_groups_survive_json_and_sql(tmp_path):
     client = filled(storage=(storage := database(tmp_path / "study.db")))
     client.save_to_json_file(tmp_path / "study.json")
@@ -120,6 +123,7 @@ def test_a_study_of_one_group_gives_the_answers_of_one_curve():
 
 
 @ignoring_convergence
+@pytest.mark.slow
 def test_without_repeats_each_group_has_each_value_once():
     space = [ChoiceParameterConfig("x", [1, 2, 3], "int", is_ordered=True), groups_named("a", "b")]
     client = make_client(space, group="g", repeats=False)

@@ -50,6 +50,7 @@ def run(client, trials=20, metrics=("y", "cost"), batch=4, seed=0):
     return np.array([parameters["x"] for parameters in asked])
 
 
+@pytest.mark.slow
 def test_on_an_edge_the_trials_go_there_and_the_answer_is_safe(tmp_path):
     client = study(constraints=["cost <= 1.6"], storage=database(tmp_path / "study.db"))
     asked, best = run(client), get_optimum(client)
@@ -69,6 +70,7 @@ def test_on_an_edge_the_trials_go_there_and_the_answer_is_safe(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_slack_constraint_leaves_the_optimum_alone_and_ax_sees_every_metric():
     client = study(
         constraints=["cost <= 2.5"], metrics={"cost": {"shape": "concave", "y_range": (0, None)}}
@@ -127,6 +129,7 @@ def test_the_tolerance_is_on_the_constrained_answer(random):
     assert curve.stop_reason == "tolerance" and x < 0.36 and truth(x)["y"] < truth(0.36)["y"] + 0.05
 
 
+@pytest.mark.slow
 def test_a_timeout_breaks_a_limit_that_no_ordinary_result_comes_near(random):
     def evaluate(x):
         cost = 1e10 if x > 0.55 else random.normal(truth(x)["cost"], 0.02)
@@ -170,6 +173,7 @@ def test_with_one_curve_the_optimum_is_in_the_objectives_direction():
     assert get_optimum(client).x_credible == (0, 0) and get_optimum(client).chance_feasible == 1
 
 
+@pytest.mark.slow
 def test_the_rest_are_held_at_the_best_arm_which_is_chosen_once(tmp_path):
     client = study(
         parameters=MANY, parameter="x", storage=(storage := database(tmp_path / "study.db"))

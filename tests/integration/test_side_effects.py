@@ -79,6 +79,7 @@ def test_a_known_point_that_is_best_is_tried_once(goal):
     assert asked.count(0) == 1 and client.get_best_parameterization()[0] == {"x": 0}
 
 
+@pytest.mark.slow
 def test_a_result_keeps_the_size_under_which_it_was_made(tmp_path):
     client = studied(20, noise=1, storage=database(tmp_path / "study.db"))
     client.complete_trial(client.attach_trial({"x": 3.0}), {"y": 0.5})
@@ -107,6 +108,7 @@ def run_with_early_stopping(client, trials=30):
 
 @ignoring_findings
 @pytest.mark.parametrize("goal", ["curve", "optimum"])
+@pytest.mark.slow
 def test_a_setting_that_is_stopped_is_not_asked_for_again(goal):
     client = make_client(TEN, goal=goal)
     client.set_early_stopping_strategy(

@@ -76,6 +76,7 @@ def automated_client():
     return client
 
 
+@pytest.mark.slow
 def test_run_trials():
     client = automated_client()
     client.run_trials(max_trials=6, parallelism=3, initial_seconds_between_polls=0)

@@ -37,6 +37,7 @@ def names(curve):
 
 
 @pytest.mark.filterwarnings("ignore:Some repeats at one x are identical")  # 24 splits can recur
+@pytest.mark.slow
 def test_a_real_log_scaled_sweep(random):
     real_data("sweeps")
     sweep = sweeps(str(ROOT.parent / "shared/data/sweeps.csv"))["kernel ridge gamma, Boston"]
@@ -53,6 +54,7 @@ def test_a_real_log_scaled_sweep(random):
 @pytest.mark.parametrize(
     ("name", "seed", "sign"), [("logistic C, OJ", 5, 1), ("ridge alpha, College", 1, -1)]
 )
+@pytest.mark.slow
 def test_noisy_shoulders_do_not_leave_the_answer_to_a_convex_fit(name, seed, sign, request):
     if name == "logistic C, OJ":
         request.applymarker(pytest.mark.xfail(reason="half of its runs settle on the plateau"))
@@ -95,6 +97,7 @@ def test_a_stated_shape_is_never_overridden():
     [("valley", "-y", 1), ("peak", "y", -1), (None, "y", -1), ("auto", "y", -1), ("auto", "-y", 1)],
 )
 @ignoring_convergence
+@pytest.mark.slow
 def test_the_new_shapes_predict_plot_and_reload(tmp_path, shape, objective, sign):
     client = make_client(RATE, objective, goal="optimum", shape=shape)
     asked = run_trials(client, noisy(lambda x: sign * well(x), 0.02), 16, batch=4)
@@ -111,6 +114,7 @@ def test_the_new_shapes_predict_plot_and_reload(tmp_path, shape, objective, sign
 
 @pytest.mark.parametrize("bad", [np.nan, 1e10])
 @ignoring_convergence
+@pytest.mark.slow
 def test_runs_that_diverge_steer_the_sampler_away(bad):
     client, measure = (
         make_client(RATE, goal="optimum"),

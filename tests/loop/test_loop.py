@@ -55,6 +55,7 @@ def test_it_stops_on_a_refuted_shape():
 
 
 @pytest.mark.parametrize("noise", [0.3, None, "binary"])
+@pytest.mark.slow
 def test_replicates_keep_the_guarantee_and_survive_a_save(tmp_path, random, noise):
     client = make_client(noise=noise)
     measure = (lambda x: random.random() < decay(x)) if noise == "binary" else noisy(decay, 0.3)
@@ -89,6 +90,7 @@ def test_bad_evaluations_fail_their_own_trial():
 
 @pytest.mark.parametrize("policy", ["auto", "paper"])
 @pytest.mark.parametrize(("low", "high"), [(0, 0), (1, 1), (0.5, 0.5), (0.4, 0.6), (0, 0.1)])
+@pytest.mark.slow
 def test_settings_that_always_fail_are_stepped_around(low, high, policy):
     client, measure = make_client(noise=0.05, policy=policy), noisy(decay, 0.05)
     with pytest.warns(ConvexWarning, match="steps around") as caught:

@@ -85,6 +85,7 @@ def test_a_process_pool_that_is_of_no_use_stops_the_run_at_once():
     assert statuses(client) == ["ABANDONED"]
 
 
+@pytest.mark.slow
 def test_a_dask_client_closed_in_mid_run_is_named(tmp_path):
     def evaluate(x):
         time.sleep(3 * (x == 0.5))

@@ -58,6 +58,7 @@ def gap(random):
 
 @ignoring_findings
 @pytest.mark.parametrize("table", [means, rounded, counts, scattered_counts, decades, gap])
+@pytest.mark.slow
 def test_the_band_holds_and_is_not_wide(random, table):
     runs = [table(random) for _ in range(RUNS)]
     # The vee in the gap is the lowest convex curve that its data allow, so the band can miss it.
@@ -114,6 +115,7 @@ def test_counts_serve_a_goal_and_are_checked(random):
 
 
 @ignoring_findings
+@pytest.mark.slow
 def test_a_dilution_series_and_a_flat_curve(random):
     x, held = np.repeat(np.append(0, np.geomspace(1e-10, 1e-4, 7)), 3), np.zeros(2)
     for _ in range(RUNS):
@@ -162,6 +164,7 @@ def test_counts_with_their_sems_are_not_called_binary(random):
     assert "binary_values" not in names(fit_convex(X, y, np.sqrt(y)))
 
 
+@pytest.mark.slow
 def test_a_lookup_gets_only_the_true_finding(random):
     sampler, table = SecantSampler(noise=0.05), {}
     with pytest.warns(ConvexWarning) as caught:

@@ -17,6 +17,7 @@ def bowl(x):
 
 
 @pytest.mark.parametrize("size", [400, pytest.param(20_000, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_every_clipped_row_counts(size):
     x = even(size)
     truth = 2 * np.maximum(x - 0.6, 0) ** 2 + 0.01

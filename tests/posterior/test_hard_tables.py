@@ -13,6 +13,7 @@ SEEDS = range(10)
 
 
 @ignoring_findings
+@pytest.mark.slow
 def test_the_band_holds_however_small_the_noise():
     x, at, held = even(20), even(201), 0
     for seed in SEEDS:
@@ -62,6 +63,7 @@ def test_a_small_rise_is_seen_on_a_curve_that_spans_three_decades():
 
 
 @ignoring_findings
+@pytest.mark.slow
 def test_a_peak_that_rests_on_three_neighbours_is_no_noise():
     x = even(35)
     peak = 0.38 * np.exp(-(((x - 0.5) / 0.02) ** 2) / 2)
@@ -73,6 +75,7 @@ def test_a_peak_that_rests_on_three_neighbours_is_no_noise():
 
 
 @ignoring_findings
+@pytest.mark.slow
 def test_such_a_peak_is_usually_found_among_many_rows_with_no_shape_stated():
     x = even(61)
     peak = 0.38 * np.exp(-(((x - 0.5) / 0.011) ** 2) / 2)
@@ -111,6 +114,7 @@ def test_the_wrong_shape_is_named_on_seven_rows():
 
 @ignoring_findings
 @pytest.mark.parametrize("x", [even(24), np.repeat(even(9), 3)], ids=["single", "triplicate"])
+@pytest.mark.slow
 def test_a_second_dip_is_a_lack_of_fit_and_no_noise(x):
     two_dips = 0.35 * np.cos(4 * np.pi * x) - 0.2 * x
     tables = [two_dips + 0.05 * standard_noise(len(x), seed) for seed in range(4)]

@@ -25,6 +25,7 @@ def assert_alike(curve, estimate, width):
 
 @settings(max_examples=8)
 @given(seeds, strategies.sampled_from(list(OPPOSITE)))
+@pytest.mark.slow
 def test_units_mirrors_and_the_order_of_rows(seed, shape):
     random = np.random.default_rng(seed)
     x = np.append([0, 1], random.random(22))
@@ -76,6 +77,7 @@ def test_whole_numbers_that_scatter_less_than_counts_are_not_counts():
         assert 1.2 < fit_convex(np.arange(12), y + k).credible_error < 2.8
 
 
+@pytest.mark.slow
 def test_a_value_that_slides_away_loses_its_weight_by_degrees():
     x, y = bowl(12)
     slide = np.append(np.linspace(0.02, 0.3, 15), np.geomspace(0.4, 1e12, 14))
@@ -117,6 +119,7 @@ def test_precise_data_agree_or_are_said_not_to_have_converged():
     assert not errors or max(errors) < 2 * min(errors)
 
 
+@pytest.mark.slow
 def test_neither_the_order_of_rows_nor_the_names_of_groups_matter(random):
     x, group = np.tile(even(6), 3), np.repeat([0, 1, 2], 6)
     y = (x - 0.4 - 0.1 * group) ** 2 + 0.03 * standard_noise(18)

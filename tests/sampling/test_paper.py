@@ -34,6 +34,7 @@ def test_secant_lemma(seed, start, length, digits):
 
 @settings(max_examples=15)
 @given(seeds, st.sampled_from(["paper", "paper_practical"]), st.sampled_from([0.1, 0.5, 2.0]))
+@pytest.mark.slow
 def test_tree_invariants_hold_at_every_step(seed, policy, beta):
     sampler, measure = (
         SecantSampler(noise=0.002, policy=policy, beta=beta),

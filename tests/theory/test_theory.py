@@ -159,6 +159,7 @@ def test_bad_input(call, message):
         call()
 
 
+@pytest.mark.slow
 def test_plans_follow_the_cheaper_certificates():
     def trials(**options):
         return theory.plan_trials(lambda x: x**2, 0.1, runs=1, max_trials=5000, **options).trials
