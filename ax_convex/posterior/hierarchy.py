@@ -159,6 +159,8 @@ class GroupChains(Chains):
         for model in models:
             prior, model.record.fixed_terms = model.record.prior, 2
             prior.first_atom, prior.more_atoms = odds
+            # Through a known point, a rare kind can take the place of whole groups.
+            model.record.allows_rare &= not model.options.known_points
         super().__init__(models, count, seed)
         self.shared = SharedCurve(models, frame, count)
         self.population, self.learning = Population(count, convex, self.random), False
