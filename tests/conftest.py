@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 # Importing the package sets up Ax's loggers, before they are quietened.
-from ax_convex.posterior import joint, sampling
+from ax_convex.posterior import sampling
 from ax_convex.posterior.sampling import Effort
 
 settings.register_profile(
@@ -35,8 +35,12 @@ def short_chains(monkeypatch):
     """For tests that need a posterior but are not about its accuracy."""
     monkeypatch.setattr(sampling, "FULL", Effort(chains=2, draws=100, warm_up=20, doublings=3))
     monkeypatch.setattr(sampling, "QUICK", Effort(chains=2, draws=100, warm_up=15, doublings=0))
-    monkeypatch.setattr(joint, "FULL", Effort(chains=2, draws=60, warm_up=25, doublings=2))
-    monkeypatch.setattr(joint, "QUICK", Effort(chains=1, draws=50, warm_up=15, doublings=0))
+    monkeypatch.setattr(
+        sampling, "FULL_FOR_GROUPS", Effort(chains=2, draws=60, warm_up=25, doublings=2)
+    )
+    monkeypatch.setattr(
+        sampling, "QUICK_FOR_GROUPS", Effort(chains=1, draws=50, warm_up=15, doublings=0)
+    )
 
 
 @pytest.fixture

@@ -29,7 +29,7 @@ from ax_convex.analysis.diagnostics import (
 from ax_convex.analysis.health import BY_URGENCY, health_rows
 from ax_convex.analysis.progress import Forecast, History, progress_figure
 from ax_convex.analysis.style import describe_answer
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curve import draws_of
 from ax_convex.curve.display import as_text
 from ax_convex.curve.goal_error import FIGURES
 from ax_convex.data.inputs import check_flag, check_number, check_positive
@@ -55,7 +55,7 @@ class _CurveAnalysis(Analysis):
         if experiment is None:
             return "This analysis needs an experiment."
         try:
-            observed = take_snapshot(experiment, generation_strategy, self._options).estimate.pool
+            observed = take_snapshot(experiment, generation_strategy, self._options).draws.exist
         except UnsupportedExperimentError as error:
             return as_text(error.message)
         return None if observed else "This analysis needs at least one completed trial."
@@ -130,19 +130,19 @@ class CurvePlot(_CurveAnalysis):
                 fig=plot_curve(snapshot.curves, **names | self._drawn),
             )
         curve = snapshot.curve
-        if is_joint(snapshot) and snapshot.decision:
-            metrics = ", ".join(snapshot.decision.criteria.metrics)
+        if is_joint(snapshot) and (regret := snapshot.regrets.get(None)):
+            metrics = ", ".join(regret.criteria.metrics)
             return create_plotly_analysis_card(
                 name=type(self).__name__,
                 title=as_text(f"{metrics} against {problem.parameter}"),
-                subtitle=as_text(describe_decision(snapshot.decision, problem.parameter)),
+                subtitle=as_text(describe_decision(regret, problem.parameter)),
                 df=curve.to_frame(),
-                fig=decision_figure(snapshot.decision, problem.parameter),
+                fig=decision_figure(regret, problem.parameter),
             )
         return create_plotly_analysis_card(
             name=type(self).__name__,
             title=f"{as_text(problem.metric)} against {as_text(problem.parameter)}",
-            subtitle=f"A {estimate_of(curve).options.shape_name} fit to "
+            subtitle=f"A {draws_of(curve).options.shape_name} fit to "
             f"{data.replicates.sum():,.0f} evaluations. {describe_answer(curve)}",
             df=curve.to_frame(),
             fig=plot_curve(curve, **names | self._drawn),

@@ -28,10 +28,9 @@ from ax_convex.analysis.style import (
     log_axis,
     title,
 )
-from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.curve import Curve, certificate_of, draws_of
 from ax_convex.curve.curves import Curves
 from ax_convex.curve.display import as_text, describe_place, goal_answer, number
-from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats, check_number
 
 _NARROW = 0.15  # a certified bound below this share of the curve's range is drawn unasked
@@ -84,20 +83,20 @@ def plot_curve(
         return groups_figure(curve, x_label, y_label, log_x, level)
     if not isinstance(curve, Curve):
         raise TypeError(f"Expected a Curve, as from get_curve(client); got {type(curve).__name__}.")
-    estimate, extras = estimate_of(curve), check_extras(show)
-    level = estimate.options.level if level is None else level
-    log_x = uses_log_axis(estimate, log_x)
-    x, figure = _drawing_points(estimate, log_x), go.Figure()
+    draws, extras = draws_of(curve), check_extras(show)
+    level = draws.options.level if level is None else level
+    log_x = uses_log_axis(draws, log_x)
+    x, figure = _drawing_points(curve, log_x), go.Figure()
     if "samples" in extras:
         figure = make_subplots(
             rows=2, cols=1, shared_xaxes=True, row_heights=[0.8, 0.2], vertical_spacing=0.04
         )
-    words, results = goal_answer(estimate, x_label, level), Results.of(estimate)
+    words, results = goal_answer(curve, x_label, level), Results.of(curve)
 
     # The view shows all the values, and as much of the edges as it has room for.
     edges = [add_band(figure, curve, x, name=band_name(curve)), _add_estimate(figure, curve, x)]
     values = [results.in_scale if len(results.y) else edges[1]]
-    if "certified" in extras or _has_narrow_certificate(estimate):
+    if "certified" in extras or _has_narrow_certificate(curve):
         edges.append(_add_certified(figure, curve, x))
     if forecast_to is not None:
         ahead = _forecast_points(curve, check_number(forecast_to, "forecast_to"), log_x)
@@ -108,11 +107,11 @@ def plot_curve(
         values.append(np.array([level]))
     view = view_of(np.concatenate(values), np.concatenate(edges))
     add_results(figure, results, view)
-    add_failed_runs(figure, estimate, view)
+    add_failed_runs(figure, draws, view)
 
-    if "optimum" in extras or estimate.options.goal == "optimum":
+    if "optimum" in extras or draws.options.goal == "optimum":
         mark_optimum(figure, curve)
-    elif level is None and forecast_to is None and (turn := turning_point(estimate)):
+    elif level is None and forecast_to is None and (turn := turning_point(curve)):
         mark_turn(figure, *turn)
         words = f"The {turn[0].lower()} is at {x_label} = {describe_place(turn[1])}"
     if "knee" in extras:
@@ -124,10 +123,10 @@ def plot_curve(
     figure.update_layout(
         yaxis={"title_text": as_text(y_label), "range": view, "exponentformat": "power"}
     )
-    if "samples" in extras and estimate.pool:
-        _add_counts(figure, estimate.pool.x, estimate.pool.count, log_x and estimate.pool.x[0] > 0)
-    if log_x and estimate.domain.offset:
-        place_control(figure, estimate.domain)
+    if "samples" in extras and (pool := draws.data.pool):
+        _add_counts(figure, pool.x, pool.count, log_x and pool.x[0] > 0)
+    if log_x and draws.domain.offset:
+        place_control(figure, draws.domain)
     elif log_x:
         figure.update_xaxes(log_axis(x[0], x[-1]))
     figure.update_xaxes(title_text=as_text(x_label), row=2 if "samples" in extras else None)
@@ -141,25 +140,25 @@ def check_extras(show: Any) -> tuple[str, ...]:
     return extras
 
 
-def _has_narrow_certificate(estimate: Estimate) -> bool:
-    limit = _NARROW * np.ptp(estimate.line.values)
-    return estimate.pool is not None and estimate.is_within(limit) and estimate.certified
+def _has_narrow_certificate(curve: Curve) -> bool:
+    limit = _NARROW * np.ptp(draws_of(curve).line.values)
+    return certificate_of(curve).is_within(limit) and curve.certified
 
 
 def _add_certified(figure: go.Figure, curve: Curve, x: Floats) -> Floats:
     """Returns the heights that are of use."""
-    estimate, (lower, upper) = estimate_of(curve), curve.band(x)
+    draws, (lower, upper) = draws_of(curve), curve.band(x)
     edges = np.concatenate([lower, [np.nan], upper])
     kind = "certified band" if curve.certified else "band, not certified"
     figure.add_scatter(
         x=np.concatenate([x, [np.nan], x]),
         y=np.where(np.isfinite(edges), edges, np.nan),
-        name=f"{100 * (1 - estimate.options.delta):g}% {kind}",
+        name=f"{100 * (1 - draws.options.delta):g}% {kind}",
         mode="lines",
         line={"color": GREY, "width": 1, "dash": "dash"},
         hoverinfo="skip",
     )
-    of_use = upper - lower <= _WIDEST_OF_USE * np.ptp(estimate.line.values)
+    of_use = upper - lower <= _WIDEST_OF_USE * np.ptp(draws.line.values)
     return np.append(lower[of_use], upper[of_use])
 
 
@@ -214,10 +213,10 @@ def _add_estimate(figure: go.Figure, curve: Curve, x: Floats) -> Floats:
     return values
 
 
-def _drawing_points(estimate: Estimate, log_x: bool) -> Floats:
-    domain = estimate.domain
+def _drawing_points(curve: Curve, log_x: bool) -> Floats:
+    domain, band = draws_of(curve).domain, certificate_of(curve).band
     even = even_points(domain, log_x, 401)
-    corners = np.union1d(estimate.band.lower.knots, estimate.band.upper.knots)
+    corners = np.union1d(band.lower.knots, band.upper.knots)
     corners = corners[:: 1 + len(corners) // 600]
     # An edge may jump at a corner, so both sides of each are drawn too.
     near = domain.from_unit(np.concatenate([corners - 1e-9, corners, corners + 1e-9]))

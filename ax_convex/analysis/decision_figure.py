@@ -18,9 +18,9 @@ from ax_convex.analysis.style import (
     log_axis,
     title,
 )
-from ax_convex.curve.curve import Curve
-from ax_convex.curve.decision import LIKELY, Decision
+from ax_convex.curve.curve import curve_of
 from ax_convex.curve.display import as_text, describe_place
+from ax_convex.curve.regret import LIKELY, Regret
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior.credible import band_margins
 
@@ -36,42 +36,42 @@ class _Panel(NamedTuple):
     limit: float | None = None
 
 
-def describe_decision(decision: Decision, parameter: str) -> str:
-    if finding := decision.finding():
+def describe_decision(regret: Regret, parameter: str) -> str:
+    if finding := regret.finding():
         return finding.message
-    if len(decision.criteria.losses) > 1:
-        low, high = _between_the_optima(decision)
+    if len(regret.criteria.losses) > 1:
+        low, high = _between_the_optima(regret)
         return f"The objectives trade off from {parameter} = {low:.4g} to {high:.4g}."
-    best = decision.optimum()
+    best = regret.optimum()
     words = f"The best {parameter} is {describe_place(best)}"
-    if len(decision.criteria.limits):
+    if len(regret.criteria.limits):
         words += f", which is feasible with a chance of {min(best.chance_feasible, 0.99):.0%}"
     return f"{words}."
 
 
-def decision_figure(decision: Decision, parameter: str) -> go.Figure:
-    panels = _panels(decision)
+def decision_figure(regret: Regret, parameter: str) -> go.Figure:
+    panels = _panels(regret)
     figure = make_subplots(rows=len(panels), cols=1, shared_xaxes=True, vertical_spacing=0.04)
     for row, panel in enumerate(panels, 1):
-        _add_panel(figure, decision, panel, row)
-    _add_answer(figure, decision, panels[0])
+        _add_panel(figure, regret, panel, row)
+    _add_answer(figure, regret, panels[0])
     figure.update_layout(
         **LAYOUT,
-        title=title(describe_decision(decision, parameter).split(". ")[0].rstrip(".")),
+        title=title(describe_decision(regret, parameter).split(". ")[0].rstrip(".")),
         height=150 + _PANEL_HEIGHT * len(panels),
         legend_traceorder="normal",
     )
-    if decision.domain.on_its_own_scale.log:
-        figure.update_xaxes(log_axis(decision.x[0], decision.x[-1]))
+    if regret.domain.on_its_own_scale.log:
+        figure.update_xaxes(log_axis(regret.x[0], regret.x[-1]))
     figure.update_xaxes(title_text=as_text(parameter), row=len(panels))
     return figure
 
 
-def _panels(decision: Decision) -> list[_Panel]:
-    criteria, outcomes, panels = decision.criteria, decision.outcomes, []
-    losses = [outcomes.losses[0] - decision.price * decision.x, *outcomes.losses[1:]]
+def _panels(regret: Regret) -> list[_Panel]:
+    criteria, outcomes, panels = regret.criteria, regret.outcomes, []
+    losses = [outcomes.losses[0] - regret.price * regret.x, *outcomes.losses[1:]]
     for weights, draws in zip(criteria.losses, losses, strict=True):
-        sign = decision.sign if len(criteria.losses) == 1 else np.sign(weights.sum())
+        sign = regret.sign if len(criteria.losses) == 1 else np.sign(weights.sum())
         panels.append(_Panel(sign * weights, sign * draws))
     for row, sign in enumerate(criteria.signs):
         limit = sign * float(outcomes.bounds[row].mean())
@@ -79,13 +79,13 @@ def _panels(decision: Decision) -> list[_Panel]:
     return panels
 
 
-def _add_panel(figure: go.Figure, decision: Decision, panel: _Panel, row: int) -> None:
-    x, mean, used = decision.x, panel.draws.mean(axis=0), np.flatnonzero(panel.weights)
-    delta, place = decision.fits[0].options.delta, {"row": row, "col": 1, "showlegend": row == 1}
+def _add_panel(figure: go.Figure, regret: Regret, panel: _Panel, row: int) -> None:
+    x, mean, used = regret.x, panel.draws.mean(axis=0), np.flatnonzero(panel.weights)
+    delta, place = regret.metrics[0].options.delta, {"row": row, "col": 1, "showlegend": row == 1}
     below, above = band_margins(panel.draws - mean, delta)
     edges = np.array([mean - below, mean + above])
     if len(used) == 1:
-        edges = panel.weights.sum() * np.array(Curve(decision.fits[used[0]]).credible_band(x))
+        edges = panel.weights.sum() * np.array(curve_of(regret.metrics[used[0]]).credible_band(x))
     figure.add_scatter(
         x=np.append(x, x[::-1]),
         y=np.append(edges[0], edges[1, ::-1]),
@@ -96,23 +96,27 @@ def _add_panel(figure: go.Figure, decision: Decision, panel: _Panel, row: int) -
         hoverinfo="skip",
         **place,
     )
-    if len(used) == 1:
-        fit = decision.fits[used[0]]
-        y = panel.weights.sum() * fit.options.sign * fit.measured.mean
+    if len(used) == 1 and regret.metrics[used[0]].data.pool:
+        data = regret.metrics[used[0]].data
+        y = panel.weights.sum() * data.options.sign * data.measured.mean
         marker = {"color": ORANGE, "size": 5}
         figure.add_scatter(
-            x=fit.data.x, y=y, name="Mean at each setting", mode="markers", marker=marker, **place
+            x=data.usable.x,
+            y=y,
+            name="Mean at each setting",
+            mode="markers",
+            marker=marker,
+            **place,
         )
     figure.add_scatter(x=x, y=mean, name="Estimate", mode="lines", line={"color": BLUE}, **place)
     if panel.limit is not None:
-        place["showlegend"] = row == len(decision.criteria.losses) + 1
+        place["showlegend"] = row == len(regret.criteria.losses) + 1
         line = {"color": PURPLE, "dash": "dash", "width": 1.5}
         figure.add_scatter(
             x=x[[0, -1]], y=[panel.limit] * 2, name="Limit", mode="lines", line=line, **place
         )
     terms = [
-        ("" if panel.weights[at] == 1 else f"{panel.weights[at]:g} ")
-        + decision.criteria.metrics[at]
+        ("" if panel.weights[at] == 1 else f"{panel.weights[at]:g} ") + regret.criteria.metrics[at]
         for at in used
     ]
     figure.update_yaxes(
@@ -120,12 +124,12 @@ def _add_panel(figure: go.Figure, decision: Decision, panel: _Panel, row: int) -
     )
 
 
-def _add_answer(figure: go.Figure, decision: Decision, first: _Panel) -> None:
-    likely, x = decision.chance_feasible >= LIKELY, decision.x
+def _add_answer(figure: go.Figure, regret: Regret, first: _Panel) -> None:
+    likely, x = regret.outcomes.chance_feasible >= LIKELY, regret.x
     name, stretches = "Likely feasible", []
-    if len(decision.criteria.losses) > 1 and likely.any():
-        name, stretches = "Trade-off", [_between_the_optima(decision)]
-    elif len(decision.criteria.limits):
+    if len(regret.criteria.losses) > 1 and likely.any():
+        name, stretches = "Trade-off", [_between_the_optima(regret)]
+    elif len(regret.criteria.limits):
         changes = np.flatnonzero(np.diff(likely, prepend=False, append=False)).reshape(-1, 2)
         stretches = [(x[start], x[stop - 1]) for start, stop in changes]
     for number, (low, high) in enumerate(stretches):
@@ -142,11 +146,11 @@ def _add_answer(figure: go.Figure, decision: Decision, first: _Panel) -> None:
             name=name,
             showlegend=number == 0,
         )
-    if len(decision.criteria.losses) == 1 and likely.any():
-        best = decision.optimum()
+    if len(regret.criteria.losses) == 1 and likely.any():
+        best = regret.optimum()
         figure.add_scatter(
             x=[best.x],
-            y=[first.draws[:, decision.best].mean()],
+            y=[first.draws[:, regret.best].mean()],
             name="Recommended",
             mode="markers",
             marker={"color": GREEN, "symbol": "star", "size": 14},
@@ -160,9 +164,9 @@ def _add_answer(figure: go.Figure, decision: Decision, first: _Panel) -> None:
         )
 
 
-def _between_the_optima(decision: Decision) -> tuple[float, float]:
+def _between_the_optima(regret: Regret) -> tuple[float, float]:
     losses = np.where(
-        decision.chance_feasible >= LIKELY, decision.outcomes.losses.mean(axis=1), np.inf
+        regret.outcomes.chance_feasible >= LIKELY, regret.outcomes.losses.mean(axis=1), np.inf
     )
-    low, high = np.sort(decision.x[losses.argmin(axis=1)]).tolist()
+    low, high = np.sort(regret.x[losses.argmin(axis=1)]).tolist()
     return low, high

@@ -11,9 +11,10 @@ from ax_convex.analysis.control import place_control
 from ax_convex.analysis.layers import even_points, uses_log_axis
 from ax_convex.analysis.results import Results, add_failed_runs, add_results, view_of
 from ax_convex.analysis.style import BLUE, GREY, LAYOUT, PALE_BLUE, log_axis, title
-from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.curve import Curve, draws_of
 from ax_convex.curve.curves import Curves
 from ax_convex.curve.display import as_text
+from ax_convex.fitting.data import NO_DATA
 
 _MOST_GROUPS, _ROW_HEIGHT, _FRAME = 12, 230, 190  # the last two in pixels
 _BAND_POINTS = 61
@@ -50,7 +51,7 @@ def plot_diagnostics(
     if not isinstance(curve, Curve | Curves):
         raise TypeError(f"Expected a Curve, as from get_curve(client); got {type(curve).__name__}.")
     shown = dict(list(curves_with_results(curve).items())[:_MOST_GROUPS])
-    first = estimate_of(next(iter(shown.values())))
+    first = draws_of(next(iter(shown.values())))
     log_x, domain = uses_log_axis(first, log_x), first.domain
     figure = make_subplots(
         rows=len(shown), cols=2, column_widths=[0.76, 0.24], horizontal_spacing=0.13
@@ -86,13 +87,13 @@ def plot_diagnostics(
 
 def curves_with_results(curve: Curve | Curves) -> dict[object, Curve]:
     every: dict[object, Curve] = {None: curve} if isinstance(curve, Curve) else dict(curve)
-    if not (found := {label: each for label, each in every.items() if estimate_of(each).pool}):
-        raise ValueError("There is no estimate yet. Record at least one observation first.")
+    if not (found := {label: each for label, each in every.items() if draws_of(each).data.pool}):
+        raise ValueError(NO_DATA)
     return found
 
 
 def _residuals(curve: Curve) -> Results:
-    results = Results.of(estimate_of(curve), merge_answers=False)
+    results = Results.of(curve, merge_answers=False)
     return results._replace(y=(results.y - curve(results.x)) * np.sqrt(results.precision))
 
 
@@ -113,23 +114,23 @@ def describe_residuals(curve: Curve | Curves) -> str:
     table = pandas.concat(map(residual_table, curves))
     slack = 1e-9 * (table.upper - table.lower)
     inside = table.residual.between(table.lower - slack, table.upper + slack).sum()
-    share = 1 - estimate_of(curves[0]).options.delta
+    share = 1 - draws_of(curves[0]).options.delta
     words = f"{inside} of {len(table)} results lie within the {100 * share:g}% prediction band"
     alarms = [found.name for found in curve.findings if found.severity in ("warning", "error")]
     return f"{words}. Findings: {', '.join(dict.fromkeys(alarms))}" if alarms else words
 
 
 def _residual_panel(curve: Curve, log_x: bool) -> tuple[go.Figure, tuple[float, float]]:
-    estimate, figure, residuals = estimate_of(curve), go.Figure(), _residuals(curve)
+    draws, figure, residuals = draws_of(curve), go.Figure(), _residuals(curve)
     settings = np.unique(residuals.x)
     x = np.union1d(
-        even_points(estimate.domain, log_x, _BAND_POINTS), settings[:: 1 + len(settings) // 100]
+        even_points(draws.domain, log_x, _BAND_POINTS), settings[:: 1 + len(settings) // 100]
     )
     lower, upper = np.array(curve.prediction_interval(x)) - curve(x)
     figure.add_scatter(
         x=np.append(x, x[::-1]),
         y=np.append(lower, upper[::-1]),
-        name=f"{100 * (1 - estimate.options.delta):g}% prediction band",
+        name=f"{100 * (1 - draws.options.delta):g}% prediction band",
         mode="none",
         fill="toself",
         fillcolor=PALE_BLUE,
@@ -138,7 +139,7 @@ def _residual_panel(curve: Curve, log_x: bool) -> tuple[go.Figure, tuple[float, 
     values = np.append(residuals.in_scale, np.median([lower, upper], axis=1))
     view = view_of(values, np.append(lower, upper))
     add_results(figure, residuals._replace(name="Residuals"), view)
-    add_failed_runs(figure, estimate, view)
+    add_failed_runs(figure, draws, view)
     return figure, view
 
 

@@ -20,10 +20,11 @@ from ax_convex.analysis.layers import (
 from ax_convex.analysis.marks import mark_level, mark_optimum
 from ax_convex.analysis.results import Results, add_failed_runs, add_results, view_of
 from ax_convex.analysis.style import BLUE, GREY, LAYOUT, title
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curve import draws_of
 from ax_convex.curve.curves import Curves, best_setting
 from ax_convex.curve.display import as_text
 from ax_convex.data.inputs import Floats
+from ax_convex.fitting.data import NO_DATA
 
 MOST_PANELS = 60
 _MOST_COLUMNS, _ROW_HEIGHT, _LEAST_HEIGHT, _FRAME = 6, 150, 450, 190  # all but the first in pixels
@@ -34,14 +35,14 @@ def groups_figure(
     curves: Curves, x_label: str, y_label: str, log_x: bool | None, level: float | None
 ) -> go.Figure:
     shown = dict(list(curves.items())[:MOST_PANELS])
-    fits = {label: estimate_of(curve) for label, curve in shown.items()}
-    first = max(fits.values(), key=lambda fit: len(fit.pool or ()))
+    fits = {label: draws_of(curve) for label, curve in shown.items()}
+    first = max(fits.values(), key=lambda fit: len(fit.data.pool or ()))
     log_x, domain = uses_log_axis(first, log_x), first.domain
     x = np.unique(domain.snap(even_points(domain, log_x, 201)))
     level = first.options.level if level is None else level
-    panels = {label: _panel(curves, label, x, level) for label in shown if fits[label].has_fit}
+    panels = {label: _panel(curves, label, x, level) for label in shown if fits[label].exist}
     if not panels:
-        raise ValueError("There is no estimate yet. Record at least one observation first.")
+        raise ValueError(NO_DATA)
     heights = [
         np.concatenate(part) for part in zip(*(panel[1:] for panel in panels.values()), strict=True)
     ]
@@ -52,7 +53,7 @@ def groups_figure(
     in_legend = set()
     for index, label in enumerate(shown):
         panel = panels[label][0] if label in panels else go.Figure()
-        add_results(panel, Results.of(fits[label]), view)
+        add_results(panel, Results.of(shown[label]), view)
         if label in panels:
             add_failed_runs(panel, fits[label], view)
         line = {"color": GREY, "width": 1, "dash": "dot"}
@@ -106,12 +107,11 @@ def _panel(
 ) -> tuple[go.Figure, Floats, Floats]:
     """One group's traces, the heights that must be in view, and those of its band."""
     figure, curve = go.Figure(), curves[label]
-    estimate = estimate_of(curve)
     edges = add_band(figure, curve, x, name=band_name(curve))
     figure.add_scatter(x=x, y=curve(x), name="Estimate", mode="lines", line={"color": BLUE})
-    if estimate.options.goal == "optimum" and (best := best_setting(curves, label)):
+    if draws_of(curve).options.goal == "optimum" and (best := best_setting(curves, label)):
         mark_optimum(figure, curve, best)
     if level is not None:
         mark_level(figure, curve, level)
-    values = Results.of(estimate).in_scale
+    values = Results.of(curve).in_scale
     return figure, values if len(values) else curve(x), edges

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ax.analysis.healthcheck.healthcheck_analysis import HealthcheckStatus as Status
 
-from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.curve import Curve, draws_of
 from ax_convex.curve.curves import Curves
 from ax_convex.curve.display import as_text
 
@@ -68,7 +68,7 @@ def health_rows(curve: Curve | Curves) -> list[Row]:
 
 
 def _with_no_findings(curve: Curve) -> list[Row]:
-    options = estimate_of(curve).options
+    options = draws_of(curve).options
     condition = ", if the noise is Gaussian" if options.learns_noise else ""
     certificate = Row(
         "Certificate",

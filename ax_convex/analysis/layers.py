@@ -8,15 +8,15 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ax_convex.analysis.style import PALE_BLUE
-from ax_convex.curve.curve import Curve, estimate_of
-from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.curve import Curve, draws_of
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior.design import fills_a_decade
+from ax_convex.posterior.draws import Draws
 
 
-def uses_log_axis(estimate: Estimate, asked: bool | None) -> bool:
-    domain, pool = estimate.domain, estimate.pool
+def uses_log_axis(draws: Draws, asked: bool | None) -> bool:
+    domain, pool = draws.domain, draws.data.pool
     if asked and domain.lower + domain.offset <= 0:
         raise ValueError("A log axis needs positive bounds. Pass log_x=False.")
     if asked is not None:
@@ -32,7 +32,7 @@ def even_points(domain: Domain, log_x: bool, count: int) -> Floats:
 
 
 def band_name(curve: Curve) -> str:
-    return f"{100 * (1 - estimate_of(curve).options.delta):g}% credible band"
+    return f"{100 * (1 - draws_of(curve).options.delta):g}% credible band"
 
 
 def add_band(figure: go.Figure, curve: Curve, x: Floats, **settings: Any) -> Floats:

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import plotly.graph_objects as go
 
 from ax_convex.analysis.style import GREEN, GREY, PURPLE
 from ax_convex.curve.answers import Optimum
-from ax_convex.curve.crossings import crossings_of
-from ax_convex.curve.curve import Curve, estimate_of
-from ax_convex.curve.estimate import Estimate
-from ax_convex.curve.locations import best_of, optimum_of
-from ax_convex.posterior.shapes import has_family, negated
+from ax_convex.curve.crossings import Level, crossings_at
+from ax_convex.curve.curve import Curve, certificate_of, draws_of
+from ax_convex.curve.findings.shape import turning_chance
+from ax_convex.curve.regret import Regret
 
 _STAR = {"color": GREEN, "symbol": "star", "size": 14}
 _PLAINLY = 0.6  # the posterior chance of a turn at which it is marked unasked
@@ -21,23 +19,23 @@ _PLAINLY = 0.6  # the posterior chance of a turn at which it is marked unasked
 
 def mark_optimum(figure: go.Figure, curve: Curve, best: Optimum | None = None) -> None:
     """By default, the curve's own."""
-    estimate = estimate_of(curve)
-    own, name = best_of(estimate), "Minimum" if estimate.options.sign > 0 else "Maximum"
+    draws = draws_of(curve)
+    own, name = Regret.of(draws).optimum(), "Minimum" if draws.options.sign > 0 else "Maximum"
     best = best or own
-    if estimate.seeks_greatest or estimate.options.price or best != own:
+    if draws.data.seeks_greatest or draws.options.price or best.x != own.x:
         name = "Best setting"
     _mark(figure, name, [best], curve(best.x), _STAR)
 
 
-def turning_point(estimate: Estimate) -> tuple[str, Optimum] | None:
+def turning_point(curve: Curve) -> tuple[str, Optimum] | None:
     """The minimum or the maximum, with that name, if the curve plainly turns within the bounds."""
-    if estimate.band.conflict or estimate.diagnosis.misfit or estimate.options.trend:
+    draws = draws_of(curve)
+    if curve.shape_violated or certificate_of(curve).diagnosis.misfit or draws.options.trend:
         return None
-    flags = estimate.fit.flags(estimate.domain)
-    for greatest, turned in ((False, flags), (True, negated(flags))):
-        if np.mean(has_family(turned, "valley") & ~has_family(turned, "sigmoid")) > _PLAINLY:
-            name = "Maximum" if greatest == (estimate.options.sign > 0) else "Minimum"
-            return name, optimum_of(estimate, 0.0, greatest)
+    for greatest in (False, True):
+        if turning_chance(draws, greatest) > _PLAINLY:
+            name = "Maximum" if greatest == (draws.options.sign > 0) else "Minimum"
+            return name, Regret.of(draws, 0.0, greatest).optimum()
     return None
 
 
@@ -58,7 +56,8 @@ def mark_level(figure: go.Figure, curve: Curve, level: float) -> None:
         mode="lines",
         line={"color": PURPLE, "width": 1, "dash": "dot"},
     )
-    if crossings := crossings_of(estimate_of(curve), level):
+    draws = draws_of(curve)
+    if crossings := crossings_at(draws, Level.exactly(draws, level)):
         _mark(
             figure, "Crossing", crossings, level, {"color": PURPLE, "symbol": "diamond", "size": 9}
         )

@@ -9,7 +9,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ax_convex.analysis.style import BLUE, GREY, LAYOUT, ORANGE, log_axis
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curve import curve_of
 from ax_convex.curve.display import as_text
 from ax_convex.curve.goal_error import FIGURES, goal_error
 from ax_convex.data.inputs import Floats
@@ -41,18 +41,15 @@ class History:
         last_rows = np.append(np.flatnonzero(np.diff(trial)) + 1, len(trial))
         sizes = np.unique(np.geomspace(1, len(last_rows), _CHECKPOINTS).round().astype(int))
         study = Study(now.domain, now.options, now.resolution, minimize=now.minimize)
-        estimates, seen = [], 0
+        curves, seen = [], 0
         for stop in last_rows[sizes[:-1] - 1]:
             study.observe(reading.data[seen:stop])
-            estimates.append(study.estimate.as_shown)
+            curves.append(curve_of(replace(study.draws, quick=True)))
             seen = stop
-        estimates.append(estimate_of(snapshot.curve))
-        certified = np.array([goal_error(estimate, certify=True) for estimate in estimates])
+        curves.append(snapshot.curve)
+        certified = np.array([goal_error(curve, certify=True) for curve in curves])
         credible = np.full(len(sizes), np.nan)
-        for row in range(len(sizes) - 1, -1, -2):
-            fitted = "posterior" in vars(estimates[row]) or row == len(sizes) - 1
-            estimate = estimates[row] if fitted else replace(estimates[row], quick=True)
-            credible[row] = goal_error(estimate, certify=False)
+        credible[::-2] = [goal_error(curve, certify=False) for curve in curves[::-2]]
         return cls(sizes, certified, credible)
 
 
@@ -100,7 +97,7 @@ def progress_figure(
 ) -> go.Figure:
     figure, name = go.Figure(), FIGURES[snapshot.study.options.goal]
     # A bound beyond the range of the results is of no use, and would dwarf the rest.
-    useful = max(np.ptp(snapshot.estimate.measured.mean), tolerance or 0)
+    useful = max(np.ptp(snapshot.draws.data.measured.mean), tolerance or 0)
     heights = [tolerance] if tolerance else []
     for label, errors, most, style in (
         (f"Credible {name}", history.credible, np.finfo(float).max, {"color": BLUE}),

@@ -11,8 +11,9 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ax_convex.analysis.style import ORANGE, PURPLE, RED
-from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.curve import Curve, certificate_of, draws_of
 from ax_convex.data.inputs import Floats, Mask
+from ax_convex.posterior.draws import Draws
 
 _CROWDED, _MOST_MARKERS = 150, 2000
 # A few values are out of view if the gap to them is this many times the range of the rest.
@@ -38,22 +39,23 @@ class Results(NamedTuple):
     may_diverge: bool = False
 
     @classmethod
-    def of(cls, estimate: Estimate, merge_answers: bool = True) -> Results:
+    def of(cls, curve: Curve, merge_answers: bool = True) -> Results:
         """Each result, or the mean at each x if they are too many or are answers of yes and no."""
-        if (pool := estimate.pool) is None:
+        data = draws_of(curve).data
+        if (pool := data.pool) is None:
             nothing, none = np.empty(0), np.empty(0, dtype=bool)
             return cls(nothing, nothing, nothing, none, none, "Results")
-        rows, (rare, odd) = pool.rows, estimate.diagnosis.kinds
+        rows, (rare, odd) = pool.rows, certificate_of(curve).diagnosis.kinds
         x, y, precision, name = rows.x, rows.y, rows.replicates * rows.weight, "Results"
         if pool.reported and (rows.sem > 0).all():
             precision = rows.sem**-2.0
         crowded = len(rows) > _CROWDED + len(pool) and not (rare | odd).any()
-        if merge_answers and (crowded or estimate.options.noise == "binary"):
-            x, y = pool.x, estimate.options.sign * estimate.measured.mean
+        if merge_answers and (crowded or data.options.noise == "binary"):
+            x, y = pool.x, data.options.sign * data.measured.mean
             precision, name = pool.count, "Mean at each setting"
             rare = odd = np.zeros(len(x), dtype=bool)
         usual = np.quantile(precision, 0.5, method="lower")
-        return cls(x, y, precision / usual, odd, rare, name, estimate.options.expects_divergence)
+        return cls(x, y, precision / usual, odd, rare, name, data.options.expects_divergence)
 
     @property
     def in_scale(self) -> Floats:
@@ -110,12 +112,12 @@ def add_results(figure: go.Figure, results: Results, view: tuple[float, float]) 
             _add_marked(figure, x[rows], y[rows], name, style | {"line_width": 2}, view)
 
 
-def add_failed_runs(figure: go.Figure, estimate: Estimate, view: tuple[float, float]) -> None:
-    (x, y), crashed = estimate.far_worse, estimate.dataset.crashed
+def add_failed_runs(figure: go.Figure, draws: Draws, view: tuple[float, float]) -> None:
+    (x, y), crashed = draws.data.far_worse, draws.data.crashed
     x, y = np.append(x, crashed), np.append(y, np.nan * crashed)
     if len(x):
-        high_is_bad = (estimate.options.sign > 0) != estimate.seeks_greatest
-        middle = estimate.options.sign * np.median(estimate.line.values)
+        high_is_bad = (draws.options.sign > 0) != draws.data.seeks_greatest
+        middle = draws.options.sign * np.median(draws.line.values)
         high = np.where(np.isnan(y), high_is_bad, y > middle)
         marker = {"color": RED, "symbol": "x", "size": 9}
         _add_marked(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.curve import Curve, draws_of
 from ax_convex.curve.display import as_text, goal_answer
 from ax_convex.curve.goal_error import goal_error
 from ax_convex.integration.stopping import describe_figure
@@ -39,13 +39,13 @@ def log_axis(low: float, high: float) -> dict[str, Any]:
 
 def describe_answer(curve: Curve) -> str:
     """What is known of the goal: the credible figure first, and the certified one if of use."""
-    estimate = estimate_of(curve)
+    data = draws_of(curve).data
     if curve.shape_violated:
         return "The data refute the stated shape, so the fit is not to be trusted."
-    sentences = [] if estimate.options.goal == "curve" else [f"{goal_answer(estimate)}."]
-    sentences.append(f"{describe_figure(estimate, False).capitalize()}.")
-    if goal_error(estimate, certify=True) <= np.ptp(estimate.measured.mean):
-        sentences.append(f"{describe_figure(estimate, True).capitalize()}.")
-    elif not estimate.options.beyond_the_theorem:
+    sentences = [] if data.options.goal == "curve" else [f"{goal_answer(curve)}."]
+    sentences.append(f"{describe_figure(curve, False).capitalize()}.")
+    if goal_error(curve, certify=True) <= np.ptp(data.measured.mean):
+        sentences.append(f"{describe_figure(curve, True).capitalize()}.")
+    elif not data.options.beyond_the_theorem:
         sentences.append("The certified bound is not yet useful.")
     return " ".join(sentences)

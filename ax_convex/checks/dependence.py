@@ -8,9 +8,9 @@ from scipy.stats import rankdata
 
 from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
+from ax_convex.fitting.data import Data
 from ax_convex.fitting.least_squares import kinks_of, least_squares
-from ax_convex.fitting.prepared import Prepared
-from ax_convex.posterior.fit import Fit
+from ax_convex.posterior.draws import Draws
 
 _LEAST_RESULTS, _MOST_KNOTS = 20, 4000
 # In standard errors. A loop looks at the order in time after every trial, so that needs more.
@@ -19,54 +19,54 @@ _LEAST_CORRELATION = 0.18  # less does little harm, however sure it is
 _BEYOND_ROUNDING = 0.4  # of the step: the size of residuals that rounding alone cannot give
 
 
-def dependence(prepared: Prepared, fit: Fit, misfit: bool) -> str | None:
+def dependence(data: Data, draws: Draws, misfit: bool) -> str | None:
     """``"x"`` or ``"time"``, for the order in which neighbouring errors are alike."""
-    if _along_x(prepared, fit, misfit):
+    if _along_x(data, draws, misfit):
         return "x"
-    return "time" if not misfit and _in_time(prepared) else None
+    return "time" if not misfit and _in_time(data) else None
 
 
-def _along_x(prepared: Prepared, fit: Fit, misfit: bool) -> bool:
-    data = prepared.measured
-    size, least = len(data.mean), max(_BEYOND_ROUNDING * prepared.step, 1e-9 * np.ptp(data.mean))
+def _along_x(data: Data, draws: Draws, misfit: bool) -> bool:
+    points = data.measured
+    size, least = len(points.mean), max(_BEYOND_ROUNDING * data.step, 1e-9 * np.ptp(points.mean))
 
     def alike(values: Floats, errors: float, bends: int = 0) -> bool:
         """Each bend of a fit takes about 1 / size from the correlation of its residuals."""
-        residual = data.mean - values
+        residual = points.mean - values
         if np.sqrt(np.mean(residual**2)) <= least:
             return False
-        correlation = _neighbour_correlation(residual / np.sqrt(data.variance)) + bends / size
+        correlation = _neighbour_correlation(residual / np.sqrt(points.variance)) + bends / size
         return _is_large(correlation, size, errors)
 
     if size < _LEAST_RESULTS:
         return False
-    bends = len(kinks_of(data.position, prepared.pilot))
-    if not alike(prepared.pilot, _ABOUT_LEAST_SQUARES, bends):
+    bends = len(kinks_of(points.position, data.pilot))
+    if not alike(data.pilot, _ABOUT_LEAST_SQUARES, bends):
         return False
     if misfit:  # a wrong shape leaves such residuals too, so rule out the commonest
-        opposite = Form(prepared.options.form.family)
+        opposite = Form(data.options.form.family)
         return alike(
-            -least_squares(data.position, -data.mean, 1 / data.variance, opposite),
+            -least_squares(points.position, -points.mean, 1 / points.variance, opposite),
             _ABOUT_LEAST_SQUARES,
         )
     # That count of bends is rough, so the posterior mean, which has few, must agree.
-    at = np.union1d(data.position[:: 1 + size // _MOST_KNOTS], data.position[-1])
-    smooth = np.interp(data.position, at, fit.strict.curves(at, np.s_[::4]).mean(axis=0))
+    at = np.union1d(points.position[:: 1 + size // _MOST_KNOTS], points.position[-1])
+    smooth = np.interp(points.position, at, draws.strict_trace.curves(at, np.s_[::4]).mean(axis=0))
     return alike(smooth, _ABOUT_POSTERIOR)
 
 
-def _in_time(prepared: Prepared) -> bool:
-    rows, pool = prepared.pool.rows, prepared.pool
+def _in_time(data: Data) -> bool:
+    rows, pool = data.usable.rows, data.usable
     if len(rows) < _LEAST_RESULTS:
         return False
     if np.mean(np.diff(rows.x) == 0) > 0.5 or abs(np.sign(np.diff(rows.x)).mean()) > 0.5:
         return False  # the table is sorted, so its order is not that of time
     point = np.searchsorted(pool.x, rows.x).clip(max=len(pool) - 1)
-    residual = prepared.options.sign * rows.y - prepared.pilot[point]
-    if np.sqrt(np.mean(residual**2)) <= _BEYOND_ROUNDING * prepared.step:
+    residual = data.options.sign * rows.y - data.pilot[point]
+    if np.sqrt(np.mean(residual**2)) <= _BEYOND_ROUNDING * data.step:
         return False
     scaled = residual / np.sqrt(
-        prepared.measured.unit_variance[point] / (rows.replicates * rows.weight)
+        data.measured.unit_variance[point] / (rows.replicates * rows.weight)
     )
     scores = ndtri(rankdata(scaled.round(9)) / (len(rows) + 1))
     if np.ptp(scores) == 0:

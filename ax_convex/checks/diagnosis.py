@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,16 +13,16 @@ from ax_convex.checks.dependence import dependence
 from ax_convex.checks.kinds import Kinds
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.data.options import Options
-from ax_convex.data.pool import Pool
+from ax_convex.fitting.data import Data
 from ax_convex.fitting.least_squares import kinks_of
-from ax_convex.fitting.prepared import Prepared
 from ax_convex.fitting.recording import rounding_variance
-from ax_convex.posterior.fit import Fit
+from ax_convex.posterior.draws import Draws
 
 SURE = 0.95
 """The posterior chance at which a fault is named."""
 _NOT_CONVERGED = 1.4  # R-hat is about 1.5 if one chain of four never meets the others
 _PLAIN_GAP, _NOTABLE_GAP = 3.0, 0.02  # in posterior SDs, and as a share of the curve's range
+_STEP_OVER_NOISE = 4  # in squares; beyond it, rounded Gaussian noise is far from Gaussian
 _STRETCHES = 3  # in which residuals are compared, where there are no repeats
 
 
@@ -35,35 +35,36 @@ class Departure(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """The checks of one fit. Each is run when it is first needed.
+    """The checks of one fit. Each is run when it is first needed."""
 
-    Attributes:
-        options: As stated. The fit's may differ, if no shape was stated.
-    """
-
-    fit: Fit
-    options: Options
+    draws: Draws
 
     @property
-    def prepared(self) -> Prepared:
-        return self.fit.data.prepared
+    def options(self) -> Options:
+        """As stated. The fit's may differ, if no shape was stated."""
+        return self.draws.options
+
+    @property
+    def data(self) -> Data:
+        """As the model read them, less any clipped readings."""
+        return self.draws.fit.groups[self.draws.place].unclipped
 
     @property
     def _exact(self) -> bool:
-        return self.options.noise == 0 and not self.prepared.rounded
+        return self.options.noise == 0 and not self.data.rounded
 
     @cached_property
     def misfit(self) -> Departure | None:
         """Where the data contradict the shape or ``monotone``, if they do."""
         if not self._exact:
-            return self._departure(self.fit.free.keeps_shape)
-        data = self.prepared.measured
-        gap = data.mean - self.prepared.pilot
+            return self._departure(self.draws.trace.keeps_shape)
+        points = self.data.measured
+        gap = points.mean - self.data.pilot
         worst = int(np.abs(gap).argmax())
-        plain = abs(gap[worst]) > 1e-6 * np.ptp(data.mean) + np.sqrt(data.variance[worst])
+        plain = abs(gap[worst]) > 1e-6 * np.ptp(points.mean) + np.sqrt(points.variance[worst])
         # On exact data, the certificate judges whether a curve is convex.
         judged = self.options.form.family in ("valley", "sigmoid")
-        return Departure(data.position[worst], gap[worst]) if plain and judged else None
+        return Departure(points.position[worst], gap[worst]) if plain and judged else None
 
     @cached_property
     def contradiction(self) -> Departure | None:
@@ -75,13 +76,13 @@ class Diagnosis:
         certified = self._exact and self.options.form.convex
         if certified or not stated:
             return None
-        keeps, shaped = self.fit.free.keeps_knowledge, self.fit.free.keeps_shape
+        keeps, shaped = self.draws.trace.keeps_knowledge, self.draws.trace.keeps_shape
         return self._departure(keeps[shaped] if shaped.mean() > 1 - SURE else keeps)
 
     def _departure(self, keeps: Mask) -> Departure | None:
         if keeps.mean() > 1 - SURE:
             return None
-        free, strict = self.fit.free, self.fit.strict
+        free, strict = self.draws.trace, self.draws.strict_trace
         position = free.model.position
         curves = free.curves(position)
         gap = curves.mean(axis=0) - strict.curves(position).mean(axis=0)
@@ -95,52 +96,58 @@ class Diagnosis:
     @property
     def not_converged(self) -> bool:
         """Whether R-hat is too large. Copies explain that, and have their own finding."""
-        return not (self._exact or self.prepared.copies) and self.fit.free.r_hat > _NOT_CONVERGED
+        return not (self._exact or self.data.copies) and self.draws.trace.r_hat > _NOT_CONVERGED
 
     @cached_property
     def kinds(self) -> Kinds:
-        return Kinds.none(self.fit.data) if self.options.noise == 0 else Kinds.of(self.fit.free)
+        return Kinds.of(self.draws)
 
     @cached_property
-    def _ordinary(self) -> Prepared:
-        """The prepared data, without copied repeats, rare results and odd values."""
-        prepared, data = self.prepared, self.fit.data
-        apart = (self.kinds.rare | self.kinds.odd)[data.clipped == 0]
-        if apart.any() and not apart.all():
-            pool = Pool.of(prepared.pool.rows[~apart], data.domain, data.stated)
-            prepared = Prepared(pool, prepared.options, prepared.rounded, True)
-        if prepared.independent is prepared.pool:
-            return prepared
-        return Prepared(prepared.independent, prepared.options, prepared.rounded, True)
+    def _ordinary(self) -> Data:
+        """The data without copied repeats, rare results and odd values."""
+        apart = (self.kinds.rare | self.kinds.odd)[self.draws.data.clipped == 0]
+        data = self.data.without(apart & ~apart.all())
+        if data.independent is self.data.pool:
+            return data
+        settled = replace(data, options=self.data.in_force, screened=True, settled=True)
+        return replace(settled, finite=data.independent)
 
     @cached_property
     def tied_points(self) -> Floats:
         """The x whose repeats are all equal, though the noise is taken as Gaussian."""
-        learnt = self.prepared.options.learns_noise
-        return scatter.tied_points(self.prepared.pool) if learnt else np.empty(0)
+        learnt = self.data.in_force.learns_noise
+        return scatter.tied_points(self.data.usable) if learnt else np.empty(0)
+
+    @property
+    def looks_discrete(self) -> bool:
+        """Whether noise that is assumed to be Gaussian plainly is not."""
+        data = self.draws.data
+        noise = np.median(data.measured.unit_variance)
+        hidden = data.coarse and data.step**2 > _STEP_OVER_NOISE * noise
+        ties = len(self.tied_points) or data.clipped.any()
+        return self.options.learns_noise and bool(data.in_force.discrete_noise or hidden or ties)
 
     @cached_property
     def dependence(self) -> str | None:
-        if self.prepared.copies or self.prepared.options.noise in (0, "binary"):
+        if self.data.copies or self.data.in_force.noise in (0, "binary"):
             return None
         if self.kinds.rare.any() and self.options.summary == "mean":
             return None  # the ordinary results need not have the shape
-        return dependence(self._ordinary, self.fit, self.misfit is not None)
+        return dependence(self._ordinary, self.draws, self.misfit is not None)
 
     @cached_property
     def repeats(self) -> scatter.Scatter | None:
-        prepared = self.prepared
-        return scatter.scatter_of_repeats(prepared.pool, prepared.options, prepared.measured)
+        return scatter.scatter_of_repeats(self.data.usable, self.data.in_force, self.data.measured)
 
     @cached_property
     def excess(self) -> scatter.Scatter | None:
         """Scatter beyond the stated noise or SEMs: among repeats, or else about least squares."""
         if self.repeats and self.repeats.too_large:
             return self.repeats
-        if not (self.options.stated_sd or self.prepared.pool.reported) or self.misfit:
+        if not (self.options.stated_sd or self.data.usable.reported) or self.misfit:
             return None
         ordinary = self._ordinary
-        variance = ordinary.measured.variance + rounding_variance(ordinary.pool, ordinary.step)
+        variance = ordinary.measured.variance + rounding_variance(ordinary.usable, ordinary.step)
         found = scatter.scatter_about(
             ordinary.pilot, ordinary.measured.mean, variance, self.options
         )
@@ -149,16 +156,15 @@ class Diagnosis:
     @cached_property
     def skew(self) -> float | None:
         """The repeats' skewness in the convex form, if it refutes Gaussian noise."""
-        prepared = self.prepared
-        gaussian = prepared.options.learns_noise and not prepared.coarse
-        return scatter.skewness(prepared.pool) if gaussian else None
+        gaussian = self.data.in_force.learns_noise and not self.data.coarse
+        return scatter.skewness(self.data.usable) if gaussian else None
 
     @cached_property
     def uneven(self) -> tuple[float, float] | None:
         """A calm and a noisy position, if they contradict ``noise="constant"``."""
         if self.options.noise != "constant":
             return None
-        pool, pilot = self._ordinary.pool, self._ordinary.pilot
+        pool, pilot = self._ordinary.usable, self._ordinary.pilot
         if rows := scatter.unevenness(pool.squares, pool.freedom):
             return pool.position[rows[0]], pool.position[rows[1]]
         size, kinks = len(pool), len(kinks_of(pool.position, pilot))

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ax_convex.data.inputs import Mask
-from ax_convex.posterior.data import Data
 from ax_convex.posterior.draws import Draws
 from ax_convex.posterior.evaluation import CURVE, ORDINARY
 from ax_convex.posterior.prediction import ordinary_variance
 from ax_convex.posterior.priors import LEAST_RARE
+from ax_convex.posterior.results import counted
+from ax_convex.posterior.trace import Trace
 
 _PLAINLY = 0.9  # the chance that there is a rare kind, from which its results are named
 _FAR, _VERY_FAR = 3.0, 8.0  # from the curve, in ordinary SDs
@@ -32,37 +33,37 @@ class Kinds(NamedTuple):
     odd: Mask
 
     @classmethod
-    def none(cls, data: Data) -> Kinds:
-        return cls(*np.zeros((2, len(data.usable.rows)), dtype=bool))
-
-    @classmethod
     def of(cls, draws: Draws) -> Kinds:
-        data, found = draws.model.data, cls.none(draws.model.data)
-        if data.options.discrete_noise:
+        found = cls(*np.zeros((2, len(draws.data.usable.rows)), dtype=bool))
+        if draws.options.noise == 0 or draws.trace.model.options.discrete_noise:
             return found
-        rare, slip = draws.tallies[data.rows.row].T
-        typical, named = data.options.summary == "typical", _stands_apart(draws, rare + slip > 0.5)
-        found.rare[data.counted] = (rare > slip) & (rare + slip > 0.5) & named & (not typical)
-        found.odd[data.counted] = (slip > 0.5) | ((rare + slip > 0.5) & typical)
+        trace = draws.trace
+        (rare, slip), read = trace.tallies[trace.model.rows.row].T, counted(trace.model.data)
+        apart = rare + slip > 0.5
+        if draws.options.summary == "typical":
+            found.odd[read] = apart
+        else:
+            found.rare[read] = apart & (rare > slip) & _stands_apart(trace, apart)
+            found.odd[read] = slip > 0.5
         return found
 
 
-def _stands_apart(draws: Draws, members: Mask) -> bool:
+def _stands_apart(trace: Trace, members: Mask) -> bool:
     """Whether there is a rare kind, and it does more than draw a plateau or a change of noise.
 
     Its results must be far from the curve if they lie to one side. If they only scatter more
     than the rest, they must be very far, and few.
     """
-    if draws.records["has_rare"].mean() < _PLAINLY or not members.any():
+    if trace.records["has_rare"].mean() < _PLAINLY or not members.any():
         return False
-    model, rows = draws.model, draws.model.data.rows
-    some = np.flatnonzero(draws.keeps_shape | ~draws.keeps_shape.any())  # as the estimate takes
+    model, rows = trace.model, trace.model.rows
+    some = np.flatnonzero(trace.keeps_shape | ~trace.keeps_shape.any())  # as the estimate takes
     curve, ordinary = (
-        np.median(draws.standard(rows.position, some, what), axis=0)[rows.point]
+        np.median(trace.standard(rows.position, some, what), axis=0)[rows.point]
         + model.record.offset[rows.row]
         for what in (CURVE, ORDINARY)
     )
-    variance = ordinary_variance(draws, rows.position)[rows.point] / rows.results.size
+    variance = ordinary_variance(trace, rows.position)[rows.point] / rows.results.size
     sd = np.sqrt(variance + model.record.rounding[rows.row] + _NEGLIGIBLE**2)
     one_sided = abs(np.sign(model.values - ordinary)[members].mean()) > _ONE_SIDED
     if not one_sided and members.mean() > _FEW and members.sum() > _SEVERAL:

@@ -14,8 +14,8 @@ from scipy.special import chdtr, chdtrc, fdtrc
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
+from ax_convex.fitting.data import Data
 from ax_convex.fitting.noise import Measured, quick_fit
-from ax_convex.fitting.prepared import Prepared
 
 _SIGNIFICANCE = 5e-5
 # SEMs are often estimates, so this much more scatter is let pass. About a fit it is more, since
@@ -99,14 +99,14 @@ def unevenness(squares: Floats, freedom: Floats) -> tuple[int, int] | None:
     return int(rows[variance.argmin()]), int(rows[variance.argmax()])
 
 
-def may_lack_fit(prepared: Prepared) -> bool:
+def may_lack_fit(results: Data) -> bool:
     """The classical F test of convex least squares against the repeats, or the stated noise."""
-    pool, data = prepared.pool, prepared.measured
+    pool, data = results.usable, results.measured
     if len(pool) < 3:
         return False
     fit = quick_fit(data.position, data.mean, 1 / data.variance)
     statistic, freedom = np.sum((data.mean - fit) ** 2 / data.variance), len(pool) - 2
-    if not prepared.options.learns_noise or pool.reported or not pool.squares.any():
+    if not results.in_force.learns_noise or pool.reported or not pool.squares.any():
         return bool(chdtrc(freedom, statistic) < _WORTH_A_FIT)
     pure_error = np.sum(pool.squares / data.unit_variance) / pool.freedom.sum()
     return bool(fdtrc(freedom, pool.freedom.sum(), statistic / freedom / pure_error) < _WORTH_A_FIT)

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ax_convex.checks.diagnosis import SURE, Diagnosis
+from ax_convex.curve import certified
 from ax_convex.curve.answers import Crossing, Optimum, Quantity, signed
 from ax_convex.curve.calculus import area_of, slope_of
+from ax_convex.curve.certificate import Certificate, band_of
 from ax_convex.curve.display import curve_html
-from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.findings.base import Finding
-from ax_convex.curve.findings.collect import findings_of
-from ax_convex.curve.findings.shape import optimum_caveat
+from ax_convex.curve.findings.collect import findings_of, new_alarms
+from ax_convex.curve.findings.shape import direction_caveat, shape_chances
 from ax_convex.curve.inverse import read_off
+from ax_convex.curve.knee import knee_of
 from ax_convex.curve.levels import Found, find_crossings
-from ax_convex.curve.locations import knee_of, optimum_of
 from ax_convex.curve.plateaus import not_levelled, plateau_at
+from ax_convex.curve.regret import Regret
 from ax_convex.curve.values import credible_values, next_results
 from ax_convex.data.inputs import (
     Floats,
@@ -31,6 +34,9 @@ from ax_convex.data.inputs import (
     warn,
 )
 from ax_convex.data.piecewise import extrapolate
+from ax_convex.fitting.recording import rounding_step
+from ax_convex.posterior.draws import Draws
+from ax_convex.posterior.shapes import has_family
 
 if TYPE_CHECKING:
     import pandas
@@ -60,7 +66,8 @@ class Curve:
         4
     """
 
-    _estimate: Estimate
+    _draws: Draws
+    _certificate: Certificate
     _stop_reason: str | None = None
     _in_context: Callable[[tuple[Finding, ...]], tuple[Finding, ...]] = tuple
 
@@ -77,14 +84,14 @@ class Curve:
             >>> curve([2, 7]).round()
             array([4., 9.])
         """
-        estimate = self._estimate
+        draws = self._draws
 
         def value(at: Floats) -> Floats:
-            if estimate.options.continues_last_piece or (at == at.clip(0, 1)).all():
-                return extrapolate(at, *estimate.line).clip(*estimate.options.limits)
-            return estimate.summary.estimate(at)
+            if draws.options.continues_last_piece or (at == at.clip(0, 1)).all():
+                return extrapolate(at, *draws.line).clip(*draws.options.limits)
+            return draws.spread.estimate(at)
 
-        return estimate.options.sign * self._evaluate(x, value) + 0.0
+        return draws.options.sign * self._evaluate(x, value) + 0.0
 
     def sem(self, x: Any) -> Any:
         """An approximate standard error: the root mean square distance to the draws.
@@ -99,7 +106,7 @@ class Curve:
             >>> curve.sem(5) < 0.1
             True
         """
-        return self._evaluate(x, self._estimate.summary.sem)
+        return self._evaluate(x, self._draws.spread.sem)
 
     def credible_band(self, x: Any) -> tuple[Any, Any]:
         """The lower and the upper edge of the credible band.
@@ -118,7 +125,7 @@ class Curve:
             >>> lower < 1 < upper
             True
         """
-        return self._edges(x, self._estimate.summary.band)
+        return self._edges(x, self._credible_edges)
 
     @property
     def credible_error(self) -> float:
@@ -128,8 +135,14 @@ class Curve:
             >>> curve.credible_error < 0.5
             True
         """
-        estimate = self._estimate
-        return estimate.summary.error(estimate.domain) if estimate.has_fit else np.inf
+        draws, band = self._draws, self._certificate.band
+        if not draws.exist:
+            return np.inf
+        corners = [draws.knots, draws.line.knots]
+        if self._certificate.limits_the_credible:
+            corners += [band.lower.knots, band.upper.knots]
+        at = draws.domain.around(np.unique(np.concatenate(corners)))
+        return float(np.abs(np.array(self._credible_edges(at)) - draws.line(at)).max())
 
     def draws(self, x: Any, n: int = 1000, seed: int = 0) -> Floats:
         """Curves from the posterior, with the shape ``(n, len(x))``.
@@ -156,13 +169,10 @@ class Curve:
                 f"{count:,} draws at {len(at):,} x are past the limit of {_MOST_DRAWN_VALUES:,} "
                 "values. Ask for fewer draws, or for some of the x at a time."
             )
-        summary, random = (
-            self._estimate.summary,
-            np.random.default_rng(check_count(seed, "seed", 0)),
-        )
-        order = random.permutation(len(summary.posterior.shaped))[:count]
-        values = summary.draws(at, order)[np.arange(count) % len(order)]
-        return self._estimate.options.sign * values + 0.0
+        shaped, random = self._draws.shaped, np.random.default_rng(check_count(seed, "seed", 0))
+        order = random.permutation(len(shaped.values))[:count]
+        values = shaped.at(at, order)[np.arange(count) % len(order)]
+        return self._draws.options.sign * values + 0.0
 
     def band(self, x: Any) -> tuple[Any, Any]:
         """The edges of the certified band.
@@ -182,14 +192,7 @@ class Curve:
             >>> lower < 1 < upper
             True
         """
-        band, (floor, ceiling) = self._estimate.band, self._estimate.options.limits
-
-        def edges(at: Floats) -> tuple[Floats, Floats]:
-            inside = at.clip(0, 1)
-            lower = np.where(at == inside, band.lower(inside), floor)
-            return lower, np.where(at == inside, band.upper(inside), ceiling)
-
-        return self._edges(x, edges)
+        return self._edges(x, self._certified_edges)
 
     @property
     def error_bound(self) -> float:
@@ -201,7 +204,7 @@ class Curve:
             >>> fit_convex(x, y, noise=0.1).error_bound < 2
             True
         """
-        return self._estimate.error_bound
+        return self._certificate.error_bound
 
     @property
     def certified(self) -> bool:
@@ -211,7 +214,7 @@ class Curve:
             >>> curve.certified
             True
         """
-        return self._estimate.certified
+        return not self._certificate.void
 
     @property
     def shape_violated(self) -> bool:
@@ -221,7 +224,7 @@ class Curve:
             >>> curve.shape_violated
             False
         """
-        return self._estimate.band.conflict is not None
+        return self._certificate.band.conflict is not None
 
     @property
     def shape_chances(self) -> dict[str, float]:
@@ -235,7 +238,7 @@ class Curve:
             >>> curve.shape_chances["convex"] > 0.9
             True
         """
-        return self._estimate.shape_chances
+        return shape_chances(self._draws)
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -245,7 +248,7 @@ class Curve:
             >>> [finding.name for finding in curve.findings]
             ['bound_not_useful']
         """
-        return self._in_context(findings_of(self._estimate))
+        return self._in_context(findings_of(self._certificate))
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -255,7 +258,7 @@ class Curve:
             >>> curve.bounds
             (0.0, 10.0)
         """
-        return self._estimate.domain.lower, self._estimate.domain.upper
+        return self._draws.domain.lower, self._draws.domain.upper
 
     @property
     def stop_reason(self) -> str | None:
@@ -290,22 +293,26 @@ class Curve:
         settings = as_floats(x, "x")
         if np.isinf(settings).any():
             return _stacked([self._value_or_plateau(at) for at in settings.flat], settings)
-        credible = self._edges(x, partial(credible_values, self._estimate))
-        return Quantity(value=self(x), credible=credible, interval=self.band(x))
+        value, interval = self(x), self.band(x)
+        credible = self._edges(x, lambda at: self._cut(at, *credible_values(self._draws, at)))
+        useful = bool(
+            np.isfinite(self.error_bound) and np.isfinite(interval).all() and self.certified
+        )
+        return Quantity(value=value, credible=credible, interval=interval, certified=useful)
 
     def _value_or_plateau(self, x: float) -> Quantity:
-        estimate, sign, end = self._estimate, self._estimate.options.sign, int(x > 0)
+        draws, sign, end = self._draws, self._draws.options.sign, int(x > 0)
         if not np.isinf(x):
             return self.value(x)
-        if estimate.domain.log and not end:
+        if draws.domain.log and not end:
             raise ValueError("x cannot be negative, since convex_in='log_x'; got -inf.")
-        plateau = plateau_at(estimate, end)
+        plateau = plateau_at(draws, end)
         if plateau.open_sides:
-            warn(not_levelled(estimate, end))
+            warn(not_levelled(draws, end))
         return Quantity(
             value=sign * plateau.value + 0.0,
-            credible=signed(plateau.interval(estimate), sign),
-            interval=signed(estimate.options.limits, sign),
+            credible=signed(plateau.interval(draws), sign),
+            interval=signed(draws.options.limits, sign),
         )
 
     def prediction_interval(self, x: Any, *, replicates: int | None = None) -> tuple[Any, Any]:
@@ -328,7 +335,7 @@ class Curve:
             True
         """
         size = None if replicates is None else check_count(replicates, "replicates")
-        return self._edges(x, partial(next_results, self._estimate, size))
+        return self._edges(x, partial(next_results, self._draws, size))
 
     def failure_chance(self, x: Any) -> Any:
         """The chance that a run at x has no usable value.
@@ -349,7 +356,7 @@ class Curve:
         settings = as_floats(x, "x")
         self._positions(settings)  # refuses an x that has no place on the axis
         within = settings.ravel().clip(*self.bounds)
-        return _in_kind(self._estimate.failures.chance(within), settings)
+        return _in_kind(self._draws.failures.chance(within), settings)
 
     def optimum(self, *, price: float | None = None, maximize: bool | None = None) -> Optimum:
         """The minimum over the allowed x, or the maximum of a concave curve or a peak.
@@ -374,15 +381,20 @@ class Curve:
             >>> round(curve.optimum().x), round(curve.optimum(price=2).x)
             (4, 3)
         """
-        estimate, options = self._estimate, self._estimate.options
+        draws, options, certificate = self._draws, self._draws.options, self._certificate
         price = options.price if price is None else check_number(price, "price")
-        greatest = estimate.seeks_greatest and options.shape in (None, "auto")
+        greatest = draws.data.seeks_greatest and options.shape in (None, "auto")
         if maximize is not None:
             greatest = check_flag(maximize, "maximize") == (options.sign > 0)
-        best = optimum_of(estimate, price, greatest)
-        if caveat := optimum_caveat(estimate, best, price, directed=maximize is not None):
+        best = Regret.of(draws, price, greatest).optimum()
+        if draws.data.pool and (certificate.diagnosis.misfit or self.shape_violated):
+            warn(
+                f"The data refute shape={options.shape_name!r}, so this optimum may mean nothing. "
+                "Fit them with shape='auto'."
+            )
+        elif maximize is None and (caveat := direction_caveat(draws, best, price)):
             warn(caveat)
-        return best
+        return certified.optimum(certificate, best, price, greatest)
 
     def knee(self) -> Optimum:
         """Where the curve is furthest from the secant between its ends, and its value there.
@@ -399,13 +411,13 @@ class Curve:
             >>> round(curve.knee().x)
             5
         """
-        knee, shown = knee_of(self._estimate)
+        knee, shown = knee_of(self._draws)
         if not shown:
             warn(
                 "The data show no knee: the curve may be a straight line, so this x means little. "
                 "Measure more, or widen the bounds."
             )
-        return knee
+        return certified.knee(self._certificate, knee)
 
     def crossing(
         self, level: float, *, relative: bool | str = False, beyond: bool | str = False
@@ -438,7 +450,7 @@ class Curve:
             >>> [(round(found.x), found.direction) for found in curve.crossing(9)]
             [(1, 'decreasing'), (7, 'increasing')]
         """
-        return _with_warning(find_crossings(self._estimate, level, relative, beyond))
+        return self._reported(find_crossings(self._draws, level, relative, beyond))
 
     def inverse(self, y: float, *, replicates: int = 1) -> tuple[Crossing, ...]:
         """The x of a new sample that read ``y``, as from a standard curve.
@@ -462,7 +474,7 @@ class Curve:
             9
         """
         y, size = check_number(y, "y"), check_count(replicates, "replicates")
-        return _with_warning(read_off(self._estimate, y, size))
+        return self._reported(read_off(self._draws, y, size))
 
     def area(self, low: float | None = None, high: float | None = None) -> Quantity:
         """The integral of the curve over x, by default between the bounds.
@@ -482,7 +494,8 @@ class Curve:
         last = self.bounds[1] if high is None else self._within_bounds(high, "high")
         if first > last:
             raise ValueError(f"low must not be above high; got {first:g} and {last:g}.")
-        return area_of(self._estimate, first, last)
+        ends = self._positions([first, last]).clip(0, 1).tolist()
+        return certified.area(self._certificate, area_of(self._draws, *ends), *ends)
 
     def slope(self, x: Any) -> Quantity:
         """The derivative in x. At a kink, the certified interval holds both one-sided slopes.
@@ -498,7 +511,8 @@ class Curve:
             6
         """
         settings = as_floats(x, "x")
-        found = [slope_of(self._estimate, self._within_bounds(at, "x")) for at in settings.flat]
+        at = self._positions([self._within_bounds(each, "x") for each in settings.flat]).clip(0, 1)
+        found = [certified.slope(self._certificate, slope_of(self._draws, u), u) for u in at]
         return _stacked(found, settings)
 
     def to_frame(self, x: Any = None, *, points: int = 101) -> pandas.DataFrame:
@@ -521,7 +535,7 @@ class Curve:
         import pandas
 
         if x is None:
-            domain = self._estimate.domain
+            domain = self._draws.domain
             spread = np.linspace(0, 1, check_count(points, "points", 2))
             x = np.unique(domain.snap(domain.from_unit(spread)))
         x = as_floats(x, "x").ravel()
@@ -531,29 +545,55 @@ class Curve:
         return pandas.DataFrame(columns)
 
     def __repr__(self) -> str:
-        estimate = self._estimate
-        parts = [f"shape={estimate.options.shape_name!r}", f"bounds={self.bounds}"]
-        if estimate.has_fit:
+        parts = [f"shape={self._draws.options.shape_name!r}", f"bounds={self.bounds}"]
+        if self._draws.exist:
             parts.append(f"credible_error={self.credible_error:.3g}")
-            if estimate.bound_is_useful:
+            if self._certificate.is_useful:
                 parts += [f"error_bound={self.error_bound:.3g}", f"certified={self.certified}"]
         if names := [finding.name for finding in self.findings]:
             parts.append(f"findings={names}")
         return f"Curve({', '.join(parts)})"
 
     def _repr_html_(self) -> str:
-        return curve_html(self._estimate, self.findings)
+        return curve_html(self)
+
+    def _credible_edges(self, at: Floats) -> tuple[Floats, Floats]:
+        lower, upper = self._draws.spread.band(at)
+        if self._draws.options.noise == 0 and self._certificate.limits_the_credible:
+            # Exact values leave no doubt but what the shape does.
+            least, most = self._certified_edges(at)
+            inside = at == at.clip(0, 1)
+            lower = np.where(inside & np.isfinite(least), least, lower)
+            upper = np.where(inside & np.isfinite(most), most, upper)
+        return self._cut(at, lower, upper)
+
+    def _certified_edges(self, at: Floats) -> tuple[Floats, Floats]:
+        band, inside = self._certificate.band, at.clip(0, 1)
+        lower = np.where(at == inside, band.lower(inside), band.limits[0])
+        return lower, np.where(at == inside, band.upper(inside), band.limits[1])
+
+    def _cut(self, at: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Credible edges, cut to the certified ones if the noise was stated."""
+        if not self._certificate.limits_the_credible:
+            return lower, upper
+        (least, most), value = self._certified_edges(at), self._draws.spread.estimate(at)
+        return np.clip(least, lower, value), np.clip(most, value, upper)
+
+    def _reported(self, found: Found) -> tuple[Crossing, ...]:
+        if found.caveats:
+            warn(" ".join(found.caveats))
+        return tuple(certified.crossing(self._certificate, c, found.level) for c in found.crossings)
 
     def _within_bounds(self, x: Any, name: str) -> float:
         lower, upper = self.bounds
-        if not is_number(x) or not self._estimate.domain.spans(float(x)):
+        if not is_number(x) or not self._draws.domain.spans(float(x)):
             raise ValueError(
                 f"{name} must be a number within the bounds [{lower:g}, {upper:g}]; got {x}."
             )
         return min(max(float(x), lower), upper)
 
     def _positions(self, x: Any) -> Floats:
-        settings, domain = as_floats(x, "x"), self._estimate.domain
+        settings, domain = as_floats(x, "x"), self._draws.domain
         if not np.isfinite(settings).all():
             hint = " For the plateau, call value(np.inf)." if np.isinf(settings).any() else ""
             raise ValueError(f"x must be finite; got {x!r}.{hint}")
@@ -569,7 +609,7 @@ class Curve:
     def _edges(self, x: Any, edges: Callable[[Floats], tuple[Floats, Floats]]) -> tuple[Any, Any]:
         at = self._positions(x)
         lower, upper = (_in_kind(edge, at) for edge in edges(at.ravel()))
-        return (lower, upper) if self._estimate.options.sign > 0 else (0.0 - upper, 0.0 - lower)
+        return (lower, upper) if self._draws.options.sign > 0 else (0.0 - upper, 0.0 - lower)
 
 
 def _stacked(found: list[Quantity], settings: Floats) -> Quantity:
@@ -578,19 +618,50 @@ def _stacked(found: list[Quantity], settings: Floats) -> Quantity:
         return found[0]
     table = np.array([[each.value, *each.credible, *each.interval] for each in found])
     value, *ends = table.T.reshape(5, *settings.shape)
-    return Quantity(value=value, credible=(ends[0], ends[1]), interval=(ends[2], ends[3]))
-
-
-def _with_warning(found: Found) -> tuple[Crossing, ...]:
-    if found.caveats:
-        warn(" ".join(found.caveats))
-    return found.crossings
+    credible, interval, useful = tuple(ends[:2]), tuple(ends[2:]), all(q.certified for q in found)
+    return Quantity(value=value, credible=credible, interval=interval, certified=useful)
 
 
 def _in_kind(values: Floats, given: Floats) -> Any:
     return float(values[0]) if given.ndim == 0 else values.reshape(given.shape)
 
 
-def estimate_of(curve: Curve) -> Estimate:
+def curve_of(draws: Draws) -> Curve:
+    """The curve that a user gets. This is where the draws meet the certificate.
+
+    Values that are said to be exact are treated as rounded, if only that makes them fit the shape.
+    With no shape stated, the curve is convex while that is credible, and otherwise "auto".
+    """
+    certificate, data = Certificate(Diagnosis(draws)), draws.data
+    if data.pool and draws.are_exact and certificate.band.conflict and not data.pool.squares.any():
+        resolution = data.resolution + rounding_step(data.pool) / 2
+        if not band_of(rounded := replace(data, resolution=resolution, rounded=True)).conflict:
+            return curve_of(Draws.of(rounded, draws.quick))
+    if data.options.shape is None and (draws.pooled or len(data.pool or ()) >= 3):
+        credible = draws.are_exact or has_family(draws.flags, "convex").mean() >= 1 - SURE
+        if not credible or certificate.band.conflict:
+            return curve_of(replace(draws, data=data.as_fitted))
+    if data.options.chosen_estimator == "minimax" or data.options.noise not in (None, 0):
+        draws = replace(draws, estimator=partial(getattr, certificate, "line"))
+    return Curve(draws, certificate)
+
+
+def draws_of(curve: Curve) -> Draws:
     """What lies behind a curve, for the other layers of this package."""
-    return curve._estimate
+    return curve._draws
+
+
+def certificate_of(curve: Curve) -> Certificate:
+    return curve._certificate
+
+
+def best_of(curve: Curve) -> Optimum:
+    """The optimum at the study's price, or the best endpoint if the objective opposes the shape."""
+    data, best = curve._draws.data, Regret.of(curve._draws).optimum()
+    return certified.optimum(curve._certificate, best, data.options.price, data.seeks_greatest)
+
+
+def warn_of_findings(curve: Curve, warned: set[str]) -> None:
+    """One warning for all the alarms that the owner of ``warned`` has not yet had."""
+    if message := new_alarms(curve._certificate, warned):
+        warn(message)

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ax_convex.curve.answers import Optimum, Quantity
-from ax_convex.curve.curve import Curve, estimate_of
-from ax_convex.curve.decision import LIKELY, Decision
+from ax_convex.curve.curve import Curve, best_of, certificate_of, draws_of
 from ax_convex.curve.difference import Difference, JointDraws
 from ax_convex.curve.family import Family
 from ax_convex.curve.findings.base import Finding
 from ax_convex.curve.findings.collect import new_alarms
-from ax_convex.curve.locations import allowed_draws, best_of
 from ax_convex.curve.ratio import ratio_of
+from ax_convex.curve.regret import LIKELY, Regret
 from ax_convex.data.inputs import Floats, as_floats, warn
+from ax_convex.fitting.data import NO_DATA
 
 if TYPE_CHECKING:
     import pandas
@@ -44,16 +44,16 @@ class Curves(Mapping[Any, Curve]):
 
     _family: Family
     _stop_reason: str | None = None
-    _decisions: Callable[[], Mapping[Any, Decision]] = dict
+    _regrets: Callable[[], Mapping[Any, Regret]] = dict
 
     @cached_property
     def _curves(self) -> dict[Hashable, Curve]:
-        pairs = zip(self._family.labels, self._family.members, strict=False)
+        family, reason = self._family, self._stop_reason
         return {
-            label: Curve(
-                member.as_shown, self._stop_reason, partial(self._family.in_context, label)
+            label: replace(
+                curve, _stop_reason=reason, _in_context=partial(family.in_context, label)
             )
-            for label, member in pairs
+            for label, curve in zip(family.labels, family.curves, strict=False)
         }
 
     def __getitem__(self, group: Any) -> Curve:
@@ -113,7 +113,7 @@ class Curves(Mapping[Any, Curve]):
             raise ValueError(
                 "Nothing is known of a new group. That needs some results, and pooled=True."
             )
-        return Curve(self._family.members[-1].as_shown)
+        return self._family.curves[-1]
 
     def difference(self, first: Any, second: Any) -> Difference:
         """The first group's curve less the second's.
@@ -204,18 +204,18 @@ class Curves(Mapping[Any, Curve]):
         """
         import pandas
 
-        decisions = self._decisions()
+        regrets = self._regrets()
         rows, losses = [], []
-        for group in decisions or self._fitted:
+        for group in regrets or self._fitted:
             if (best := best_setting(self, group)) is None:
                 raise ValueError("With two objectives no one x is best. Call get_pareto_frontier.")
             place, value = (best.x, *best.x_credible), (best.value, *best.value_credible)
             rows.append([group, *place, *value, best.chance_feasible])
-            losses.append(self._least_losses(group, decisions.get(group))[:, None])
+            losses.append(self._least_losses(group, regrets.get(group))[:, None])
         columns = ["group", "x", "x_lower", "x_upper", "value", "value_lower", "value_upper"]
         table = pandas.DataFrame(rows, columns=[*columns, "chance_feasible"])
         table.insert(len(columns), "chance_best", _chances(losses)[:, 0])
-        if not any(decision.criteria.texts for decision in decisions.values()):
+        if not any(regret.criteria.texts for regret in regrets.values()):
             return table.drop(columns="chance_feasible")
         if missed := table.group[table.chance_feasible < LIKELY].tolist():
             warn(
@@ -224,13 +224,10 @@ class Curves(Mapping[Any, Curve]):
             )
         return table
 
-    def _least_losses(self, group: Any, decision: Decision | None) -> Floats:
+    def _least_losses(self, group: Any, regret: Regret | None) -> Floats:
         """In each joint draw; infinite where nothing is feasible."""
-        if decision is None:
-            estimate = estimate_of(self[group])
-            least = estimate.losses(*allowed_draws(estimate)).min(axis=1)
-        else:
-            least = np.where(decision.outcomes.feasible, decision.outcomes.losses[0], np.inf).min(1)
+        outcomes = (regret or Regret.of(draws_of(self[group]))).outcomes
+        least = np.where(outcomes.feasible, outcomes.losses[0], np.inf).min(axis=1)
         return np.asarray(least[self._draws(group).rows % len(least)])
 
     def to_frame(self, x: Any = None, *, points: int = 101) -> pandas.DataFrame:
@@ -257,14 +254,14 @@ class Curves(Mapping[Any, Curve]):
     @property
     def _fitted(self) -> dict[Any, Curve]:
         """All but the groups that have no results and borrow none."""
-        fitted = {group: curve for group, curve in self.items() if estimate_of(curve).has_fit}
+        fitted = {group: curve for group, curve in self.items() if draws_of(curve).exist}
         if not fitted:
-            raise ValueError("There is no estimate yet. Record at least one observation first.")
+            raise ValueError(NO_DATA)
         return fitted
 
     @property
     def _worse(self) -> int:
-        first = self._family.fits[0]
+        first = self._family.alone[0].data
         return -first.options.sign if first.seeks_greatest else first.options.sign
 
     def _draws(self, group: Any) -> JointDraws:
@@ -273,9 +270,9 @@ class Curves(Mapping[Any, Curve]):
 
 def best_setting(curves: Curves, group: Any) -> Optimum | None:
     """One group's, under all that bears on it. With two objectives there is none."""
-    if (decision := curves._decisions().get(group)) is None:
-        return best_of(estimate_of(curves[group]))
-    return decision.optimum() if len(decision.criteria.losses) == 1 else None
+    if (regret := curves._regrets().get(group)) is None:
+        return best_of(curves[group])
+    return regret.optimum() if len(regret.criteria.losses) == 1 else None
 
 
 def _chances(losses: list[Floats]) -> Floats:
@@ -287,10 +284,10 @@ def _chances(losses: list[Floats]) -> Floats:
 def warn_of_groups(family: Family, warned: set[str]) -> None:
     """One warning for the alarms of all the groups that the owner of ``warned`` has not yet had."""
     messages = []
-    for label, member in zip(family.labels, family.members, strict=False):
+    for label, curve in zip(family.labels, family.curves, strict=False):
         prefix = f"Group {label!r}: "
         topics = {topic.removeprefix(prefix) for topic in warned if topic.startswith(prefix)}
-        if message := new_alarms(member.as_shown, topics):
+        if message := new_alarms(certificate_of(curve), topics):
             messages.append(prefix + message)
             warned.update(prefix + topic for topic in topics)
     if more := len(messages[_MOST_WARNED:]):

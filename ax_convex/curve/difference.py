@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ax_convex.curve.answers import Crossing
-from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.curve import Curve, draws_of
 from ax_convex.data.inputs import Floats, Indices, as_floats, check_number
 from ax_convex.posterior.credible import band_margins, central_interval
 
@@ -26,15 +26,15 @@ class JointDraws:
 
     @property
     def rows(self) -> Indices:
-        estimate = estimate_of(self.curve)
-        rows = np.arange(_DRAWS) * len(estimate.posterior.draws) // _DRAWS
-        if estimate.member:
+        draws = draws_of(self.curve)
+        rows = np.arange(_DRAWS) * len(draws.values) // _DRAWS
+        if draws.pooled:
             return rows
         return np.random.default_rng(self.group).permutation(rows)  # lone chains share a seed
 
     def __call__(self, x: Floats) -> Floats:
-        estimate = estimate_of(self.curve)
-        return estimate.options.sign * estimate.summary.samples(self.curve._positions(x))[self.rows]
+        draws = draws_of(self.curve)
+        return draws.options.sign * draws.at(self.curve._positions(x))[self.rows]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +82,6 @@ class Difference:
                 ),
                 x_interval=self._first.curve.bounds,
                 direction="increasing" if gap[after] > 0 else "decreasing",
-                certain=False,
             )
             for before, after in zip(sided[turns], sided[turns + 1], strict=True)
         )
@@ -92,14 +91,14 @@ class Difference:
 
     @property
     def _delta(self) -> float:
-        return estimate_of(self._first.curve).options.delta
+        return draws_of(self._first.curve).options.delta
 
     @cached_property
     def _x(self) -> Floats:
-        fits = [estimate_of(each.curve) for each in (self._first, self._second)]
+        both = [draws_of(each.curve) for each in (self._first, self._second)]
         grids = [
-            fit.domain.from_unit(np.union1d(fit.posterior.knots, np.linspace(0, 1, _POINTS)))
-            for fit in fits
+            each.domain.from_unit(np.union1d(each.knots, np.linspace(0, 1, _POINTS)))
+            for each in both
         ]
         return np.union1d(*grids)
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Iterable, Sequence
-
-import numpy as np
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from ax_convex.curve.answers import Crossing, Optimum
-from ax_convex.curve.crossings import crossings_of
-from ax_convex.curve.estimate import Estimate
-from ax_convex.curve.findings.base import Finding
-from ax_convex.curve.locations import best_of, knee_of
+from ax_convex.curve.crossings import Level, crossings_at
+from ax_convex.curve.knee import knee_of
+from ax_convex.curve.regret import Regret
+
+if TYPE_CHECKING:
+    from ax_convex.curve.curve import Curve
 
 
 def as_text(name: object) -> str:
@@ -32,10 +33,10 @@ def describe_place(answer: Optimum | Crossing) -> str:
     return f"{number(answer.x)} (credible interval {number(low)} to {number(high)})"
 
 
-def goal_answer(estimate: Estimate, x_label: str = "setting", level: float | None = None) -> str:
+def goal_answer(curve: Curve, x_label: str = "setting", level: float | None = None) -> str:
     """The answer to the study's goal, or else for a level, as a sentence with no stop."""
-    options = estimate.options
-    if estimate.band.conflict:
+    draws, options = curve._draws, curve._draws.options
+    if curve.shape_violated:
         return f"The data refute a {options.shape_name} shape, so the fit is not to be trusted"
     if (level := options.level if level is None else level) is not None:
         ways = (
@@ -43,22 +44,22 @@ def goal_answer(estimate: Estimate, x_label: str = "setting", level: float | Non
             if options.direction and level == options.level
             else ["increasing", "decreasing"]
         )
-        places = [describe_place(c) for c in crossings_of(estimate, level) if c.direction in ways]
+        found = crossings_at(draws, Level.exactly(draws, level))
+        places = [describe_place(each) for each in found if each.direction in ways]
         return f"It meets {level:g} " + (
             f"at {' and at '.join(places)}" if places else "nowhere within the bounds"
         )
     if options.goal == "optimum":
         price = f" at a price of {options.price:g}" if options.price else ""
-        return f"The best {x_label}{price} is {describe_place(best_of(estimate))}"
-    error = estimate.summary.error(estimate.domain)
-    return f"The whole curve is within {number(error)} of this estimate, credibly"
+        return f"The best {x_label}{price} is {describe_place(Regret.of(draws).optimum())}"
+    return f"The whole curve is within {number(curve.credible_error)} of this estimate, credibly"
 
 
-def curve_html(estimate: Estimate, findings: Sequence[Finding]) -> str:
-    options, domain = estimate.options, estimate.domain
-    title = f"Curve: {options.shape_name}, from {number(domain.lower)} to {number(domain.upper)}"
-    rows = list(_answer_rows(estimate)) if estimate.has_fit else []
-    rows += [(f"{found.name} ({found.severity})", found.message) for found in findings]
+def curve_html(curve: Curve) -> str:
+    lower, upper = map(number, curve.bounds)
+    title = f"Curve: {curve._draws.options.shape_name}, from {lower} to {upper}"
+    rows = list(_answer_rows(curve)) if curve._draws.exist else []
+    rows += [(f"{found.name} ({found.severity})", found.message) for found in curve.findings]
     cell = 'style="text-align:left;vertical-align:top"'
     body = "".join(
         f"<tr><th {cell}>{as_text(name)}</th><td {cell}>{as_text(text)}</td></tr>"
@@ -67,16 +68,16 @@ def curve_html(estimate: Estimate, findings: Sequence[Finding]) -> str:
     return f"<table><caption {cell}><b>{as_text(title)}</b></caption>{body}</table>"
 
 
-def _answer_rows(estimate: Estimate) -> Iterable[tuple[str, str]]:
-    options, best = estimate.options, best_of(estimate)
-    yield "Answer", f"{goal_answer(estimate, 'x')}."
-    if options.goal != "optimum":
-        name = "Maximum" if (options.sign < 0) != estimate.seeks_greatest else "Minimum"
+def _answer_rows(curve: Curve) -> Iterable[tuple[str, str]]:
+    goal, regret = curve._draws.options.goal, Regret.of(curve._draws)
+    best, name = regret.optimum(), "Minimum" if regret.sign > 0 else "Maximum"
+    yield "Answer", f"{goal_answer(curve, 'x')}."
+    if goal != "optimum":
         yield name, f"{number(best.value)} at x = {describe_place(best)}"
-    knee, shown = knee_of(estimate)
-    if shown and best.x in (estimate.domain.lower, estimate.domain.upper):
+    knee, shown = knee_of(curve._draws)
+    if shown and best.x in curve.bounds:
         yield "Knee", f"x = {describe_place(knee)}"
-    if options.goal != "curve":
-        yield "Credible error", number(estimate.summary.error(estimate.domain))
-    if estimate.certified and np.isfinite(estimate.error_bound) and estimate.bound_is_useful:
-        yield "Certified error", f"at most {number(estimate.error_bound)}"
+    if goal != "curve":
+        yield "Credible error", number(curve.credible_error)
+    if curve.certified and curve._certificate.is_useful:
+        yield "Certified error", f"at most {number(curve.error_bound)}"

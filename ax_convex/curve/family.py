@@ -1,4 +1,4 @@
-"""Several groups' estimates, linked so that each learns from the others."""
+"""Several groups' draws, linked so that each learns from the others."""
 
 from __future__ import annotations
 
@@ -6,13 +6,12 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from ax_convex.checks.likeness import unlike_the_rest
-from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.curve import Curve, curve_of
 from ax_convex.curve.findings.base import Finding
-from ax_convex.data.dataset import Dataset
-from ax_convex.posterior.joint import Joint, Member
+from ax_convex.fitting.data import Data
+from ax_convex.posterior.draws import Draws
+from ax_convex.posterior.fit import Fit
 
 MAX_GROUPS = 1000
 _LEAST_EXACT_POINTS = 3  # with so many, a group with no noise has nothing to borrow
@@ -27,48 +26,49 @@ def check_group_count(count: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """``fits`` are the groups' estimates, each from its own results, under the same options."""
+    """``alone`` has each group's draws from its own results, all under the same options."""
 
     labels: Sequence[Hashable]
-    fits: Sequence[Estimate]
+    alone: Sequence[Draws]
 
     @property
     def shares(self) -> bool:
         """Whether the groups are fitted jointly: they are pooled, and one has results."""
-        return self.fits[0].options.pooled and any(fit.dataset.finite for fit in self.fits)
+        return self.alone[0].options.pooled and any(each.data.pool for each in self.alone)
 
     @cached_property
-    def members(self) -> list[Estimate]:
+    def members(self) -> list[Draws]:
         """One for each group, and a last for a group that is yet to come."""
-        new = replace(self.fits[0], dataset=Dataset(), secant=None)
-        fits = [*self.fits, new]
+        first = self.alone[0]
+        new = Data(first.domain, first.options, minimize=first.data.minimize)
+        alone = [*self.alone, Draws.of(new, first.quick)]
         if not self.shares:
-            return fits
-        joint = Joint([fit.table for fit in fits])
+            return alone
+        fit = Fit([each.data.as_fitted for each in alone])
         return [
-            fit if self._stands_alone(fit) else replace(fit, member=Member(joint, place))
-            for place, fit in enumerate(fits)
+            each if self._stands_alone(each.data) else replace(each, fit=fit, place=place)
+            for place, each in enumerate(alone)
         ]
 
-    def _stands_alone(self, fit: Estimate) -> bool:
-        if fit.dataset.finite is None:
-            return False
-        exact = fit.options.noise == 0 and len(fit.dataset.finite) >= _LEAST_EXACT_POINTS
-        return exact or len(self.fits) == 1
-
     @cached_property
-    def with_free_shape(self) -> Family:
-        return Family(self.labels, [fit.with_free_shape for fit in self.fits])
+    def curves(self) -> list[Curve]:
+        """Of the members."""
+        return list(map(curve_of, self.members))
+
+    def _stands_alone(self, data: Data) -> bool:
+        if data.pool is None:
+            return False
+        exact = data.options.noise == 0 and len(data.pool) >= _LEAST_EXACT_POINTS
+        return exact or len(self.alone) == 1
 
     @cached_property
     def _unlike(self) -> list[Hashable]:
         pairs = zip(self.labels, self.members, strict=False)
-        fits = {label: each.fit for label, each in pairs if each.member and each.dataset.finite}
-        if len(fits) < 3:
+        traces = {label: each.trace for label, each in pairs if each.pooled and each.data.pool}
+        if len(traces) < 3:
             return []
-        position = np.concatenate([fit.free.model.position for fit in fits.values()])
-        unlike = unlike_the_rest([fit.free for fit in fits.values()], position)
-        return [label for label, is_unlike in zip(fits, unlike, strict=True) if is_unlike]
+        unlike = unlike_the_rest(list(traces.values()))
+        return [label for label, is_unlike in zip(traces, unlike, strict=True) if is_unlike]
 
     def in_context(self, label: Hashable, findings: tuple[Finding, ...]) -> tuple[Finding, ...]:
         """A group's own findings, and that about its place among the others."""

@@ -7,12 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.curve.curve import Curve
+from ax_convex.curve.curve import Curve, curve_of, warn_of_findings
 from ax_convex.curve.curves import Curves, warn_of_groups
-from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.family import Family, check_group_count
-from ax_convex.curve.findings.collect import warn_of_findings
-from ax_convex.data.dataset import UNEQUAL_WEIGHTS, Dataset
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import check_aligned
 from ax_convex.data.labels import rows_by_label
@@ -20,6 +17,8 @@ from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
 from ax_convex.data.weights import with_weights
+from ax_convex.fitting.data import UNEQUAL_WEIGHTS, Data
+from ax_convex.posterior.draws import Draws
 
 
 def fit_convex(
@@ -70,9 +69,9 @@ def fit_convex(
     check_aligned({"x": x, "y": y, "weights": weights})
     data = with_weights(Observations.parse(x, y, sem, replicates), weights, parsed)
     data, domain = _checked(data, bounds, parsed)
-    estimate = _estimate(data, domain, parsed).as_shown
-    warn_of_findings(estimate, set())
-    return Curve(estimate)
+    curve = curve_of(Draws.of(_data(data, domain, parsed)))
+    warn_of_findings(curve, set())
+    return curve
 
 
 def fit_curves(
@@ -119,8 +118,8 @@ def fit_curves(
     rows = {label: own for label, own in rows.items() if data.weight[own].any()}
     check_group_count(len(rows))
     data, domain = _checked(data, bounds, parsed)
-    fits = [_estimate(data[own], domain, parsed) for own in rows.values()]
-    family = Family(list(rows), [fit.with_dataset(bounds_given=bounds is not None) for fit in fits])
+    groups = [_data(data[own], domain, parsed, bounds is not None) for own in rows.values()]
+    family = Family(list(rows), list(map(Draws.of, groups)))
     warn_of_groups(family, set())
     return Curves(family)
 
@@ -136,13 +135,14 @@ def _checked(data: Observations, bounds: Any, options: Options) -> tuple[Observa
     return data.interpreted(options, set()), domain
 
 
-def _estimate(data: Observations, domain: Domain, options: Options) -> Estimate:
+def _data(data: Observations, domain: Domain, options: Options, bounds_given: bool = True) -> Data:
     data = data[data.weight > 0]
     pool = None if data.diverged.all() else Pool.of(data[~data.diverged], domain, options)
     uncovered = "the theorem has no place for x = 0 on a log axis" if domain.offset else None
     if (data.weight != 1).any():
         uncovered = UNEQUAL_WEIGHTS
-    return Estimate(Dataset(pool, data.x[data.diverged], uncovered=uncovered), domain, options)
+    diverged = data.x[data.diverged]
+    return Data(domain, options, pool, diverged, uncovered=uncovered, bounds_given=bounds_given)
 
 
 def _range_of(data: Observations, options: Options) -> tuple[float, float]:

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ax_convex.curve.answers import Span
-from ax_convex.curve.estimate import Estimate
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior.credible import central_interval
 from ax_convex.posterior.design import along_the_design
+from ax_convex.posterior.draws import Draws
 from ax_convex.posterior.forecast import DISTANCES
 
 _STEPS, _WINDOW = 32, 4  # along the design's axis, and in a secant
@@ -41,57 +41,53 @@ class Plateau(NamedTuple):
     def value(self) -> float:
         return float(np.nanmedian(self.drawn))
 
-    def interval(self, estimate: Estimate) -> Span:
-        low, high = central_interval(self.drawn[~np.isnan(self.drawn)], estimate.options.delta)
-        floor, ceiling = estimate.options.limits
+    def interval(self, draws: Draws) -> Span:
+        low, high = central_interval(self.drawn[~np.isnan(self.drawn)], draws.options.delta)
+        floor, ceiling = draws.options.limits
         return (
             floor if -1 in self.open_sides else max(float(low), floor),
             ceiling if 1 in self.open_sides else min(float(high), ceiling),
         )
 
 
-def still_moving(estimate: Estimate, end: int) -> tuple[int, ...]:
+def still_moving(draws: Draws, end: int) -> tuple[int, ...]:
     """The directions, -1 or 1, in which the curve may still be moving steeply at an end."""
-    estimate = estimate.as_fitted  # whose axis is the model's
-    along = np.sort(along_the_design(estimate.fit.free.model.record, np.linspace(0, 1, _STEPS + 1)))
-    values = estimate.posterior.at(along if end else along[::-1])
+    along = np.sort(along_the_design(draws.trace.model.record, np.linspace(0, 1, _STEPS + 1)))
+    values = draws.trace.curves(along if end else along[::-1])
     secants = values[:, _WINDOW:] - values[:, :-_WINDOW]
     fast = np.abs(secants[:, -1]) > _SLOWED * np.abs(secants).max(axis=1)
     chances = {side: np.mean(fast & (side * secants[:, -1] > 0)) for side in (-1, 1)}
-    return tuple(side for side, chance in chances.items() if chance > estimate.options.delta / 2)
+    return tuple(side for side, chance in chances.items() if chance > draws.options.delta / 2)
 
 
-def plateau_at(estimate: Estimate, end: int) -> Plateau:
+def plateau_at(draws: Draws, end: int) -> Plateau:
     """The plateau past the lower (0) or the upper (1) bound."""
-    draws = estimate.as_fitted.posterior.free
-    rises, start = draws.rises[end], draws.values[:, -end]
-    far = np.searchsorted(DISTANCES, _FAR_IN_LOG_X if estimate.as_fitted.domain.log else _FAR_IN_X)
-    slack, slopes = (
-        _SETTLED * np.ptp(draws.values, axis=1),
-        np.abs(np.diff(rises)) / np.diff(DISTANCES),
-    )
+    rises, start = draws.free.rises[end], draws.values[:, -end]
+    far = np.searchsorted(DISTANCES, _FAR_IN_LOG_X if draws.domain.log else _FAR_IN_X)
+    slack = _SETTLED * np.ptp(draws.values, axis=1)
+    slopes = np.abs(np.diff(rises)) / np.diff(DISTANCES)
     # A second rise or fall that begins past the bound is not the plateau that the data approach.
     slows_down = slopes.max(axis=1) <= 1.5 * slopes[:, 0] + 5 * slack
     settled = slows_down & (np.abs(rises[:, -1] - rises[:, far]) <= slack)
-    sides = still_moving(estimate, end)
+    sides = still_moving(draws, end)
     if settled.mean() >= _LEAST_SHARE:
         return Plateau(np.where(settled, start + rises[:, -1], np.nan), sides)
     heading = 1 if np.median(rises[:, -1]) > 0 else -1
     return Plateau(start, tuple({*sides, heading}))
 
 
-def baseline(estimate: Estimate) -> Plateau:
+def baseline(draws: Draws) -> Plateau:
     """The lower plateau. A dose cannot be negative, so for doses it is the value at 0."""
-    domain = estimate.domain
+    domain = draws.domain
     if not domain.log or domain.offset:
         zero = domain.to_unit(np.zeros(1))
         if -_NEAR_ZERO <= zero[0] <= 0:
-            return Plateau(estimate.summary.samples(zero)[:, 0], ())
-    return plateau_at(estimate, 0)
+            return Plateau(draws.at(zero)[:, 0], ())
+    return plateau_at(draws, 0)
 
 
-def not_levelled(estimate: Estimate, end: int) -> str:
-    bound, way = (estimate.domain.upper, "larger") if end else (estimate.domain.lower, "smaller")
+def not_levelled(draws: Draws, end: int) -> str:
+    bound, way = (draws.domain.upper, "larger") if end else (draws.domain.lower, "smaller")
     return (
         f"The data do not show the curve levelling off by x = {bound:g}, so the interval is "
         f"open-ended, and the estimate is a guess. Measure at {way} x."

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ax_convex.curve.answers import Crossing, Quantity
-from ax_convex.curve.crossings import direction_of, drawn_positions, x_at
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.crossings import drawn_positions, side_of, x_at
+from ax_convex.curve.curve import draws_of
 from ax_convex.curve.difference import JointDraws
 from ax_convex.curve.levels import find_crossings
 from ax_convex.data.inputs import Floats, warn
@@ -25,9 +25,9 @@ class _Term(NamedTuple):
     caveats: list[str]
 
 
-def _term(group: Any, draws: JointDraws, level: Any, relative: Any) -> _Term:
-    estimate = estimate_of(draws.curve)
-    found = find_crossings(estimate, level, relative, beyond=False)
+def _term(group: Any, joint: JointDraws, level: Any, relative: Any) -> _Term:
+    draws = draws_of(joint.curve)
+    found = find_crossings(draws, level, relative, beyond=False)
     if len(found.crossings) != 1:
         advice = " ".join(found.caveats) or "Choose a level that it meets once."
         raise ValueError(
@@ -40,19 +40,19 @@ def _term(group: Any, draws: JointDraws, level: Any, relative: Any) -> _Term:
             f"A ratio needs positive x, and group {group!r} crosses at {crossing.x:g}. If x is a "
             "log dose, fit the dose itself with convex_in='log_x'."
         )
-    side = 1 if crossing.direction == direction_of(estimate, 1) else -1
-    near = float(estimate.domain.to_unit(np.array(crossing.x)))
-    places = drawn_positions(estimate, found.level, side, near)[draws.rows]
-    x = np.where(np.isnan(places), np.nan, x_at(estimate, places))
+    side = side_of(draws.options, crossing)
+    near = float(draws.domain.to_unit(np.array(crossing.x)))
+    places = drawn_positions(draws, found.level, side, near)[joint.rows]
+    x = np.where(np.isnan(places), np.nan, x_at(draws, places))
     caveats = [f"Group {group!r}: {caveat}" for caveat in found.caveats]
     return _Term(crossing, np.log(x.clip(1 / _FURTHEST, _FURTHEST)), caveats)
 
 
 def ratio_of(groups: list[tuple[Any, JointDraws]], level: Any, relative: Any) -> Quantity:
     """The ratio of two groups' crossings. Each group comes as its label and its draws."""
-    top, bottom = (_term(group, draws, level, relative) for group, draws in groups)
+    top, bottom = (_term(group, joint, level, relative) for group, joint in groups)
     value, logs = top.crossing.x / bottom.crossing.x, top.logs - bottom.logs
-    logs, delta = logs[~np.isnan(logs)], estimate_of(groups[0][1].curve).options.delta
+    logs, delta = logs[~np.isnan(logs)], draws_of(groups[0][1].curve).options.delta
     low, high = central_interval(logs, delta) if len(logs) else (-np.inf, np.inf)
     (least_top, most_top), (least_bottom, most_bottom) = (
         term.crossing.x_credible for term in (top, bottom)

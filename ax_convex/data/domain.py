@@ -136,6 +136,12 @@ class Domain:
             return np.log((x + self.offset) / (self.lower + self.offset)) / self.log_length
         return (x - self.lower) / (self.upper - self.lower)
 
+    def x_per_unit(self, position: float) -> float:
+        """The derivative of x in the position."""
+        if not self.log:
+            return self.upper - self.lower
+        return float(self.from_unit(np.array(position)) + self.offset) * self.log_length
+
     def past_the_bounds(self, position: Floats) -> Floats:
         """The x at any position, which may be infinite."""
         if not self.log:

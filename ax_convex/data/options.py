@@ -86,8 +86,7 @@ class Options:
         if leads:
             return replace(self, **own) if own else self
         shared = {name: getattr(self, name) for name in SHARED_BY_METRICS}
-        # Under that goal, a shape that is not stated is left to the data.
-        return Options(**{**shared, **own, "goal": "curve" if own.get("shape") else "optimum"})
+        return Options(**{**shared, **own, "shape": own.get("shape") or "auto"})
 
     def without_an_experiment(self) -> Options:
         for name in ("metrics", "parameter", "fixed", "group"):

@@ -7,7 +7,7 @@ from ax.core.arm import Arm
 from ax.core.data import Data
 from ax.core.experiment import Experiment
 
-from ax_convex.curve.decision import Criteria
+from ax_convex.curve.outcomes import Criteria
 from ax_convex.data.inputs import Floats
 from ax_convex.experiment.aims import (
     Aims,

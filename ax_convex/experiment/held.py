@@ -20,7 +20,7 @@ from ax.core.observation import ObservationFeatures
 from ax.core.trial_status import TrialStatus
 from botorch.utils.sampling import manual_seed
 
-from ax_convex.curve.decision import LIKELY, Decision
+from ax_convex.curve.regret import LIKELY, Regret
 from ax_convex.data.inputs import warn
 from ax_convex.data.options import Options
 from ax_convex.experiment.aims import Aims, AwaitedResultError, UnsupportedExperimentError, Weights
@@ -84,18 +84,18 @@ class Holder:
                 snapshot = self._read(experiment, Options.parse(load_options(record)))
         except UnsupportedExperimentError:  # the search space has changed since
             return None
-        if not (decisions := snapshot.decisions_of_any_goal):
+        if not (regrets := snapshot.regrets):
             return None
-        label = min(decisions, key=lambda label: _rank(decisions[label]))
-        decision = decisions[label]
-        if decision.chance_feasible[decision.best] < LIKELY:
+        label = min(regrets, key=lambda label: _rank(regrets[label]))
+        regret = regrets[label]
+        if regret.chance_feasible < LIKELY:
             warn(_NEAREST_MISS)
-        return snapshot.problem.parameters_at(decision.x[decision.best], label)
+        return snapshot.problem.parameters_at(regret.x[regret.best], label)
 
 
-def _rank(decision: Decision) -> tuple[bool, float]:
-    infeasible = bool(decision.chance_feasible[decision.best] < LIKELY)
-    return infeasible, float(decision.outcomes.losses[0, :, decision.best].mean())
+def _rank(regret: Regret) -> tuple[bool, float]:
+    infeasible = bool(regret.chance_feasible < LIKELY)
+    return infeasible, float(regret.outcomes.losses[0, :, regret.best].mean())
 
 
 def _refuse(missing: list[str], why: str) -> NoReturn:

@@ -7,15 +7,17 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.curve import Curve, certificate_of, curve_of, draws_of
 from ax_convex.curve.curves import Curves, warn_of_groups
-from ax_convex.curve.decision import Criteria, Decision
-from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.family import Family
 from ax_convex.curve.findings.base import Finding
+from ax_convex.curve.findings.shape import likeliest_shape
+from ax_convex.curve.outcomes import Criteria
+from ax_convex.curve.regret import Regret
 from ax_convex.experiment.aims import UnsupportedExperimentError
 from ax_convex.experiment.problem import Problem
 from ax_convex.experiment.trials import Reading
+from ax_convex.posterior.draws import Draws
 from ax_convex.sampling.study import Study
 
 
@@ -33,7 +35,7 @@ class Snapshot:
     problem: Problem
     reading: Reading
     study: Study
-    estimate: Estimate
+    draws: Draws
     others: tuple[Snapshot, ...] = ()
     criteria: Criteria | None = None
     groups: Mapping[Any, Snapshot] = field(default_factory=dict)
@@ -43,29 +45,28 @@ class Snapshot:
     def curves(self) -> Curves:
         if self.family:
             warn_of_groups(self.family, self.study.warned)
-            return Curves(self.family, _decisions=self._decisions_by_label)
+            return Curves(self.family, _regrets=self._regrets_by_label)
         if not self.problem.labels:
             raise UnsupportedExperimentError(
                 "The study has no groups. Call get_curve, or name a choice parameter with `group`."
             )
-        family = Family(self.problem.labels, [estimate_of(self.curve)])
-        return Curves(family, _decisions=self._decisions_by_label)
+        family = Family(self.problem.labels, [certificate_of(self.curve).diagnosis.draws])
+        return Curves(family, _regrets=self._regrets_by_label)
 
-    def _decisions_by_label(self) -> dict[Any, Decision]:
+    def _regrets_by_label(self) -> dict[Any, Regret]:
         if self.criteria is None:
             return {}
-        return decisions_of(self) if self.groups else {self.problem.labels[0]: decision_of(self)}
+        return regrets_of(self) if self.groups else {self.problem.labels[0]: regrets_of(self)[None]}
 
     @property
     def by_group(self) -> Mapping[Any, Curve]:
         """The curves by the ``group`` of a ``Setting``."""
         return self.curves if self.groups else {None: self.curve}
 
-    @property
-    def with_free_shape(self) -> Snapshot:
-        """With the shape left to the data, if none is stated."""
-        family = self.family.with_free_shape if self.family else None
-        return replace(self, estimate=self.estimate.with_free_shape, family=family)
+    @cached_property
+    def unannounced(self) -> Mapping[Any, Curve]:
+        """The same with no warning, as for a metric that the user has not asked about."""
+        return Curves(self.family) if self.family else {None: curve_of(self.draws)}
 
     @cached_property
     def curve(self) -> Curve:
@@ -74,66 +75,58 @@ class Snapshot:
                 f"The study has a curve for each {self.problem.group!r}. Call get_curves(client), "
                 "and its optima() for each one's best x."
             )
-        estimate = self.estimate.as_shown
-        self.study.warn_about(estimate)
+        curve = self.study.curve_of(self.draws)
         # The paper's tree is replayed in trial order, so a late result can still change it.
-        if self.reading.gaps and estimate.uses_epsilon and estimate.options.noise != 0:
+        if (
+            self.reading.gaps
+            and certificate_of(curve).uses_epsilon
+            and self.draws.options.noise != 0
+        ):
             why = "the paper's bound is proved only while no earlier trial is pending"
-            estimate = estimate.with_dataset(uncovered=why)
-        return Curve(
-            estimate, _in_context=self._in_context if self.criteria or self.problem.held else tuple
-        )
+            curve = curve_of(replace(self.draws, data=replace(self.draws.data, uncovered=why)))
+        in_context = self.criteria or self.problem.held
+        return replace(curve, _in_context=self._in_context) if in_context else curve
 
     @cached_property
-    def decisions(self) -> dict[Any, Decision]:
-        """By the ``group`` of a ``Setting``. None are needed if one curve tells the best x."""
-        return self._decisions(quick=False) if self.criteria else {}
+    def regrets(self) -> dict[Any, Regret]:
+        """By the ``group`` of a ``Setting``. A group has none while some metric has no draws."""
+        metrics = [each.unannounced for each in (self, *self.others)]
+        return self._regrets([{k: draws_of(c) for k, c in each.items()} for each in metrics])
 
     @property
-    def quick_decisions(self) -> dict[Any, Decision]:
-        """The decisions from the shorter chains that choose the next trial."""
-        return self._decisions(quick=True) if self.criteria else {}
+    def regrets_for_choosing(self) -> dict[Any, Regret]:
+        """Those from the shorter chains. None are needed if one curve tells the best x."""
+        if self.criteria is None or self.draws.options.goal != "optimum":
+            return {}
+        metrics = [each.members for each in (self, *self.others)]
+        return self._regrets([{k: d.for_choosing for k, d in each.items()} for each in metrics])
 
     @property
-    def decisions_of_any_goal(self) -> dict[Any, Decision]:
-        if self.criteria:
-            return self.decisions
-        fits = self._estimates.items()
-        return {label: Decision.of_one(fit.as_shown) for label, fit in fits if fit.has_fit}
-
-    @property
-    def decision(self) -> Decision | None:
-        """The decision of a study that has no groups."""
-        return self.decisions.get(None)
-
-    @property
-    def _estimates(self) -> dict[Any, Estimate]:
+    def members(self) -> dict[Any, Draws]:
+        """The draws by the ``group`` of a ``Setting``."""
         if self.family:
             return dict(zip(self.groups, self.family.members, strict=False))
-        return {None: self.estimate}
+        return {None: self.draws}
 
-    def _decisions(self, quick: bool) -> dict[Any, Decision]:
-        """A group has none while some metric has no fit for it."""
-        assert self.criteria is not None
-        decisions = {}
-        for label, lead in self._estimates.items():
-            fits = [lead, *(other._estimates[label] for other in self.others)]
-            if all(fit.has_fit for fit in fits):
-                fits = [fit.as_fitted.with_short_chains if quick else fit.as_shown for fit in fits]
-                decisions[label] = Decision(self.criteria, fits, quick)
-        return decisions
+    def _regrets(self, by_metric: list[dict[Any, Draws]]) -> dict[Any, Regret]:
+        regrets, price = {}, self.draws.options.price
+        for label, lead in by_metric[0].items():
+            metrics, criteria = [each[label] for each in by_metric], self.criteria
+            if all(draws.exist for draws in metrics):
+                regrets[label] = Regret(metrics, criteria, price) if criteria else Regret.of(lead)
+        return regrets
 
     def _in_context(self, findings: tuple[Finding, ...]) -> tuple[Finding, ...]:
         """The curve's own findings, and those about the experiment around it."""
         found = [
             each for each in findings if not (self.criteria and each.name == "optimum_at_bound")
         ]
-        if self.decision and (infeasible := self.decision.finding()):
+        if self.criteria and self.regrets and (infeasible := self.regrets[None].finding()):
             found.insert(0, infeasible)
         if chosen := [
-            f"{other.problem.metric!r} as {other.estimate.likeliest_shape!r}"
+            f"{other.problem.metric!r} as {likeliest_shape(other.draws)!r}"
             for other in self.others
-            if other.estimate.inferred and other.estimate.pool
+            if other.draws.options.shape == "auto" and other.draws.exist
         ]:
             message = f"The data chose {', and '.join(chosen)}. State any known shape in `metrics`."
             found.append(Finding("metric_shapes", "info", message))
@@ -146,16 +139,13 @@ class Snapshot:
         return tuple(found)
 
 
-def decisions_of(snapshot: Snapshot) -> dict[Any, Decision]:
-    if not snapshot.decisions:
+def regrets_of(snapshot: Snapshot) -> dict[Any, Regret]:
+    """``snapshot.regrets``, where there must be some."""
+    if not snapshot.regrets:
         parts = (snapshot, *snapshot.others)
-        empty = next((each for each in parts if not each.estimate.pool), snapshot)
+        empty = next((each for each in parts if not each.draws.exist), snapshot)
         raise UnsupportedExperimentError(
             f"There is no result of {empty.problem.metric!r} yet. Complete a trial that reports "
             "every metric first."
         )
-    return snapshot.decisions
-
-
-def decision_of(snapshot: Snapshot) -> Decision:
-    return decisions_of(snapshot)[None]
+    return snapshot.regrets

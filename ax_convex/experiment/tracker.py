@@ -85,8 +85,7 @@ class Tracker(Transient):
     ) -> Snapshot:
         """Another metric, under its own options. If they state no shape, the data choose."""
         own = options.of_metric(metric, leads=False)
-        snapshot = self.read_metric(experiment, own, data, metric, metric == options.cost, resize)
-        return snapshot.with_free_shape
+        return self.read_metric(experiment, own, data, metric, metric == options.cost, resize)
 
     def read_metric(
         self,
@@ -133,14 +132,14 @@ class Tracker(Transient):
             study, seen = last.study, len(last.reading.data)
         study.observe(reading.data[seen:])
         study.failures = reading.failure_log()
-        self._last[key] = Snapshot(problem, reading, study, study.estimate)
+        self._last[key] = Snapshot(problem, reading, study, study.draws)
         return self._last[key]
 
     def _family(self, metric: str, groups: dict[Any, Snapshot]) -> Family:
         """The last one, with its draws, if no group has changed."""
-        fits, last = [each.estimate for each in groups.values()], self._families.get(metric)
-        if last is None or last.fits != fits:
-            self._families[metric] = Family(list(groups), fits)
+        alone, last = [each.draws for each in groups.values()], self._families.get(metric)
+        if last is None or last.alone != alone:
+            self._families[metric] = Family(list(groups), alone)
         return self._families[metric]
 
 

@@ -7,20 +7,27 @@ import numpy as np
 from ax_convex.data.inputs import Floats
 from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.piecewise import Line, extrapolate
-from ax_convex.data.pool import Pool
+from ax_convex.fitting.data import Data
 from ax_convex.fitting.least_squares import bounded_least_squares, kinks_of
 from ax_convex.fitting.noise import least_squares_data, with_heavy_points
 
 
-def least_squares_line(pool: Pool, knowledge: Knowledge) -> Line:
-    position, mean, weight = with_heavy_points(
-        pool.position, *least_squares_data(pool), knowledge.position, knowledge.value
-    )
-    fit = bounded_least_squares(position, mean, weight, knowledge)
-    return completed(position, fit, knowledge)
-
-
-def projection_line(position: Floats, mean: Floats, knowledge: Knowledge) -> Line:
+def plain_line(data: Data) -> Line:
+    """Least squares or the projection, whichever the options choose."""
+    options, pool, knowledge = data.options, data.usable, data.knowledge
+    if options.shape == "auto":  # they are then for the objective's own shape
+        shaped = data.reshaped("peak" if data.seeks_greatest else "valley", known_points=None)
+        knots, values = plain_line(shaped)
+        return knowledge.line(knots, shaped.options.sign * values)
+    position, (mean, weight) = pool.position, least_squares_data(pool)
+    if options.chosen_estimator == "least_squares":
+        position, mean, weight = with_heavy_points(
+            position, mean, weight, knowledge.position, knowledge.value
+        )
+        fit = bounded_least_squares(position, mean, weight, knowledge)
+        return completed(position, fit, knowledge)
+    if data.secant and len(data.secant.x):
+        position, mean = data.domain.to_unit(data.secant.x), data.secant.values
     return completed(position, knowledge.form.projection(position, mean), knowledge)
 
 

@@ -12,15 +12,14 @@ from ax.core.experiment import Experiment
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 
 from ax_convex.curve.answers import Optimum
-from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.curve import Curve, best_of
 from ax_convex.curve.curves import Curves
-from ax_convex.curve.display import best_of
 from ax_convex.data.inputs import warn, warn_once
 from ax_convex.data.options import Options
 from ax_convex.data.overrides import overridden
 from ax_convex.experiment.aims import Aims, UnsupportedExperimentError
 from ax_convex.experiment.saved_options import recorded_options
-from ax_convex.experiment.snapshot import Snapshot, decision_of
+from ax_convex.experiment.snapshot import Snapshot, regrets_of
 from ax_convex.experiment.tracker import Tracker
 from ax_convex.integration.node import ConvexNode
 from ax_convex.integration.registry import ConvexGenerators
@@ -115,17 +114,17 @@ def get_optimum(client: Any) -> Optimum:
         0.3
     """
     snapshot = take_snapshot(*unwrap(client))
-    estimate = estimate_of(snapshot.curve)
+    curve = snapshot.curve
     if snapshot.criteria is None:
-        return best_of(estimate)
+        return best_of(curve)
     if len(snapshot.criteria.losses) > 1:
         raise UnsupportedExperimentError(
             "With two objectives no one x is best. Call client.get_pareto_frontier()."
         )
-    decision = decision_of(snapshot)
-    if finding := decision.finding():
+    regret = regrets_of(snapshot)[None]
+    if finding := regret.finding():
         warn(finding.message)
-    return decision.optimum()
+    return regret.optimum()
 
 
 def unwrap(client: Any) -> tuple[Experiment, GenerationStrategy | None]:
@@ -202,12 +201,11 @@ def take_snapshot(
             return node._cache.tracker.read_further(experiment, study, None, metric)
         own = asdict(study.of_metric(metric, leads=False))
         if metric not in [*aims.metrics, *(study.metrics or {})]:
-            own["goal"] = "curve"  # a tracking metric is convex unless it is said not to be
+            own["shape"] = None  # a tracking metric is convex unless it is said not to be
         options = overridden(own, overrides)
-        found = tracker.read_metric(
+        return tracker.read_metric(
             experiment, options, None, metric, metric == study.cost, "replicates" in overrides
         )
-        return found.with_free_shape
     options = overridden(stated or {}, overrides)
     snapshot = tracker.read(experiment, options, resize="replicates" in overrides)
     if stated is None and not overrides and snapshot.reading.keys:

@@ -17,8 +17,7 @@ from ax.core.observation import ObservationData, ObservationFeatures
 from ax.core.search_space import SearchSpace
 from ax.exceptions.core import UnsupportedError, UserInputError
 
-from ax_convex.curve.curve import Curve, estimate_of
-from ax_convex.curve.curves import Curves
+from ax_convex.curve.curve import Curve, draws_of
 from ax_convex.data.inputs import ConvexWarning, Floats
 from ax_convex.experiment.aims import Aims
 from ax_convex.experiment.snapshot import Snapshot
@@ -39,9 +38,9 @@ def _state_of(experiment: Experiment) -> tuple[Any, ...]:
 
 
 def _identity_of(snapshot: Snapshot) -> list[tuple[Any, ...]]:
-    """An estimate is equal only to itself, and a study keeps its own until the data change."""
+    """Draws are equal only to themselves, and a study keeps its own until the data change."""
     return [
-        (each.estimate, each.family, each.problem, each.reading.keys)
+        (each.draws, each.family, each.problem, each.reading.keys)
         for each in (snapshot, *snapshot.others)
     ]
 
@@ -139,15 +138,13 @@ class CurveAdapter(Adapter):
                 found = found or Tracker().read_further(
                     self._experiment, self.generator.options, self._source, metric
                 )
-            self._tracked[metric] = (
-                Curves(found.family) if found.family else {None: Curve(found.estimate)}
-            )
+            self._tracked[metric] = found.unannounced
         return self._tracked[metric]
 
     def _predictions(
         self, curves: dict[str, _ByGroup], points: list[ObservationFeatures], with_noise: bool
     ) -> list[ObservationData]:
-        if self._snapshot.estimate.pool is None:
+        if not self._snapshot.draws.exist:
             raise UnsupportedError("There is no estimate yet. Complete at least one trial first.")
         problem, moments = self._snapshot.problem, np.empty((len(curves), 2, len(points)))
         x = np.array([point.parameters[problem.parameter] for point in points], dtype=float)
@@ -163,12 +160,12 @@ class CurveAdapter(Adapter):
 
     def _moments(self, curve: Curve, x: Floats, with_noise: bool) -> tuple[Floats, Floats]:
         """The mean and the variance. They are NaN for a metric with no results."""
-        estimate = estimate_of(curve)
-        if not estimate.has_fit:
+        draws = draws_of(curve)
+        if not draws.exist:
             return np.nan * x, np.nan * x
         variance = curve.sem(x) ** 2
         if with_noise:
-            noise = estimate.posterior.noise(estimate.domain.to_unit(x))
+            noise = draws.noise(draws.domain.to_unit(x))
             variance += noise / self._snapshot.reading.size
         return curve(x), variance
 

@@ -88,27 +88,24 @@ def next_settings(
     snapshot: Snapshot, count: int, unlisted: Sequence[Setting] = (), labels: Sequence[Any] = ()
 ) -> list[Setting]:
     """Among the given groups, or all. Fewer than ``count`` if ``repeats=False`` leaves no more."""
-    size = snapshot.reading.size
-    decisions = snapshot.quick_decisions if snapshot.study.options.goal == "optimum" else {}
+    size, losses = snapshot.reading.size, snapshot.regrets_for_choosing
     if snapshot.family is None:
         pending = _pending(snapshot, unlisted, None)
         chosen = _best_known_point(snapshot, pending)
         if more := count - len(chosen):
-            chosen = np.append(
-                chosen, snapshot.study.choose(pending, more, size, decisions.get(None))
-            )
+            chosen = np.append(chosen, snapshot.study.choose(pending, more, size, losses.get(None)))
         return [Setting(x) for x in chosen.tolist()]
-    members = zip(snapshot.groups.items(), snapshot.family.members, strict=False)
+    members, whole = snapshot.members, snapshot.study
     bidders = {
         label: Bidder(
             part.study,
-            member,
+            members[label],
             _pending(part, unlisted, label),
             size,
-            snapshot.study,
-            decisions.get(label),
+            whole,
+            losses.get(label),
         )
-        for (label, part), member in members
+        for label, part in snapshot.groups.items()
     }
     waiting, labels = (
         np.concatenate([each.pending for each in bidders.values()]),
@@ -133,20 +130,18 @@ def settings_left(snapshot: Snapshot) -> int | None:
 
 def _best_known_point(snapshot: Snapshot, pending: Floats) -> Floats:
     """Ax can recommend only a setting that is in a trial. So a known one that is best gets one."""
-    problem, reading, estimate = snapshot.problem, snapshot.reading, snapshot.study.estimate
+    problem, reading, data = snapshot.problem, snapshot.reading, snapshot.draws.data
     points = [
-        (x, y)
-        for x, y in estimate.options.known_points or ()
-        if problem.domain.snap(np.array(x)) == x
+        (x, y) for x, y in data.options.known_points or () if problem.domain.snap(np.array(x)) == x
     ]
     if not points or snapshot.criteria or len(reading.finite.keys) < _RESULTS_BEFORE_A_KNOWN_POINT:
         return np.empty(0)
     worse = 1 if problem.minimize else -1
-    price = estimate.options.price
+    price = data.options.price
     x, y = min(points, key=lambda point: worse * point[1] + price * point[0])
     if x in _settings_in_trials(reading, pending):
         return np.empty(0)
-    losses = worse * estimate.options.sign * estimate.prepared.pilot + price * estimate.data.x
+    losses = worse * data.options.sign * data.pilot + price * data.usable.x
     return np.array([x] if worse * y + price * x <= losses.min() else [])
 
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.curve.curve import Curve
+from ax_convex.curve.curve import Curve, curve_of, draws_of
 from ax_convex.curve.curves import Curves
-from ax_convex.curve.estimate import Estimate
 from ax_convex.curve.family import Family
-from ax_convex.data.dataset import Dataset
 from ax_convex.data.pool import Pool
 from ax_convex.experiment.snapshot import Snapshot
 from ax_convex.experiment.trials import Key, Reading
+from ax_convex.fitting.data import Data
+from ax_convex.posterior.draws import Draws
 
 _BLOCKS = 10
 
@@ -45,16 +45,20 @@ class Folds:
     def _fit(self, left_out: frozenset[Key]) -> Mapping[Any, Curve]:
         snapshot = self._snapshot
         if not snapshot.groups:
-            return {None: Curve(_without(left_out, snapshot.reading, snapshot.estimate.as_shown))}
-        assert snapshot.family is not None
-        members = zip(snapshot.groups.values(), snapshot.family.members, strict=False)
-        fits = [_without(left_out, part.reading, member.as_fitted) for part, member in members]
-        return Curves(Family(list(snapshot.groups), fits))
+            shown = draws_of(snapshot.unannounced[None]).data
+            return {None: curve_of(_without(left_out, snapshot.reading, shown))}
+        alone = [
+            _without(left_out, part.reading, part.draws.data.as_fitted)
+            for part in snapshot.groups.values()
+        ]
+        return Curves(Family(list(snapshot.groups), alone))
 
 
-def _without(left_out: frozenset[Key], reading: Reading, whole: Estimate) -> Estimate:
+def _without(left_out: frozenset[Key], reading: Reading, whole: Data) -> Draws:
     reading = reading.finite
     rows = np.array([key not in left_out for key in reading.keys], dtype=bool)
     pool = Pool.of(reading.data[rows], whole.domain, whole.options) if rows.any() else None
-    dataset = Dataset(pool, resolution=reading.resolution)
-    return Estimate(dataset, whole.domain, whole.options, whole.minimize, quick=True)
+    data = Data(
+        whole.domain, whole.options, pool, minimize=whole.minimize, resolution=reading.resolution
+    )
+    return Draws.of(data, quick=True)

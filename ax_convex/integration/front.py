@@ -16,7 +16,7 @@ from ax.core.outcome_constraint import OutcomeConstraint
 
 from ax_convex.data.inputs import warn_once
 from ax_convex.experiment.aims import Aims
-from ax_convex.experiment.snapshot import Snapshot, decisions_of
+from ax_convex.experiment.snapshot import Snapshot, regrets_of
 from ax_convex.experiment.trials import Key
 
 _MARGIN = 0.1  # of an objective's range, by which a threshold lies beyond its worst value
@@ -27,8 +27,8 @@ def ordinary_keys(snapshot: Snapshot) -> set[Key]:
     every, failed = set[Key](), set[Key]()
     for metric in (snapshot, *snapshot.others):
         for part in metric.groups.values() or [metric]:
-            keys, data, far_worse = part.reading.keys, part.reading.data, part.estimate.far_worse
-            pairs = np.isin(data.x, far_worse.x) & np.isin(data.y, far_worse.y)
+            keys, data, (x, y) = part.reading.keys, part.reading.data, part.draws.data.far_worse
+            pairs = np.isin(data.x, x) & np.isin(data.y, y)
             every.update(keys)
             failed.update(compress(keys, data.diverged | pairs))
     return every - failed
@@ -43,10 +43,9 @@ def _past_a_summed_limit(experiment: Experiment, snapshot: Snapshot) -> set[Key]
     summed = np.array([len(limit.weights) > 1 for limit in aims.limits])
     if len(aims.losses) < 2 or not summed.any():
         return past
-    for label, decision in snapshot.decisions.items():
+    for label, regret in snapshot.regrets.items():
         reading = snapshot.groups.get(label, snapshot).reading
-        x = reading.data.x
-        excesses = decision.judged(decision.draws(x), x).excesses.mean(axis=1)
+        excesses = regret.at(reading.data.x).excesses.mean(axis=1)
         past.update(compress(reading.keys, (excesses[summed] > 0).any(axis=0)))
     return past
 
@@ -78,16 +77,16 @@ def training_data(
 
 def objective_thresholds(experiment: Experiment, snapshot: Snapshot) -> list[OutcomeConstraint]:
     """For two objectives that have none. They are loose enough to rule nothing out."""
-    decisions, thresholds = decisions_of(snapshot).values(), []
+    regrets, thresholds = regrets_of(snapshot).values(), []
     results = {
         each.problem.metric: each.reading.finite.data.y for each in (snapshot, *snapshot.others)
     }
     for row, ((name, weight),) in enumerate(Aims.of(experiment).losses):
         if "baseline" in name:  # Ax would read any threshold on it as relative, and needs none
             return []
-        curves = [decision.fits[row] for decision in decisions]
+        curves = [regret.metrics[row] for regret in regrets]
         values = np.concatenate(
-            [results[name], *(fit.options.sign * fit.line.values for fit in curves)]
+            [results[name], *(each.options.sign * each.line.values for each in curves)]
         )
         worst = np.max(np.sign(weight) * values) + _MARGIN * np.ptp(values)
         # Ax compares the weighted value with the threshold, so it must hold for that too.

@@ -11,8 +11,6 @@ from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from ax.generators.torch.botorch_modular.surrogate import Surrogate
 from botorch.models.model import Model, ModelList
 
-from ax_convex.curve.curve import Curve
-from ax_convex.curve.curves import Curves
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.experiment.snapshot import Snapshot
@@ -32,10 +30,10 @@ class _ConvexSurrogate(Surrogate):
         lead, others = self.snapshot, self.snapshot.others
         models: list[Model]
         if lead.groups:
-            families = [Curves(other.family) for other in others if other.family]
-            models = [GroupedModel(curves) for curves in (lead.curves, *families)]
+            families = [lead.curves, *(other.unannounced for other in others)]
+            models = [GroupedModel(list(curves.values())) for curves in families]
         else:
-            curves = [lead.curve, *(Curve(other.estimate) for other in others)]
+            curves = [lead.curve, *(other.unannounced[None] for other in others)]
             models = [ConvexModel(curve) for curve in curves]
         return ModelList(*models) if others else models[0]
 

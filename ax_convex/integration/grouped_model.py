@@ -12,8 +12,7 @@ from gpytorch.distributions import MultivariateNormal
 from linear_operator.operators import DiagLinearOperator
 from torch import Tensor
 
-from ax_convex.curve.curve import estimate_of
-from ax_convex.curve.curves import Curves
+from ax_convex.curve.curve import Curve, draws_of
 from ax_convex.integration.model import Lines
 
 _POINTS = 257
@@ -22,15 +21,15 @@ _POINTS = 257
 class GroupedModel(Model):
     """Its inputs are x and the index of a group. It has the means and the variances only."""
 
-    def __init__(self, curves: Curves) -> None:
+    def __init__(self, curves: list[Curve]) -> None:
         super().__init__()
         # Ax reads a model's precision from its first parameter.
         self._precision = torch.nn.Parameter(torch.zeros(0).double(), requires_grad=False)
-        domain = estimate_of(next(iter(curves.values()))).domain
+        domain = draws_of(curves[0]).domain
         x = domain.from_unit(np.linspace(0, 1, _POINTS))
         moments = np.zeros((2, len(curves), _POINTS))
-        for row, curve in enumerate(curves.values()):
-            if estimate_of(curve).has_fit:
+        for row, curve in enumerate(curves):
+            if draws_of(curve).exist:
                 moments[:, row] = curve(x), curve.sem(x) ** 2
         self._mean, self._variance = (Lines.of(x, rows) for rows in moments)
 

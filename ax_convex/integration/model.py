@@ -15,10 +15,10 @@ from gpytorch.distributions import MultivariateNormal
 from linear_operator.operators import DiagLinearOperator, KernelLinearOperator
 from torch import Tensor
 
-from ax_convex.curve.curve import Curve, estimate_of
-from ax_convex.curve.summary import PosteriorSummary
+from ax_convex.curve.curve import Curve, draws_of
 from ax_convex.data.inputs import Floats, check_flag
 from ax_convex.posterior.forecast import DISTANCES
+from ax_convex.posterior.spread import Spread
 
 # The part of the variance that is independent between points. It keeps repeated
 # points from making the covariance singular.
@@ -70,13 +70,13 @@ def _inner_products(first: Tensor, second: Tensor) -> Tensor:
     return first @ second.mT
 
 
-def _error_components(summary: PosteriorSummary) -> Lines:
+def _error_components(spread: Spread) -> Lines:
     """Lines whose inner products follow the correlations of the draws about the estimate."""
-    parts = [summary.errors, summary.tail_errors(0), summary.tail_errors(1)]
+    parts = [spread.errors, spread.tail_errors(0), spread.tail_errors(1)]
     parts = [part / (np.linalg.norm(part, axis=0) + 1e-300) for part in parts]
     directions = np.linalg.eigh(sum(part @ part.T for part in parts))[1][:, -_COMPONENTS:].T
     within, *tails = (directions @ part for part in parts)
-    return Lines.of(summary.posterior.knots, within, tails)
+    return Lines.of(spread.free.knots, within, tails)
 
 
 class ConvexModel(Model):
@@ -106,24 +106,24 @@ class ConvexModel(Model):
         super().__init__()
         if not isinstance(curve, Curve):
             raise TypeError(f"Expected a Curve, as from get_curve; got {type(curve).__name__}.")
-        estimate = estimate_of(curve)
-        summary = estimate.summary
-        self._domain, self._options = estimate.domain, estimate.options
-        knots, self._draws = summary.posterior.knots, None
+        posterior = draws_of(curve)
+        spread = posterior.spread
+        self._domain, self._options = posterior.domain, posterior.options
+        knots, self._draws = posterior.knots, None
         # Ax reads a model's precision from its first parameter.
         self._precision = torch.nn.Parameter(torch.zeros(0).double(), requires_grad=False)
-        self._noise = Lines.of(knots, summary.posterior.noise(knots))
+        self._noise = Lines.of(knots, posterior.noise(knots))
         if check_flag(draws, "draws"):
-            shaped = summary.posterior.shaped
+            shaped = posterior.shaped
             tails = [shaped.values[:, [-end]] + shaped.rises[end] for end in (0, 1)]
             self._draws = Lines.of(knots, shaped.values, tails)
         else:
-            line = summary.line
-            self._mean = Lines.of(*line, [line.values[-end] + summary.rises[end] for end in (0, 1)])
+            line = spread.line
+            self._mean = Lines.of(*line, [line.values[-end] + spread.rises[end] for end in (0, 1)])
             self._deviation = Lines.of(
-                *summary.deviation, [summary.tail_deviation(end) for end in (0, 1)]
+                *spread.deviation, [spread.tail_deviation(end) for end in (0, 1)]
             )
-            self._components = _error_components(summary)
+            self._components = _error_components(spread)
 
     @property
     def num_outputs(self) -> int:

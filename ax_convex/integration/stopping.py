@@ -12,9 +12,8 @@ from ax.generation_strategy.transition_criterion import TransitionCriterion
 from ax.global_stopping.strategies.base import BaseGlobalStoppingStrategy
 from ax.utils.common.logger import get_logger
 
-from ax_convex.curve.curve import estimate_of
-from ax_convex.curve.estimate import Estimate
-from ax_convex.curve.goal_error import FIGURES, goal_error, has_enough, meets, never_crosses
+from ax_convex.curve.curve import Curve, draws_of
+from ax_convex.curve.goal_error import FIGURES, goal_error, meets, never_crosses
 from ax_convex.data.inputs import check_count, check_flag, check_positive, warn_once
 from ax_convex.data.overrides import check_overrides
 from ax_convex.experiment.aims import AwaitedResultError, UnsupportedExperimentError
@@ -31,13 +30,14 @@ class Stop(NamedTuple):
     message: str
 
 
-def describe_figure(estimate: Estimate, certify: bool) -> str:
+def describe_figure(curve: Curve, certify: bool) -> str:
     """The figure that a tolerance limits, with its kind."""
-    name, size = FIGURES[estimate.options.goal], goal_error(estimate, certify)
+    goal, size = draws_of(curve).options.goal, goal_error(curve, certify)
+    name = FIGURES[goal]
     if not certify:
         return f"the credible {name} is {size:.3g}"
-    kind = "certified" if estimate.certified else "uncertified"
-    name = "error bound" if estimate.options.goal == "curve" else f"bound on the {name}"
+    kind = "certified" if curve.certified else "uncertified"
+    name = "error bound" if goal == "curve" else f"bound on the {name}"
     return f"the {kind} {name} is {size:.3g}"
 
 
@@ -49,11 +49,11 @@ def is_joint(snapshot: Snapshot) -> bool:
 def study_error(snapshot: Snapshot, certify: bool) -> float:
     """The figure that a tolerance limits, in the worst group that may have a feasible x."""
     if not is_joint(snapshot):
-        return max(goal_error(estimate_of(curve), certify) for curve in snapshot.by_group.values())
-    decisions = list(snapshot.decisions.values())
-    if certify or _has_two_objectives(snapshot) or len(decisions) < max(len(snapshot.groups), 1):
+        return max(goal_error(curve, certify) for curve in snapshot.by_group.values())
+    regrets = list(snapshot.regrets.values())
+    if certify or _has_two_objectives(snapshot) or len(regrets) < max(len(snapshot.groups), 1):
         return math.inf
-    return max((each.regret for each in decisions if not each.ruled_out), default=math.inf)
+    return max((each.credible for each in regrets if not each.ruled_out), default=math.inf)
 
 
 def _has_two_objectives(snapshot: Snapshot) -> bool:
@@ -62,12 +62,10 @@ def _has_two_objectives(snapshot: Snapshot) -> bool:
 
 def describe_study(snapshot: Snapshot, certify: bool) -> str:
     if snapshot.groups and not is_joint(snapshot):
-        worst = max(
-            map(estimate_of, snapshot.curves.values()), key=lambda fit: goal_error(fit, certify)
-        )
+        worst = max(snapshot.curves.values(), key=lambda curve: goal_error(curve, certify))
         return f"in the worst group, {describe_figure(worst, certify)}"
     if not is_joint(snapshot):
-        return describe_figure(estimate_of(snapshot.curve), certify)
+        return describe_figure(snapshot.curve, certify)
     if _has_two_objectives(snapshot):
         return "get_pareto_frontier gives the best settings"
     return (
@@ -82,14 +80,14 @@ def _joint_verdict(snapshot: Snapshot, tolerance: float, certify: bool) -> Stop 
         raise UnsupportedExperimentError(
             "With two objectives there is no one regret for a tolerance to limit. Stop on a budget."
         )
-    decisions = list(snapshot.decisions.values())
-    fits = [fit for decision in decisions for fit in decision.fits]
-    if certify or not decisions or not all(map(has_enough, fits)):
+    regrets = list(snapshot.regrets.values())
+    enough = all(draws.have_enough_results for each in regrets for draws in each.metrics)
+    if certify or not regrets or not enough:
         return None
     if study_error(snapshot, certify) <= tolerance:
         return _reached(snapshot, tolerance, certify)
-    ruled_out = sum(each.ruled_out for each in decisions) == max(len(snapshot.groups), 1)
-    finding = decisions[0].finding()
+    ruled_out = sum(each.ruled_out for each in regrets) == max(len(snapshot.groups), 1)
+    finding = regrets[0].finding()
     return Stop("infeasible", finding.message) if finding and ruled_out else None
 
 
@@ -101,9 +99,8 @@ def _reached(snapshot: Snapshot, tolerance: float, certify: bool) -> Stop:
 
 def verdict(snapshot: Snapshot, tolerance: float | None, certify: bool) -> Stop | None:
     """Why to stop; None to go on."""
-    estimates = {label: estimate_of(curve) for label, curve in snapshot.by_group.items()}
-    for label, estimate in estimates.items():
-        if estimate.band.conflict:
+    for label, curve in snapshot.by_group.items():
+        if curve.shape_violated:
             data = f"the data of group {label!r}" if snapshot.groups else "the data"
             return Stop(
                 "shape_violated", f"The shape is refuted: no curve of that shape fits {data}."
@@ -119,10 +116,10 @@ def verdict(snapshot: Snapshot, tolerance: float | None, certify: bool) -> Stop 
 
 def _by_tolerance(snapshot: Snapshot, tolerance: float, certify: bool) -> Stop | None:
     """Every group must meet the tolerance, or be shown never to reach the level."""
-    estimates, joint = list(map(estimate_of, snapshot.by_group.values())), is_joint(snapshot)
+    curves, joint = list(snapshot.by_group.values()), is_joint(snapshot)
     if joint and (stop := _joint_verdict(snapshot, tolerance, certify)):
         return stop
-    options = estimates[0].options
+    options = draws_of(curves[0]).options
     why = "the theorem is for one curve alone" if joint else options.beyond_the_theorem
     if certify and why:
         warn_once(
@@ -134,16 +131,14 @@ def _by_tolerance(snapshot: Snapshot, tolerance: float, certify: bool) -> Stop |
     if joint:
         return None
     missing = 0
-    for estimate in estimates:
-        if not meets(estimate, tolerance, certify):
-            if not never_crosses(estimate, certify):
+    for curve in curves:
+        if not meets(curve, tolerance, certify):
+            if not never_crosses(curve, certify):
                 return None
             missing += 1
     if not missing:
         return _reached(snapshot, tolerance, certify)
-    which = (
-        f"In {missing} of {len(estimates)} groups, the curve" if snapshot.groups else "The curve"
-    )
+    which = f"In {missing} of {len(curves)} groups, the curve" if snapshot.groups else "The curve"
     return Stop(
         "level_not_reached",
         f"{which} does not reach the level {options.level:g} within the bounds, "

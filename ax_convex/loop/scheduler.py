@@ -125,7 +125,7 @@ class Scheduler:
             return stop.message
         snapshot, certify = self.snapshot(), self.target.shows_certified
         words = f"{stop.message}: {describe_study(snapshot, certify)}."
-        if certify and snapshot.estimate.pool is not None:
+        if certify and snapshot.draws.exist:
             words += f" With certify=False, {describe_study(snapshot, False)}."
         return words
 

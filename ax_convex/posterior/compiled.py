@@ -9,7 +9,7 @@ import hashlib
 import sys
 from collections.abc import Callable
 from functools import wraps
-from pathlib import Path
+from importlib import resources
 from typing import Any, TypeVar, cast
 
 import numba
@@ -23,9 +23,15 @@ _SETTINGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "co
 # Without wrappers for Python they compile sooner, and without reference counts they run faster.
 _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 # Numba notices a change only in a function's own file, and not in those of its callees or its
-# constants. So the stored code is named after the source of this whole package.
-_SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_VERSION = hashlib.sha256(_SOURCE).hexdigest()[:12]
+# constants. So the stored code is named after all the modules that hold either.
+_CONSTANTS = ("priors.py", "records.py", "compiled.py")
+_MODULES = sorted(
+    (file.name, file.read_bytes())
+    for file in resources.files("ax_convex.posterior").iterdir()
+    if file.name.endswith(".py")
+)
+_SOURCE = [text for name, text in _MODULES if name in _CONSTANTS or b".compiled import" in text]
+_VERSION = hashlib.sha256(b"".join(_SOURCE)).hexdigest()[:12]
 
 # Numba compiles a function again for each literal argument. These casts hide that it is a literal.
 any_int: Any = np.int64

@@ -26,9 +26,9 @@ def central_interval(samples: Floats, delta: float) -> tuple[Floats, Floats]:
     return median + _stretch(delta) * (low - median), median + _stretch(delta) * (high - median)
 
 
-def optimum_interval(firsts: Floats, lasts: Floats, delta: float) -> tuple[float, float]:
-    """The credible interval of the minimiser, from each draw's first and last minimiser."""
-    return float(central_interval(firsts, delta)[0]), float(central_interval(lasts, delta)[1])
+def stratified(count: int, random: np.random.Generator) -> Floats:
+    """A column of evenly spaced quantiles, in a random order, for stratified sampling."""
+    return (random.permutation(count)[:, None] + 0.5) / count
 
 
 def robust_sd(samples: Floats) -> float:

@@ -7,23 +7,22 @@ moved onto the points.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ax_convex.data.domain import Domain
 from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
-from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.piecewise import Line, interpolate_rows
+from ax_convex.fitting.data import Data
 from ax_convex.fitting.estimators import completed
 from ax_convex.fitting.least_squares import secant_gaps
 from ax_convex.fitting.noise import pilot_fit
-from ax_convex.fitting.prepared import Prepared
-from ax_convex.posterior.fit import Fit
 from ax_convex.posterior.forecast import Continuation
-from ax_convex.posterior.grid import GridDraws, Posterior
+from ax_convex.posterior.grid import Grid
+from ax_convex.posterior.trace import Trace
 
 _MOST_DRAWS, _LEAST_DRAWS, _MOST_VALUES = 400, 20, 4_000_000
 _INNER_KNOTS = 1000  # shared among the gaps between points
@@ -31,21 +30,30 @@ _SPLINE_POINTS = 5
 _LEAN = 0.5  # both parameters of a beta distribution, which favours kinks and straight pieces
 
 
-def exact_posterior(fit: Fit, prepared: Prepared, view: Domain) -> Posterior:
-    """The posterior under ``noise=0``. For a convex curve, only forecasts need the chains."""
-    knowledge = Knowledge.of(prepared.options, view)
-    data = prepared.measured.with_exact(knowledge.position, knowledge.value)
-    pilot, knots = pilot_fit(data, knowledge.form), _knots(data.position)
-    values = _draws(data.position, pilot, knowledge.form, knots)
+def exact_grid(data: Data, trace: Callable[[], Trace]) -> Grid:
+    """The draws under ``noise=0``. For a convex curve, only forecasts need the chains."""
+    (position, fit), knowledge = _points(data), data.knowledge
+    knots = _knots(position)
+    values = _draws(position, fit, knowledge.form, knots)
+    atoms = partial(_some_curves, trace, data, len(values))
     if not knowledge.form.convex:
-        smooth = fit.some_curves(view, len(values), knots)[::2]
-        values[::2] = _moved_onto(data.position, pilot, knowledge.form, knots, smooth)
-    values = knowledge.imposed(knots, values)
-    draws = GridDraws(
-        knots, values, partial(fit.some_curves, view, len(values)), Continuation(knowledge)
-    )
-    centre = completed(*_with_turning_point(data.position, pilot), knowledge)
-    return Posterior(draws, draws, centre, Line(data.position, data.unit_variance))
+        values[::2] = _moved_onto(position, fit, knowledge.form, knots, atoms(knots)[::2])
+    return Grid(knots, knowledge.imposed(knots, values), atoms, Continuation(knowledge))
+
+
+def _some_curves(get_trace: Callable[[], Trace], data: Data, count: int, at: Floats) -> Floats:
+    trace = get_trace()
+    return trace.on_axis(data.domain, np.arange(count) * len(trace) // count)(at)
+
+
+def exact_centre(data: Data) -> Line:
+    return completed(*_with_turning_point(*_points(data)), data.knowledge)
+
+
+def _points(data: Data) -> tuple[Floats, Floats]:
+    """The positions of the results and the known points, and the nearest values of the shape."""
+    every = data.measured.with_exact(data.knowledge.position, data.knowledge.value)
+    return every.position, pilot_fit(every, data.knowledge.form)
 
 
 def _moved_onto(position: Floats, fit: Floats, form: Form, knots: Floats, curves: Floats) -> Floats:

@@ -17,6 +17,7 @@ from ax_convex.data.inputs import Floats, Mask
 from ax_convex.posterior import priors
 from ax_convex.posterior.chance import fill_chance, step_chance
 from ax_convex.posterior.compiled import entry_point
+from ax_convex.posterior.credible import stratified
 from ax_convex.posterior.elementary import vector_log
 from ax_convex.posterior.randomness import Stream, new_stream, uniform
 from ax_convex.posterior.records import CHANCE_COORDINATES
@@ -61,7 +62,7 @@ class Failures:
             return np.zeros((count, len(x)), dtype=bool)
         rows = np.arange(count) * len(self._coordinates) // count
         anywhere = self._where_tried.min(axis=1, keepdims=True)[rows]
-        luck = (np.random.default_rng(self.seed).permutation(count)[:, None] + 0.5) / count
+        luck = stratified(count, np.random.default_rng(self.seed))
         hazards = self._chances(self._position(x), _HAZARDS_ALONE)[rows]
         return np.asarray(hazards > anywhere + luck * (1 - anywhere))
 

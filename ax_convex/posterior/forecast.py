@@ -7,12 +7,13 @@ on each draw directly.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ax_convex.data.forms import Form
-from ax_convex.data.inputs import Floats
+from ax_convex.data.inputs import Floats, Mask
 from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.piecewise import Line, interpolate_rows
 from ax_convex.posterior import priors
@@ -26,6 +27,13 @@ _STEEPENING = (1 + DISTANCES[1:]) * np.exp(np.minimum(10 * DISTANCES[1:], 5))
 def positions_past(end: int) -> Floats:
     """At the ``DISTANCES`` from an end, which is 0 or 1."""
     return 1 + DISTANCES if end else -DISTANCES
+
+
+def outward(at: Floats) -> Iterator[tuple[int, Mask, Floats]]:
+    """Each end that some positions lie past, with which they are, and how far past."""
+    for end, distance in enumerate((-at, at - 1)):
+        if (past := distance > 0).any():
+            yield end, past, np.minimum(distance[past], DISTANCES[-1])
 
 
 class Continuation(NamedTuple):
@@ -49,8 +57,8 @@ def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Cont
     Args:
         atoms: Each draw's sum of atoms there.
     """
-    outward, form, limits = 1 if end else -1, rules.knowledge.form, rules.knowledge.limits
-    knots, draws = outward * knots[::outward], draws[:, ::outward]
+    way, form, limits = 1 if end else -1, rules.knowledge.form, rules.knowledge.limits
+    knots, draws = way * knots[::way], draws[:, ::way]
     start, lowest = draws[:, -1:], draws.min(axis=1, keepdims=True)
     random = np.random.default_rng(end)
     z = random.standard_normal(start.shape)
@@ -72,7 +80,7 @@ def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Cont
     elif form.family == "valley":
         risen = (start > lowest) | (np.maximum.accumulate(slopes, axis=1) > 0)
         slopes = np.where(risen, np.maximum(slopes, 0), slopes)
-    trend = outward * form.trend + 0 * start
+    trend = way * form.trend + 0 * start
     if form == Form("sigmoid"):
         trend = np.where(start > draws[:, :1], 1, -1)
     may_turn = priors.TURN_OVER_DECADES ** (rules.decade * form.convex)
@@ -86,8 +94,8 @@ def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Cont
 
 def median_rise(rises: Floats, end: int, form: Form) -> Floats:
     """The estimate's change past an end: the median of the draws', since a few of them diverge."""
-    outward = form._replace(trend=form.trend if end else -form.trend)
-    return outward.minorant(DISTANCES, np.median(rises, axis=0))(DISTANCES)
+    seen = form._replace(trend=form.trend if end else -form.trend)
+    return seen.minorant(DISTANCES, np.median(rises, axis=0))(DISTANCES)
 
 
 def straight_rise(line: Line, end: int) -> Floats:

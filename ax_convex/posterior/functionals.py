@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ax_convex.data.inputs import Floats, Mask
+from ax_convex.posterior.credible import central_interval
 
 
 class Meetings(NamedTuple):
@@ -16,22 +17,35 @@ class Meetings(NamedTuple):
     crosses: Mask
 
 
-def lowest_places(knots: Floats, rows: Floats, slack: float = 0.0) -> tuple[Floats, Floats]:
-    """The first and the last knot at which each row is least, or within ``slack`` of that."""
-    least = rows <= rows.min(axis=1, keepdims=True) + slack
-    return knots[least.argmax(axis=1)], knots[::-1][least[:, ::-1].argmax(axis=1)]
+def lowest_span(
+    knots: Floats, rows: Floats, slack: float, delta: float, between: bool
+) -> tuple[float, float]:
+    """The credible interval of the minimiser: any knot within ``slack`` of its row's least value.
 
-
-def lowest_cells(knots: Floats, rows: Floats, slack: float = 0.0) -> tuple[Floats, Floats]:
-    """Those places, moved half-way out to the next knots, as a smooth curve turns between knots.
-
-    A row that is least at an end has not turned, so its place stays there.
+    Args:
+        between: Whether it may lie between the knots. A row that is least at an end has not
+            turned, so its place stays there.
     """
-    middles = (knots[1:] + knots[:-1]) / 2
-    before = np.concatenate([knots[:1], middles[:-1], knots[-1:]])
-    after = np.concatenate([knots[:1], middles[1:], knots[-1:]])
-    first, last = np.searchsorted(knots, lowest_places(knots, rows, slack))
-    return before[first], after[last]
+    least, end = rows <= rows.min(axis=1, keepdims=True) + slack, len(knots) - 1
+    first, last = least.argmax(axis=1), end - least[:, ::-1].argmax(axis=1)
+    if between:
+        first, last = first - (first % end > 0), last + (last % end > 0)
+    low, high = central_interval(knots[first], delta)[0], central_interval(knots[last], delta)[1]
+    return max(float(low), knots[0]), min(float(high), knots[-1])
+
+
+def widest_stretch(knots: Floats, good: Mask, inside: int, delta: float) -> tuple[int, int] | None:
+    """The ends of the widest run of knots around one that is all good in ``1 - delta`` of rows."""
+    left, right = (
+        np.cumprod(part, axis=1).sum(axis=1) - 1 for part in (good[:, inside::-1], good[:, inside:])
+    )
+    order, spare = np.argsort(left), int(delta * len(good))
+    # Give up the k rows that reach least far to the left, and the rest of the spare on the right.
+    runs = [
+        (inside - left[order[k]], inside + np.sort(right[order[k:]])[spare - k])
+        for k in range(int(np.sum(left < 0)), spare + 1)
+    ]
+    return max(runs, key=lambda run: knots[run[1]] - knots[run[0]], default=None)
 
 
 def falling_places(knots: Floats, rows: Floats, level: float, side: int) -> Meetings:

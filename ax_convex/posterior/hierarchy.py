@@ -17,13 +17,12 @@ import numpy as np
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.posterior import priors, records
 from ax_convex.posterior.design import record_without_data
-from ax_convex.posterior.draws import Draws
 from ax_convex.posterior.evaluation import design_positions
 from ax_convex.posterior.model import Model
 from ax_convex.posterior.randomness import Stream
 from ax_convex.posterior.records import HEIGHT, LEVEL, SHIFT, STRETCH, Record
 from ax_convex.posterior.sampling import Chains, new_states, run_states
-from ax_convex.posterior.units import Frame
+from ax_convex.posterior.trace import Trace
 
 _MOST_POOLED = 120  # more points than this are merged into runs of neighbours
 _LEAST_PRECISION = 1e-12
@@ -103,7 +102,7 @@ class Population:
 class SharedCurve:
     """For each chain, a single curve whose data are all the groups' results, mapped onto it."""
 
-    def __init__(self, models: Sequence[Model], frame: Frame, chains: int) -> None:
+    def __init__(self, models: Sequence[Model], chains: int) -> None:
         measured = np.array([model.record.measured for model in models])
         used = [model.record.points * (model.record.measured > 0) for model in models]
         self.group = np.repeat(np.arange(len(models)), used)
@@ -111,7 +110,7 @@ class SharedCurve:
         self.known = self.point >= measured[self.group]
         size = min(len(self.point), _MOST_POOLED)
         self.starts = np.arange(size) * len(self.point) // size
-        self.record = record_without_data(models[0].options.form, frame, np.zeros(size))
+        self.record = record_without_data(models[0].options.form, models[0].frame, np.zeros(size))
         self.record.measured = size
         self.record.precisions_given = self.record.limits_may_fail = True
         past = slice(self.record.nodes, self.record.nodes + len(_PAST_THE_BOUNDS))
@@ -153,7 +152,7 @@ class SharedCurve:
 
 
 class GroupChains(Chains):
-    def __init__(self, models: Sequence[Model], count: int, seed: int, frame: Frame) -> None:
+    def __init__(self, models: Sequence[Model], count: int, seed: int) -> None:
         convex = models[0].options.form.convex
         odds = priors.CONVEX_OWN_ATOM_ODDS if convex else priors.OWN_ATOM_ODDS
         for model in models:
@@ -162,7 +161,7 @@ class GroupChains(Chains):
             # Through a known point, a rare kind can take the place of whole groups.
             model.record.allows_rare &= not model.options.known_points
         super().__init__(models, count, seed)
-        self.shared = SharedCurve(models, frame, count)
+        self.shared = SharedCurve(models, count)
         self.population, self.learning = Population(count, convex, self.random), False
         self.population.impose(self.states)
         self.informed = np.unique(self.shared.group).tolist()
@@ -187,7 +186,7 @@ class GroupChains(Chains):
         for by_chain in (self.shared.states[0], law.mean, law.log_scale, *law.slopes.values()):
             by_chain[targets] = by_chain[source]
 
-    def run(self, draws: int, thinning: int = 1) -> list[Draws]:
+    def run(self, draws: int, thinning: int = 1) -> list[Trace]:
         kept = np.zeros((*self.states.shape, draws), records.DRAW)
         shared = np.zeros((len(self.states), draws), records.DRAW)
         tallies = np.zeros((len(self.models), self.records["rows"].max(), 2))

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
+from ax_convex.fitting.data import Data
 from ax_convex.posterior import priors
-from ax_convex.posterior.data import Data
 from ax_convex.posterior.design import record_without_data
 from ax_convex.posterior.discrete import set_discrete_likelihood, set_working_gaussian
 from ax_convex.posterior.likelihoods import LEAST_SD
 from ax_convex.posterior.records import Record
+from ax_convex.posterior.results import known_points, rows_of, step_of
+from ax_convex.posterior.rows import Rows
 from ax_convex.posterior.units import Frame, running_median, span_of
 
 _COARSE_STEP, _COARSE_BITS = 2.0**-22, 12  # for standard values, and for variances
@@ -35,6 +37,8 @@ class Model:
 
     record: Record
     data: Data
+    rows: Rows
+    frame: Frame
     position: Floats
     values: Floats
     centre: float
@@ -42,23 +46,26 @@ class Model:
 
     @property
     def options(self) -> Options:
-        return self.data.options
+        return self.data.unclipped.in_force
 
     @classmethod
-    def of(cls, data: Data, frame: Frame, coarse: bool = False) -> Model:
+    def of(cls, data: Data, rows: Rows, frame: Frame, coarse: bool = False) -> Model:
         """If ``coarse``, the last digits of the results are dropped."""
-        rows, options, centre, unit = data.rows, data.options, frame.centre, frame.unit
-        position = np.append(rows.position, data.known[0])
+        options, centre, unit = data.unclipped.in_force, frame.centre, frame.unit
+        known_at, known = known_points(data)
+        position = np.append(rows.position, known_at)
         record = record_without_data(options.form, frame, position)
-        values, known = ((each - centre) / unit for each in (rows.results.value, data.known[1]))
+        values, known = ((each - centre) / unit for each in (rows.results.value, known))
         coarse = coarse and not options.discrete_noise
         if coarse:
             values, known = _on_coarse_steps(values), _on_coarse_steps(known)
-        _set_rows(record, data, values, known, unit)
+        _set_rows(record, rows, values, known, unit)
         record.all_results = frame.results
         record.stated_variance = ((options.stated_sd or 0) / unit) ** 2
         record.constant_noise = options.noise == "constant" or bool(options.stated_sd)
-        record.tied_variance = LEAST_SD**2 + record.stated_variance + (data.step / unit) ** 2 / 12
+        record.tied_variance = (
+            LEAST_SD**2 + record.stated_variance + (step_of(data) / unit) ** 2 / 12
+        )
         record.typical, record.allows_rare = options.summary == "typical", options.noise != 0
         record.limits_may_fail = not options.discrete_noise
         if options.discrete_noise:
@@ -68,7 +75,7 @@ class Model:
             _drop_last_digits(record)
         for end, (side, limit) in enumerate([(-1, record.floor), (1, record.ceiling)]):
             record.clipped_at[end] = limit if side in rows.results.side else side * np.inf
-        model = cls(record, data, position, values, centre, unit)
+        model = cls(record, data, rows, frame, position, values, centre, unit)
         model.set_pilot(None)
         model._set_slips()
         return model
@@ -78,7 +85,7 @@ class Model:
         """At each point, in standard units."""
         record = self.record
         known = record.observed[record.results : record.rows]
-        return np.append(self.data.rows.at_points(self.values), known)
+        return np.append(self.rows.at_points(self.values), known)
 
     @property
     def roughness(self) -> Floats:
@@ -111,7 +118,7 @@ class Model:
             ordinary: Gives its draws of the ordinary result at any positions, in standard units.
                 None uses the data themselves.
         """
-        record, rows = self.record, self.data.rows
+        record, rows = self.record, self.rows
         if self.options.discrete_noise:
             set_working_gaussian(record, ordinary(rows.position) if ordinary else None)
             return
@@ -133,7 +140,7 @@ class Model:
 
     def _offsets(self, ordinary: Callable[[Floats], Floats] | None, pilot: Floats) -> Floats:
         """For each result, the pilot's value at its own x less that at its bin's."""
-        rows = self.data.rows
+        rows = self.rows
         if not rows.is_binned:
             return np.zeros(len(self.values))
         knots, values = rows.position, pilot[: len(rows.position)]
@@ -156,15 +163,22 @@ class Model:
         Rounding errors along a gentle slope are alike. The curve then absorbs them, and its
         residuals are smaller than rounding alone would give. A known point would show them.
         """
-        record, own = self.record, slice(self.record.results)
-        if not self.data.step or record.points > record.measured:
+        record, own, step = self.record, slice(self.record.results), step_of(self.data)
+        if not step or record.points > record.measured:
             return 0.0
         seen = np.average(record.pilot_square[own] / record.weight[own], weights=record.count[own])
-        return float(np.sqrt(max(self.data.step**2 / 12 - seen * self.unit**2, 0)))
+        return float(np.sqrt(max(step**2 / 12 - seen * self.unit**2, 0)))
 
 
-def _set_rows(record: Record, data: Data, values: Floats, known: Floats, unit: float) -> None:
-    rows, results, count = data.rows, data.rows.results, data.rows.count
+def models_of(groups: Sequence[Data], coarse: bool = False) -> list[Model]:
+    """A model for each curve, all in the same units."""
+    rows = list(map(rows_of, groups))
+    frame = Frame.of(groups, rows)
+    return [Model.of(data, own, frame, coarse) for data, own in zip(groups, rows, strict=True)]
+
+
+def _set_rows(record: Record, rows: Rows, values: Floats, known: Floats, unit: float) -> None:
+    results, count = rows.results, rows.count
     record.measured, record.results = len(rows.position), len(count)
     record.rows = record.results + len(known)
     own, of_known = slice(record.results), slice(record.results, record.rows)

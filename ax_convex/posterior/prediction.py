@@ -8,36 +8,37 @@ import numpy as np
 from scipy import special, stats
 
 from ax_convex.data.inputs import Floats
-from ax_convex.posterior.draws import Draws
+from ax_convex.posterior.credible import stratified
 from ax_convex.posterior.evaluation import ORDINARY, Noise, noise_at
+from ax_convex.posterior.trace import Trace
 
 _RESULTS_FOR_EACH_DRAW = 2
 _DRAWS_FOR_A_VARIANCE = 64
 _LEAST_VARIANCE = 1e-6  # of an answer or a count
 
 
-def _parts(draws: Draws, position: Floats, rows: Any) -> tuple[Noise, Floats, Floats]:
+def _parts(trace: Trace, position: Floats, rows: Any) -> tuple[Noise, Floats, Floats]:
     """The noise, the chance of a rare result, and how far its mean is from the ordinary one.
 
     They are by draw and position, in standard units. Past a bound they are as at that bound.
     """
-    model, position = draws.model, position.clip(0, 1)
-    ordinary = draws.standard(position, rows, ORDINARY).clip(*model.record.clipped_at)
+    model, position = trace.model, position.clip(0, 1)
+    ordinary = trace.standard(position, rows, ORDINARY).clip(*model.record.clipped_at)
     height = model.heights(np.median(ordinary, axis=0))
-    noise = noise_at(model.record, draws.records[rows], position, height)
-    return noise, draws.rare_chance(position, rows), noise.intercept + (noise.slope - 1) * ordinary
+    noise = noise_at(model.record, trace.records[rows], position, height)
+    return noise, trace.rare_chance(position, rows), noise.intercept + (noise.slope - 1) * ordinary
 
 
-def ordinary_variance(draws: Draws, position: Floats) -> Floats:
+def ordinary_variance(trace: Trace, position: Floats) -> Floats:
     """The usual variance of one ordinary evaluation, in standard units."""
-    noise = _parts(draws, position, np.s_[:: 1 + len(draws) // _DRAWS_FOR_A_VARIANCE])[0]
+    noise = _parts(trace, position, np.s_[:: 1 + len(trace) // _DRAWS_FOR_A_VARIANCE])[0]
     return np.asarray(np.exp(np.log(noise.variance).mean(axis=0)))
 
 
-def noise_variance(draws: Draws, position: Floats, curve: Floats) -> Floats:
+def noise_variance(trace: Trace, position: Floats, curve: Floats) -> Floats:
     """The usual variance of one evaluation about the curve, whose convex form has these values."""
-    model = draws.model
-    noise, chance, gap = _parts(draws, position, np.s_[:: 1 + len(draws) // _DRAWS_FOR_A_VARIANCE])
+    model = trace.model
+    noise, chance, gap = _parts(trace, position, np.s_[:: 1 + len(trace) // _DRAWS_FOR_A_VARIANCE])
     if model.options.discrete_noise:
         rate = np.maximum(model.options.sign * curve, 0)
         growth = -1 if model.options.noise == "binary" else noise.dispersion.mean()
@@ -48,20 +49,19 @@ def noise_variance(draws: Draws, position: Floats, curve: Floats) -> Floats:
     return np.asarray(model.unit**2 * np.exp(np.log(variances).mean(axis=0)))
 
 
-def new_results(draws: Draws, position: Floats, curves: Floats, size: int, usual: int) -> Floats:
+def new_results(trace: Trace, position: Floats, curves: Floats, size: int, usual: int) -> Floats:
     """Draws of a new mean of ``size`` evaluations, by draw and position.
 
     Args:
         curves: The draws of the curve there.
         usual: The evaluations behind one of the results so far, which is what can be rare.
     """
-    model, sign = draws.model, draws.model.options.sign
-    rows = np.tile(np.arange(len(draws)), _RESULTS_FOR_EACH_DRAW)
-    noise, chance, gap = _parts(draws, position, rows)
-    curves = curves[rows * len(curves) // len(draws)]
-    # Stratified sampling: each draw gets one of an even grid of quantiles, in a fixed random order.
+    model, sign = trace.model, trace.model.options.sign
+    rows = np.tile(np.arange(len(trace)), _RESULTS_FOR_EACH_DRAW)
+    noise, chance, gap = _parts(trace, position, rows)
+    curves = curves[rows * len(curves) // len(trace)]
     random = np.random.default_rng(0)
-    luck, kind_luck = ((random.permutation(len(rows))[:, None] + 0.5) / len(rows) for _ in range(2))
+    luck, kind_luck = stratified(len(rows), random), stratified(len(rows), random)
     if model.options.noise == "binary":
         return np.asarray(sign * stats.binom.ppf(luck, size, (sign * curves).clip(0, 1)) / size)
     if model.options.noise == "counts":

@@ -11,12 +11,12 @@ import numpy as np
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.posterior import priors, records
 from ax_convex.posterior.chain import advance
-from ax_convex.posterior.draws import Draws
 from ax_convex.posterior.evaluation import ORDINARY
 from ax_convex.posterior.model import Model
 from ax_convex.posterior.randomness import Stream, new_stream
 from ax_convex.posterior.records import Record
 from ax_convex.posterior.shapes import VALLEY
+from ax_convex.posterior.trace import Trace
 
 _AGREED = (1.15, 1.3, 1.4)  # stop doubling the run once R-hat is below this
 _PILOT_DRAWS = 8  # from each chain
@@ -44,6 +44,8 @@ class Effort(NamedTuple):
 
 FULL = Effort(chains=4, draws=250, warm_up=30, doublings=3)
 QUICK = Effort(chains=4, draws=100, warm_up=20, doublings=0)
+FULL_FOR_GROUPS = Effort(chains=4, draws=125, warm_up=90, doublings=1, thinning=3)
+QUICK_FOR_GROUPS = Effort(chains=2, draws=100, warm_up=25, doublings=0)
 SEED = 0
 """Of the chains, unless a fit is given another."""
 
@@ -91,15 +93,15 @@ class Chains:
         self.records["aims_rare"] = aimed
         self.records["aims_births"] = aimed and not robust and self.records["obeys"][0, VALLEY]
 
-    def run(self, draws: int, thinning: int = 1) -> list[Draws]:
+    def run(self, draws: int, thinning: int = 1) -> list[Trace]:
         unused = np.zeros(len(self.states), records.DRAW)
         kept, tallies = run_states(self.records, self.states, unused, self.stream, draws, thinning)
         return self._gathered(kept, kept[:, 0], tallies)
 
-    def _gathered(self, kept: Record, shared: Record, tallies: Floats) -> list[Draws]:
+    def _gathered(self, kept: Record, shared: Record, tallies: Floats) -> list[Trace]:
         shared, tallies = shared.ravel(), tallies / shared.size
         return [
-            Draws(model, kept[:, index].ravel(), shared, tallies[index], len(kept))
+            Trace(model, kept[:, index].ravel(), shared, tallies[index], len(kept))
             for index, model in enumerate(self.models)
         ]
 
@@ -127,7 +129,7 @@ class Chains:
         for pilot in pilots:
             pilot.model.set_pilot(partial(pilot.standard, rows=rows, what=ORDINARY))
 
-    def leave_poor_modes(self, pilots: Sequence[Draws]) -> Mask:
+    def leave_poor_modes(self, pilots: Sequence[Trace]) -> Mask:
         """Move each chain that is far behind to where the best is. Returns the others' draws.
 
         There are poor modes that no move leaves, as when the atoms follow the rare results for a
@@ -147,7 +149,7 @@ class Chains:
         self.states[targets] = self.states[source]
 
 
-def sample(chains: Chains, effort: Effort, strict: bool) -> list[Draws]:
+def sample(chains: Chains, effort: Effort, strict: bool) -> list[Trace]:
     """Draw from the posterior of each of the chains' models.
 
     Args:

@@ -10,7 +10,9 @@ import numpy as np
 
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
-from ax_convex.posterior.data import Data
+from ax_convex.fitting.data import Data
+from ax_convex.posterior.results import known_points
+from ax_convex.posterior.rows import Rows
 
 _LEAST_FOR_A_FRAME = 3  # distinct x
 _NARROWEST_FRAME = 1e-9
@@ -38,12 +40,9 @@ class Frame(NamedTuple):
     span: float = 1.0
 
     @classmethod
-    def of(cls, groups: Sequence[Data]) -> Frame:
-        each, options, domain = (
-            [_points(data) for data in groups],
-            groups[0].options,
-            groups[0].domain,
-        )
+    def of(cls, groups: Sequence[Data], rows: Sequence[Rows]) -> Frame:
+        each = list(map(_points, groups, rows))
+        options, domain = groups[0].unclipped.in_force, groups[0].domain
         every = np.hstack(each)
         centre, unit, anchor = _units(every, options)
         if len(groups) > 1:  # groups may lie at levels that are far apart
@@ -53,7 +52,7 @@ class Frame(NamedTuple):
         lower, upper = domain.from_unit(np.array([start, end])).tolist()
         span = replace(domain, lower=lower, upper=upper).span if lower < upper else 1.0
         anchor, design = (anchor - start) / (end - start), (every[0] - start) / (end - start)
-        results = sum(len(data.rows.row) for data in groups)
+        results = sum(len(own.row) for own in rows)
         return cls(centre, float(unit), anchor, design, results, start, end - start, span)
 
 
@@ -70,16 +69,16 @@ def _filled_part(position: Floats) -> tuple[float, float]:
     return float(max(first - below, 0)), float(min(last + above, 1))
 
 
-def _points(data: Data) -> Floats:
+def _points(data: Data, rows: Rows) -> Floats:
     """Three rows: each point's position, its mean, and the variance of that if the data show it."""
-    rows, (known_at, known) = data.rows, data.known
+    options, (known_at, known) = data.unclipped.in_force, known_points(data)
     results, repeats = rows.results, np.bincount(rows.point)
     mean, size = rows.at_points(results.value), np.bincount(rows.point, results.size)
     scatter = rows.at_points((results.value - mean[rows.point]) ** 2) / np.maximum(repeats - 1, 1)
-    stated = (rows.at_points(results.own_variance) + (data.stated.stated_sd or 0) ** 2) / size
+    stated = (rows.at_points(results.own_variance) + (options.stated_sd or 0) ** 2) / size
     variance = np.maximum(scatter, stated) + rows.at_points(results.rounding) / repeats
-    if data.options.discrete_noise:
-        variance = np.full(len(size), 0.1) if data.options.noise == "binary" else 1 / size
+    if options.discrete_noise:
+        variance = np.full(len(size), 0.1) if options.noise == "binary" else 1 / size
     return np.hstack([[rows.position, mean, variance], [known_at, known, 0 * known]])
 
 

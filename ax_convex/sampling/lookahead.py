@@ -12,12 +12,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ax_convex.curve.loss import CurveError, Loss, Miss
 from ax_convex.data.inputs import Floats, Indices, Mask
 
 _RESULTS = 12  # the possible results of a trial are rounded to this many values
 # A result that is far more precise than the posterior would single out one draw, and so seem to
 # reveal the whole curve. So its noise is taken to be at least this many posterior SDs.
 _LEAST_NOISE = 0.35
+_LOW_QUANTILE = 0.1
 _ROUNDING = 1e-12  # as a share of the usual loss; a smaller gain is none
 
 
@@ -32,6 +34,12 @@ class Beliefs:
 
     draws: Floats
     noise: Floats
+
+    @classmethod
+    def of(cls, loss: Loss, x: Floats, size: int) -> Beliefs:
+        """For results that are each the mean of ``size`` evaluations."""
+        noise = [each.noise(each.domain.to_unit(x)) / size for each in loss.metrics]
+        return cls(loss.observed(x), np.array([*noise, 0 * x]))
 
     def expecting(self, pending: Indices) -> Beliefs:
         """The draws shrunk toward their mean, as so many results at each candidate will do."""
@@ -62,6 +70,25 @@ def _shrinkage(errors: Floats, observed: Floats, noise: Floats) -> Floats:
     total = observed.var(axis=0) + noise + 1e-300
     covariance = observed.T @ errors / len(errors)
     return np.asarray(covariance / (total + np.sqrt(noise) * np.sqrt(total))[:, None])
+
+
+def gains_of(loss: Loss, beliefs: Beliefs, x: Floats, tried: Mask, repeats: float) -> Floats:
+    """For each candidate, how much a trial there is expected to cut the loss."""
+    costs = loss.costs(beliefs.draws, x)
+    if isinstance(loss, CurveError):
+        return sup_error_gains(Beliefs(costs, beliefs.noise))
+    if isinstance(loss, Miss):
+        curve, works = Beliefs(beliefs.draws[:1], beliefs.noise), 1 - beliefs.draws[-1].mean(axis=0)
+        return np.asarray(works * decision_gains(curve, costs, tried, repeats)[0])
+    # Ax can recommend only a setting that was tried, so the best of those counts too.
+    free, among_tried = decision_gains(beliefs, costs, tried, repeats)
+    if len(costs) > 1:  # a front is made of tried settings alone
+        return among_tried
+    # Down-weight candidates whose 10th-percentile regret is large. Such a setting informs the
+    # optimum only if the model is right all the way between them, and on real sweeps it is not.
+    regrets = costs[0] - costs[0].min(axis=1, keepdims=True)
+    least, low = regrets.mean(axis=0).min(), np.quantile(regrets, _LOW_QUANTILE, axis=0)
+    return np.asarray((free + among_tried) * np.sqrt(least / (least + low + 1e-300)))
 
 
 def decision_gains(

@@ -42,7 +42,7 @@ def _rays(position: Floats, lower: Floats, upper: Floats, flat: bool) -> _Rays:
 class MinimaxPlan(SecantPlan):
     def _survey(self) -> None:
         super()._survey()
-        pool = self.situation.pool
+        pool = self.design.pool
         if pool is None or not _LEAST_POINTS <= len(self.x) <= _MOST_POINTS:
             return
         windows = occupied_windows(self.position)
@@ -50,12 +50,12 @@ class MinimaxPlan(SecantPlan):
         share = sum_by(windows.start[alone], windows.share[alone], len(self.x))
         self.budget = -np.log(self.options.delta * np.maximum(share, 1e-12))
         self.mean = self.fit.copy()
-        self.mean[np.isin(self.x, pool.x)] = self.situation.estimate.measured.mean
+        self.mean[np.isin(self.x, pool.x)] = self.design.draws.data.measured.mean
         self.sag = possible_sag(self.position, self.fit)
 
     def next_point(self) -> float | None:
         plain = self.exact or not self.options.repeats or not self.repeatable.any()
-        if plain or self.opening or self.situation.pool is None or len(self.x) > _MOST_POINTS:
+        if plain or self.opening or self.design.pool is None or len(self.x) > _MOST_POINTS:
             return super().next_point()
         if len(self.x) < _LEAST_POINTS:
             widest = first_best(self.width)

@@ -161,5 +161,4 @@ class SecantSampler:
             >>> sampler.curve().bounds
             (0.0, 4.0)
         """
-        self._study.warn_about(estimate := self._study.estimate.as_shown)
-        return Curve(estimate)
+        return self._study.curve_of(self._study.draws)

@@ -15,16 +15,18 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import median_filter
 
+from ax_convex.checks.diagnosis import Diagnosis
 from ax_convex.checks.scatter import may_lack_fit
-from ax_convex.data.domain import Domain
+from ax_convex.curve.certificate import band_of
 from ax_convex.data.inputs import Floats
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool, rounding_slack
 from ax_convex.fitting.estimators import possible_sag
 from ax_convex.fitting.least_squares import kinks_of
 from ax_convex.fitting.noise import quick_fit
+from ax_convex.sampling.design import Design
 from ax_convex.sampling.opening import opening_points
-from ax_convex.sampling.policy import Situation, first_best
+from ax_convex.sampling.policy import first_best
 
 # The part of the possible sag that counts as error. At the ends it is less, since only
 # one neighbour limits the sag there.
@@ -92,11 +94,10 @@ class SecantPlan:
     among the points, but are never repeated.
     """
 
-    def __init__(
-        self, domain: Domain, options: Options, situation: Situation, resolution: float
-    ) -> None:
-        self.domain, self.options, self.situation = domain, options, situation
-        pool, self.avoided = situation.pool, situation.avoided
+    def __init__(self, design: Design) -> None:
+        self.design, self.data = design, design.draws.data
+        self.domain, self.options = domain, options = self.data.domain, self.data.options
+        pool, self.avoided = design.pool, design.avoided
         self.exact = options.noise == 0
         self.learning = options.learns_noise and (pool is None or pool.reported is None)
         self.x, self.precision, self.unit, self.bias, self.fit = np.empty((5, 0))
@@ -104,19 +105,21 @@ class SecantPlan:
         self.evaluations = self.spent = 0.0
         self.opening: list[float] = []
         if pool is not None:
-            self._take(pool, resolution)
+            self._take(pool)
         for x in np.append(options.known_x, self.avoided).tolist():
             self._shut(x)
-        self.opening = opening_points(domain, self.x, situation.blocked._replace(x=self.avoided))
+        self.opening = opening_points(domain, self.x, design.blocked._replace(x=self.avoided))
         if pool is not None and options.repeats:
             self.opening += np.setdiff1d(_lone_jumps(pool, options), self.avoided).tolist()
         self._survey()
+        for x in design.pending.tolist():
+            self.add(x)
 
-    def _take(self, pool: Pool, resolution: float) -> None:
-        data, self.x = self.situation.estimate.measured, pool.x
+    def _take(self, pool: Pool) -> None:
+        data, self.x = self.data.measured, pool.x
         self.evaluations, self.spent = (
             float(pool.count.sum()),
-            float(pool.count @ self.cost(pool.x)),
+            float(pool.count @ self.design.cost(pool.x)),
         )
         if self.options.known_points:
             known_x, known_y = np.array(self.options.known_points).T
@@ -131,7 +134,7 @@ class SecantPlan:
         if not self.exact:
             self.fit = quick_fit(data.position, data.mean, self.precision)
         sag = possible_sag(data.position, self.fit)
-        sag[sag < 10 * rounding_slack(pool, resolution)] = 0
+        sag[sag < 10 * rounding_slack(pool, self.data.resolution)] = 0
         if not self.exact:
             sag[1:-1] = _SAG * _noisy_sag(data.position, self.fit, data.variance, sag)
             sag[[0, -1]] *= _END_SAG
@@ -148,9 +151,6 @@ class SecantPlan:
         starts[[1, -1]] = 1, last  # but nothing can stand for an end
         self.precision[kept] = np.add.reduceat(self.precision, starts)
         self.repeatable = np.isin(np.arange(len(position)), kept)
-
-    def cost(self, x: Floats) -> Floats:
-        return self.situation.costs(x) if self.situation.costs else np.ones(len(x))
 
     def _shut(self, x: float) -> None:
         at = int(np.searchsorted(self.x, x))
@@ -181,8 +181,8 @@ class SecantPlan:
             self.closed |= failing[:-1] & failing[1:]
         self.width = np.where(self.closed, 0, np.diff(self.position))
         self.weight = self._weights()
-        self.point_cost = self.cost(self.x)
-        self.middle_cost = self.cost(np.where(self.closed, self.x[1:], self.middle))
+        self.point_cost = self.design.cost(self.x)
+        self.middle_cost = self.design.cost(np.where(self.closed, self.x[1:], self.middle))
 
     def _weights(self) -> Floats:
         """How much the variance of each point counts."""
@@ -191,7 +191,7 @@ class SecantPlan:
             return weight
         near_end = _NEAR_END_WEIGHT
         end = max(END_WEIGHT * (len(kept) / _USUAL_POINTS) ** _END_GROWTH, 1)
-        if lopsided := bool(self.situation.costs) or self.domain.span > _WIDE_SPAN:
+        if lopsided := bool(self.design.costs) or self.domain.span > _WIDE_SPAN:
             near_end, end = _LOPSIDED_NEAR_END_WEIGHT, _LOPSIDED_END_GAIN * end
         weight[kept[[1, -2]]], weight[kept[[0, -1]]] = near_end, end
         if lopsided and self.learning:
@@ -201,7 +201,7 @@ class SecantPlan:
 
     def add(self, x: float) -> None:
         """Count a result at x as on its way."""
-        size = self.situation.size
+        size = self.design.size
         self.opening = [point for point in self.opening if point != x]
         at = int(np.searchsorted(self.x, x))
         if at < len(self.x) and self.x[at] == x:
@@ -240,15 +240,13 @@ class SecantPlan:
     @cached_property
     def _shape_has_failed(self) -> bool:
         """Whether ``lack_of_fit`` is found. The secants then say nothing of where the error is."""
-        estimate = self.situation.estimate
-        if estimate.pool is None or not estimate.options.form.convex:
+        if self.data.pool is None or not self.options.form.convex:
             return False
         if self.exact:
-            return estimate.band.conflict is not None
+            return band_of(self.data).conflict is not None
         # The finding needs the full Markov chains, so a test that needs none comes first.
-        if not may_lack_fit(estimate.prepared):
-            return False
-        return replace(estimate, quick=False).diagnosis.misfit is not None
+        diagnosis = Diagnosis(replace(self.design.draws, quick=False))
+        return may_lack_fit(self.data) and diagnosis.misfit is not None
 
     def too_wide(self) -> float | None:
         """The middle of an interval that is too wide for what has been spent, if one is."""

@@ -1,12 +1,11 @@
 """Choosing each trial for the greatest expected cut in the goal's loss, over its cost.
 
-``goals.py`` has the losses, and ``lookahead.py`` the expectation. Three rules stand beside that:
+``curve/loss.py`` has the losses, and ``lookahead.py`` the expectation. Two rules stand beside that:
 
-1. A study opens with five points of the secant sampler's tree, since a posterior from fewer is
-   little but its prior. Results at any five settings will do in their place.
-2. In a long study, every fourth trial goes to the whole curve, so that the certified band keeps
-   shrinking. If no trial promises any gain, they alternate between that and the answer itself.
-3. A setting whose trials keep crashing is stepped around, since a crash says nothing of the curve.
+1. A study opens with five spread settings, since a posterior from fewer is little but its prior.
+   Results at any five settings will do in their place.
+2. It passes up every other turn on which no trial promises any gain. If the curve may be certified,
+   it also passes up every fourth turn of a long study, so that the certified band keeps shrinking.
 """
 
 from __future__ import annotations
@@ -16,15 +15,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ax_convex.curve.loss import CurveError, Loss, Miss
+from ax_convex.curve.regret import Regret
 from ax_convex.data.domain import Domain
-from ax_convex.data.inputs import Floats, Mask
-from ax_convex.sampling.goals import Goal, goal_of
-from ax_convex.sampling.lookahead import Beliefs
+from ax_convex.data.inputs import Floats
+from ax_convex.sampling.design import Design
+from ax_convex.sampling.lookahead import Beliefs, gains_of
 from ax_convex.sampling.policy import first_best
-from ax_convex.sampling.secant import SecantPlan
 
 OPENING_POINTS = 5
-_RESULTS_FOR_GOAL_ALONE, _CURVE_TURN = 64, 4
+# The ends matter most for the whole curve, and least for a point on it.
+_OPENING_FOR_A_CURVE, _OPENING_FOR_A_POINT = (
+    (0, 1, 0.5, 0.25, 0.75),
+    (0.5, 0.125, 0.875, 0.3125, 0.6875),
+)
+_AS_GOOD_AS_TRIED = 1 / 16  # the distance from a setting within which no opening point is needed
+_LONG_STUDY, _CERTIFICATE_TURN = 64, 4
 _EVEN = np.linspace(0, 1, 33)
 _MOST_TRIED = 40  # settings with results that stay candidates, with the middles between them
 _QUANTILES = np.linspace(0.05, 0.95, 13)
@@ -55,79 +61,71 @@ def candidates(tried: Floats, domain: Domain, answers: Floats) -> Floats:
     return every[np.unique(domain.to_unit(every).round(13), return_index=True)[1]]
 
 
-class SteeredPlan(SecantPlan):
-    """The secant plan that it extends keeps the design, and chooses under the three rules."""
+class SteeredPlan:
+    """A plan for one ask.
 
-    @cached_property
-    def _goal(self) -> Goal:
-        return goal_of(self.situation.estimate, self.situation.decision)
+    Args:
+        loss: If other curves bear on the best x too. Otherwise it is that of the goal.
+    """
+
+    def __init__(self, design: Design, loss: Loss | None = None) -> None:
+        draws, self.design = design.draws, design
+        by_goal = {"curve": CurveError([draws]), "crossing": Miss([draws])}
+        self.loss = loss or by_goal.get(draws.options.goal) or Regret.of(draws)
+        self.axis = draws.domain.on_its_own_scale if loss else draws.domain
+
+    def add(self, x: float) -> None:
+        """Count a result at x as on its way."""
+        self.design = self.design.plus(x)
+
+    def next_point(self) -> float | None:
+        """None to pass up the turn."""
+        data, turn = self.design.draws.data, int(self.design.trials)
+        if (opening := self._opening()) is not None:
+            return opening
+        if data.pool is None or len(data.pool) < 2 or data.pool.count.sum() < 3:
+            return None
+        may_certify = data.inferred or not data.options.beyond_the_theorem
+        if may_certify and turn >= _LONG_STUDY and turn % _CERTIFICATE_TURN == 0:
+            return None
+        offer = self.offer()
+        return offer.x if offer and (offer.gain > 0 or turn % 2) else None
+
+    def _opening(self) -> float | None:
+        design, taken = self.design, self.axis.to_unit(self.design.taken)
+        if len(taken) - len(design.avoided) >= OPENING_POINTS:
+            return None
+        shares = _OPENING_FOR_A_CURVE if isinstance(self.loss, CurveError) else _OPENING_FOR_A_POINT
+        x = self.axis.snap(self.axis.from_unit(np.array(shares)))
+        distance = np.abs(self.axis.to_unit(x)[:, None] - taken).min(axis=1, initial=1.0)
+        return next(iter(x[distance > _AS_GOOD_AS_TRIED].tolist()), None)
+
+    def offer(self) -> Offer | None:
+        """None if no candidate may be tried."""
+        design, x = self.design, self._candidates
+        if not (allowed := design.allows(x)).any():
+            return None
+        pending = np.abs(x - design.pending[:, None]).argmin(axis=1)
+        beliefs = self._beliefs.expecting(np.bincount(pending, minlength=len(x)))
+        tried, repeats = np.isin(x, design.tried), 1 + _LOOK_AHEAD * design.trials
+        gains = gains_of(self.loss, beliefs, x, tried, repeats)
+        gains = np.where(allowed, gains / design.cost(x), -np.inf)
+        if gains.max() > 0:
+            return Offer(float(gains.max()), float(x[first_best(gains)]))
+        distance = np.abs(x - np.quantile(self._answers, 0.5, method="lower"))
+        return Offer(0.0, float(x[np.where(allowed, distance, np.inf).argmin()]))
 
     @cached_property
     def _answers(self) -> Floats:
-        return self._goal.answers()
+        return self.loss.answers()
 
     @cached_property
     def _candidates(self) -> Floats:
-        estimate = self.situation.estimate
-        axis = self.domain.on_its_own_scale if self.situation.decision else self.domain
-        tried = np.union1d(estimate.pool.x if estimate.pool else [], estimate.far_worse.x)
-        return candidates(tried, axis, self._answers)
+        data = self.design.draws.data
+        tried = np.union1d(data.pool.x if data.pool else [], data.far_worse[0])
+        return candidates(tried, self.axis, self._answers)
 
     @cached_property
     def _beliefs(self) -> Beliefs:
         """The draws at the candidates, before any pending result is allowed for."""
-        beliefs = self._goal.beliefs(self._candidates)
-        return Beliefs(beliefs.draws, beliefs.noise / self.situation.size)
-
-    @cached_property
-    def _pending(self) -> list[float]:
-        return []
-
-    def add(self, x: float) -> None:
-        super().add(x)
-        self._pending.append(x)
-
-    def next_point(self) -> float | None:
-        pool, results = self.situation.pool, int(self.evaluations) // self.situation.size
-        if pool and len(pool) >= OPENING_POINTS:  # the posterior judges whether a bound is worth it
-            bounds = self.domain.lower, self.domain.upper
-            self.opening = [x for x in self.opening if x not in bounds or x in pool.x]
-        if self.opening or (results >= _RESULTS_FOR_GOAL_ALONE and results % _CURVE_TURN == 0):
-            return super().next_point()
-        if len(self.x) - len(self.avoided) < OPENING_POINTS and self.width.any():
-            return float(self.middle[first_best(self.width / self.middle_cost)])
-        if pool is None or pool.count.sum() < 3 or len(pool) < 2:
-            return super().next_point()
-        offer = self.offer()
-        return offer.x if offer and (offer.gain > 0 or results % 2) else super().next_point()
-
-    def offer(self) -> Offer | None:
-        """None if no candidate may be tried."""
-        x = self._candidates
-        if not (usable := self._usable(x)).any():
-            return None
-        pending = np.abs(x - np.array(self._pending)[:, None]).argmin(axis=1)
-        beliefs = self._beliefs.expecting(np.bincount(pending, minlength=len(x)))
-        tried = np.isin(x, self.x[self.repeatable])
-        repeats = 1 + _LOOK_AHEAD * self.evaluations / self.situation.size
-        gains = self._goal.gains(beliefs, x, tried, repeats)
-        gains = np.where(usable, gains / self.cost(x), -np.inf)
-        if gains.max() > 0:
-            return Offer(float(gains.max()), float(x[first_best(gains)]))
-        distance = np.abs(x - np.quantile(self._answers, 0.5, method="lower"))
-        return Offer(0.0, float(x[np.where(usable, distance, np.inf).argmin()]))
-
-    @property
-    def _repeats_are_copies(self) -> bool:
-        """The fit counts those once, so another would change nothing."""
-        table = self.situation.estimate.table
-        return table.finite is not None and table.prepared.independent is not table.prepared.pool
-
-    def _usable(self, x: Floats) -> Mask:
-        usable = ~np.isin(x, self.options.known_x)
-        if self.exact or not self.options.repeats or self._repeats_are_copies:
-            usable &= ~np.isin(x, self.x)
-        if len(blocked := self.situation.blocked.x):
-            nearest = np.searchsorted((self.x[1:] + self.x[:-1]) / 2, x)
-            usable &= ~np.isin(self.x[nearest], blocked)
-        return usable
+        return Beliefs.of(self.loss, self._candidates, self.design.size)

@@ -6,22 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from ax_convex.curve.decision import Decision
-from ax_convex.curve.estimate import Estimate, Secant
-from ax_convex.curve.findings.collect import warn_of_findings
-from ax_convex.data.dataset import Dataset
+from ax_convex.curve.curve import Curve, curve_of, warn_of_findings
+from ax_convex.curve.loss import Loss
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats, warn_once
 from ax_convex.data.knowledge import Knowledge
 from ax_convex.data.observations import MAX_DISTINCT, Observations
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
+from ax_convex.fitting.data import Data, Secant
+from ax_convex.posterior.draws import Draws
 from ax_convex.sampling.costs import Costs
 from ax_convex.sampling.default import DefaultPolicy
+from ax_convex.sampling.design import Design
 from ax_convex.sampling.failures import FailureLog
 from ax_convex.sampling.paper.noiseless import NoiselessSecant
 from ax_convex.sampling.paper.noisy import NoisySecant, PracticalSecant
-from ax_convex.sampling.policy import Policy, Situation
+from ax_convex.sampling.policy import Policy
 
 
 def _policy_class(options: Options) -> type[Policy]:
@@ -74,8 +75,8 @@ class Study:
         self._diverged: Floats = np.empty(0)
         self.uncovered: str | None = None
         self._as_asked: Pool | None = None
-        self._estimate: Estimate | None = None
-        self._checked: Estimate | None = None
+        self._draws: Draws | None = None
+        self._shown: tuple[Draws, Curve] | None = None
 
     def observe(self, data: Observations, asked: Floats | None = None) -> None:
         """Take in results. If their x were read back, ``asked`` holds the x that were set.
@@ -84,7 +85,7 @@ class Study:
         them again for ever.
         """
         if (lost := data.diverged).any():
-            self._diverged, self._estimate = np.append(self._diverged, data.x[lost]), None
+            self._diverged, self._draws = np.append(self._diverged, data.x[lost]), None
             data, asked = data[~lost], None if asked is None else asked[~lost]
         if not len(data):
             return
@@ -92,7 +93,7 @@ class Study:
         pool, as_asked = self._extended(self.pool, data), None
         if self._as_asked is not None or (planned.x != data.x).any():
             as_asked = self._extended(self._as_asked or self.pool, planned)
-        self.pool, self._as_asked, self._estimate = pool, as_asked, None
+        self.pool, self._as_asked, self._draws = pool, as_asked, None
         self.policy.observe(planned)
         self.costs.observe(planned)
 
@@ -100,21 +101,15 @@ class Study:
         extend = Pool.of if pool is None else pool.plus
         return extend(data, self.domain, self.options)
 
-    def choose(
-        self, pending: Floats, count: int, size: int, decision: Decision | None = None
-    ) -> Floats:
+    def choose(self, pending: Floats, count: int, size: int, loss: Loss | None = None) -> Floats:
         """The next points; fewer than ``count`` if ``repeats=False`` leaves no more."""
         check_ask(count)
-        estimate = self.estimate
-        if self._as_asked is not None:
-            estimate = self._estimate_from(self._as_asked)
-        situation = replace(self.situation(estimate, pending, size), decision=decision)
-        blocked = situation.blocked
-        chosen = self.policy.choose(situation, count)
-        if self.options.policy != "auto" and np.isin(chosen, situation.avoided).any():
+        draws = self.draws if self._as_asked is None else self._draws_from(self._as_asked)
+        design = self.design(draws, pending, size)
+        blocked, chosen = design.blocked, self.policy.choose(design, count, loss)
+        if self.options.policy != "auto" and np.isin(chosen, design.avoided).any():
             # The paper's tree has no way around a point.
-            default = DefaultPolicy(self.domain, self.options, self.resolution)
-            chosen = default.choose(situation, count)
+            chosen = DefaultPolicy(self.domain, self.options).choose(design, count)
         if len(blocked.proven):
             warn_once(
                 self.warned,
@@ -126,10 +121,10 @@ class Study:
             )
         return np.array(chosen) + 0.0
 
-    def situation(self, estimate: Estimate, pending: Floats, size: int) -> Situation:
-        estimate = estimate.as_fitted.with_short_chains
-        blocked = self.failures.blocked(estimate.pool.x if estimate.pool else np.empty(0))
-        return Situation(estimate, pending, size, blocked, self.costs or None)
+    def design(self, draws: Draws, pending: Floats, size: int) -> Design:
+        draws, pool = draws.for_choosing, draws.for_choosing.data.pool
+        blocked = self.failures.blocked(pool.x if pool else np.empty(0))
+        return Design(draws, pending, size, blocked, self.costs or None)
 
     @property
     def exhausted(self) -> bool:
@@ -145,23 +140,23 @@ class Study:
         return bool(has_ends and np.isnan(self.domain.between(x[:-1], x[1:])).all())
 
     @property
-    def estimate(self) -> Estimate:
-        """The estimate under the shape as stated. A ``Curve`` shows its ``as_shown``."""
-        if self._estimate is None or self._estimate.dataset.crashed.tolist() != self.failures.x:
-            self._estimate = self._estimate_from(self.pool)
-        return self._estimate
+    def draws(self) -> Draws:
+        """Under the shape as stated. They are the same object until the data change."""
+        if self._draws is None or self._draws.data.crashed.tolist() != self.failures.x:
+            self._draws = self._draws_from(self.pool)
+        return self._draws
 
-    def _estimate_from(self, pool: Pool | None) -> Estimate:
+    def _draws_from(self, pool: Pool | None) -> Draws:
         # The paper's bound is for results at the very points of its tree.
         found = self.policy.estimate() if pool and self._as_asked is None else None
         failed = self._diverged, np.array(self.failures.x)
-        dataset = Dataset(
-            pool, *failed, self.resolution, as_asked=self._as_asked, uncovered=self.uncovered
-        )
-        return Estimate(dataset, self.domain, self.options, self.minimize, found and Secant(*found))
+        data = Data(self.domain, self.options, pool, *failed, self.minimize, self.resolution)
+        data = replace(data, as_asked=self._as_asked, uncovered=self.uncovered)
+        return Draws.of(replace(data, secant=found and Secant(*found)))
 
-    def warn_about(self, estimate: Estimate) -> None:
-        """One warning for whatever is newly found wrong."""
-        if self._checked is not estimate:
-            self._checked = estimate
-            warn_of_findings(estimate, self.warned)
+    def curve_of(self, draws: Draws) -> Curve:
+        """From these draws of ours, with one warning for whatever is newly found wrong."""
+        if self._shown is None or self._shown[0] is not draws:
+            self._shown = draws, curve_of(draws)
+            warn_of_findings(self._shown[1], self.warned)
+        return self._shown[1]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.curve.curve import Curve, estimate_of
+from ax_convex.curve.curve import Curve, draws_of
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats, as_floats
 from ax_convex.data.options import Options
@@ -31,7 +31,7 @@ class Guess:
         if not callable(curve):
             raise TypeError(f"The curve must be a function of x or a Curve; got {curve!r}.")
         if isinstance(curve, Curve):
-            fitted = estimate_of(curve).options
+            fitted = draws_of(curve).options
             bounds, shape, convex_in = (
                 bounds or curve.bounds,
                 shape or fitted.shape,

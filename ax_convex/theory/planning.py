@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.curve.curve import Curve, estimate_of
-from ax_convex.curve.estimate import Estimate, Secant
+from ax_convex.curve.curve import Curve, curve_of, draws_of
 from ax_convex.curve.goal_error import meets
-from ax_convex.data.dataset import Dataset
 from ax_convex.data.inputs import Floats, check_count, check_positive
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
+from ax_convex.fitting.data import Data, Secant
+from ax_convex.posterior.draws import Draws
 from ax_convex.sampling.study import Study
 from ax_convex.theory.guess import Bounds, Function, Guess
 from ax_convex.theory.packing import check_noise
@@ -96,7 +96,7 @@ def plan_trials(
         True
     """
     if isinstance(curve, Curve):
-        fitted = estimate_of(curve).options
+        fitted = draws_of(curve).options
         options = {
             "shape": fitted.shape,
             "monotone": fitted.monotone,
@@ -148,7 +148,7 @@ class _Simulation:
             size = 1 if self.options.noise == 0 else -(-batch // _MOST_ASKED)
             study.observe(self._measure(study.choose(np.empty(0), batch // size, size), size))
             spent += batch // size * size
-            if self._reached(study.pool, study.estimate.secant):
+            if self._reached(study.pool, study.draws.data.secant):
                 return float(spent)
         return np.inf
 
@@ -173,10 +173,8 @@ class _Simulation:
         return float(high)
 
     def _reached(self, pool: Pool | None, secant: Secant | None = None) -> bool:
-        estimate = Estimate(
-            Dataset(pool), self.guess.domain, self.options, secant=secant, quick=True
-        )
-        return meets(estimate, self.tolerance, certify=True)
+        data = Data(self.guess.domain, self.options, pool, secant=secant)
+        return meets(curve_of(Draws.of(data, quick=True)), self.tolerance, certify=True)
 
     def _measure(self, x: Floats, size: int) -> Observations:
         truth, sem = self.guess.sign * self.guess(self.guess.domain.to_unit(x)), None

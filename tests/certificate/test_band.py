@@ -20,7 +20,7 @@ from ax_convex.benchmark.cases.curves import NAMED, random_convex
 from ax_convex.benchmark.measures import coverage
 from ax_convex.certificate.band import Band
 from ax_convex.certificate.intervals import Intervals
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curve import certificate_of
 
 pytestmark = pytest.mark.usefixtures("short_chains")
 
@@ -65,7 +65,7 @@ def test_pooled_edges_hold_the_linear_program_and_are_close_to_it(random):
     x = np.linspace(0, 1, 65)
     curve = fit_convex(x, random.normal(decay(x), 0.1), noise=0.1)
     at = np.linspace(0.01, 0.99, 12)
-    intervals = estimate_of(curve).intervals[0]
+    intervals = certificate_of(curve).band.intervals[0]
     least, greatest = np.transpose([linear_program_edges(intervals, point) for point in at])
     lower, upper = curve.band(at)
     assert np.all((lower <= least + 1e-7) & (upper >= greatest - 1e-7))

@@ -9,14 +9,14 @@ from support import GRID, assert_convex, assert_covers, convex_variable, decay, 
 from ax_convex import SecantSampler, fit_convex
 from ax_convex.benchmark.cases.curves import random_convex
 from ax_convex.certificate import spread
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curve import certificate_of, draws_of
 from ax_convex.data.piecewise import convex_minorant, ray_envelope
 
 pytestmark = pytest.mark.usefixtures("short_chains")
 
 
 def pool_of(x, y):
-    return estimate_of(fit_convex(x, y, noise="constant", bounds=(0, 1))).pool
+    return draws_of(fit_convex(x, y, noise="constant", bounds=(0, 1))).data.pool
 
 
 @given(seeds)
@@ -67,7 +67,7 @@ def test_minimax_has_the_least_bound_that_cvxpy_finds(seed):
     x = np.repeat(np.linspace(0, 1, 7), 5)
     y = np.random.default_rng(seed).normal(random_convex(seed)(x), 0.05)
     curve = fit_convex(x, y, noise=0.05, estimator="minimax", delta=1e-3)
-    band = estimate_of(curve).band
+    band = certificate_of(curve).band
     at, lower = band.lower.on(np.union1d(band.lower.knots, band.upper.knots)).outline()
     knots, group = np.unique(at.round(9), return_inverse=True)
     values, constraints = convex_variable(knots)

@@ -17,7 +17,7 @@ from support import (
 
 from ax_convex import ConvexWarning, SecantSampler, fit_convex
 from ax_convex.benchmark.measures import calibration
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curve import draws_of
 
 X = np.repeat(np.linspace(0, 1, 9), 4)
 
@@ -60,7 +60,7 @@ def test_every_draw_obeys_all_that_is_stated(random, noise, sign, estimator):
 def test_the_estimate_its_sem_and_its_band_describe_the_draws(random):
     y = random.normal(decay(X), 0.05)
     curve, again = fit_convex(X, y), fit_convex(X[::-1], y[::-1])
-    draws = curve.draws(GRID, n=len(estimate_of(curve).posterior.draws))
+    draws = curve.draws(GRID, n=len(draws_of(curve).values))
     assert np.all(np.abs(np.median(draws, axis=0) - curve(GRID)) < 0.25 * curve.sem(GRID))
     assert np.median(draws.std(axis=0) / curve.sem(GRID)) == pytest.approx(1, abs=0.03)
     distance = np.abs(np.array(curve.credible_band(GRID)) - curve(GRID)).max()
@@ -76,9 +76,7 @@ def test_neither_an_ask_nor_a_least_squares_curve_pays_for_the_posterior(random)
     sampler = SecantSampler(estimator="least_squares")
     sampler.tell(X, random.normal(decay(X), 0.05))
     sampler.ask(3)
-    assert np.isfinite(sampler.curve()(0.3)) and "posterior" not in vars(
-        estimate_of(sampler.curve())
-    )
+    assert np.isfinite(sampler.curve()(0.3)) and "free" not in vars(draws_of(sampler.curve()))
 
 
 @pytest.mark.parametrize("size", [1, 2, 3])

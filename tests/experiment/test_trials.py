@@ -22,13 +22,13 @@ from support import (
 )
 
 from ax_convex import ConvexWarning, attach_observations, fit_convex, get_curve
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curve import draws_of
 
 pytestmark = pytest.mark.usefixtures("short_chains")
 
 
 def counted(client):
-    pool = estimate_of(get_curve(client)).pool
+    pool = draws_of(get_curve(client)).data.pool
     return dict(zip(pool.x, pool.plain.mean, strict=True)) if pool else {}
 
 

@@ -7,7 +7,7 @@ from botorch.acquisition import qLogExpectedImprovement
 from botorch.optim import optimize_acqf
 
 from ax_convex import ConvexModel, fit_convex
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curve import draws_of
 
 X = np.linspace(10, 20, 40)
 AT = torch.tensor([[9.0], [10.0], [13.0], [13.05], [19.0]], dtype=torch.double)
@@ -29,7 +29,7 @@ def test_the_gaussian_posterior_has_the_curves_moments(curve):
     samples = model.posterior(AT).rsample(torch.Size([20_000]))[..., 0].numpy()
     assert np.all(np.abs(samples.mean(0) - curve(AT[:, 0])) < 0.03 * curve.sem(AT[:, 0]))
     np.testing.assert_allclose(samples.std(0), curve.sem(AT[:, 0]), rtol=0.03)
-    expected = np.corrcoef(estimate_of(curve).summary.samples(curve._positions(AT[1:, 0])).T)
+    expected = np.corrcoef(draws_of(curve).at(curve._positions(AT[1:, 0])).T)
     np.testing.assert_allclose(np.corrcoef(samples[:, 1:].T), expected, atol=0.04)
     extra = model.posterior(AT, observation_noise=True).variance - model.posterior(AT).variance
     np.testing.assert_allclose(extra, 0.01)

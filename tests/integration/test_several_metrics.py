@@ -90,7 +90,7 @@ def test_between_two_constraints_with_a_metric_missing_from_some_trials():
     run(client, 20, ("y", "cost", "gain"))
     best = get_optimum(client)
     assert 0.44 < best.x < 0.5 and holds(best.x_credible, 0.5)
-    assert client._generation_strategy.adapter._snapshot.others[0].estimate.data.count.sum() == 24
+    assert client._generation_strategy.adapter._snapshot.others[0].draws.data.pool.count.sum() == 24
 
 
 def test_a_constraint_relative_to_the_baseline():

@@ -23,8 +23,8 @@ from support import database, groups_named, make_client, statuses
 
 from ax_convex import ConvexWarning, attach_observations, convex_strategy, get_curve, get_curves
 from ax_convex.analysis import ConvexHealthcheck
-from ax_convex.curve.curve import estimate_of
-from ax_convex.curve.locations import expected_loss
+from ax_convex.curve.curve import draws_of
+from ax_convex.curve.regret import Regret
 
 OPTIONS = st.sampled_from(
     [
@@ -55,8 +55,8 @@ def trials_of(client):
 
 def loss_at(curve, x):
     """What a fresh fit expects. The best arm has the least."""
-    estimate = estimate_of(curve)
-    return expected_loss(estimate)(estimate.domain.to_unit(np.array([x], dtype=float))).item()
+    regret, at = Regret.of(draws_of(curve)), np.array([x], dtype=float)
+    return regret.expected(regret.at(at), at, regret.outcomes.worst.mean()).item()
 
 
 class Study(RuleBasedStateMachine):

@@ -16,7 +16,7 @@ from support import (
 )
 
 from ax_convex import ConvexWarning, get_curve, learn_curve
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curve import draws_of
 
 pytestmark = pytest.mark.usefixtures("short_chains")
 
@@ -63,7 +63,7 @@ def test_replicates_keep_the_guarantee_and_survive_a_save(tmp_path, random, nois
     assert (
         curve.certified
         and curve.error_bound < 0.2
-        and estimate_of(curve).pool.count.sum() == 12_000
+        and draws_of(curve).data.pool.count.sum() == 12_000
     )
     assert_covers(curve, decay)
     client.save_to_json_file(tmp_path / "study.json")

@@ -11,7 +11,7 @@ import pytest
 from scipy import special, stats
 
 from ax_convex import fit_convex
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curve import draws_of
 from ax_convex.posterior import priors, records, sampling
 from ax_convex.posterior.evaluation import (
     CURVE,
@@ -22,6 +22,7 @@ from ax_convex.posterior.evaluation import (
     noise_at,
 )
 from ax_convex.posterior.model import Model
+from ax_convex.posterior.results import rows_of
 from ax_convex.posterior.sampling import Chains
 from ax_convex.posterior.units import Frame
 
@@ -42,9 +43,10 @@ def model_for(kind, shape):
         options = {"sem": 0.1, "replicates": REPEATS}
     elif kind in ("binary", "counts"):
         y, options = y.round(1), {"noise": kind, "replicates": TRIALS}
-    data = estimate_of(fit_convex(X, y, shape=shape, **options)).table
+    data = draws_of(fit_convex(X, y, shape=shape, **options)).data
     centre = {"binary": 0.5, "counts": 1.0}.get(kind, 0.0)
-    model = Model.of(data, Frame(centre, 0.5 if kind == "binary" else 1.0, 0.5, X, len(X)))
+    frame = Frame(centre, 0.5 if kind == "binary" else 1.0, 0.5, X, len(X))
+    model = Model.of(data, rows_of(data), frame)
     record = model.record
     record.height[: len(X)], record.pilot_square[:] = X[::-1] ** 2, 0
     record.height_halvings, record.most_noise_rise = 2, 0.5  # so that some atoms are faint

@@ -9,7 +9,8 @@ from scipy import signal, stats
 from support import even, standard_noise
 
 from ax_convex import fit_convex
-from ax_convex.curve.curve import estimate_of
+from ax_convex.checks.diagnosis import Diagnosis
+from ax_convex.curve.curve import draws_of
 from ax_convex.posterior import randomness
 from ax_convex.posterior.compiled import entry_point
 from ax_convex.posterior.convergence import effective_size, r_hat
@@ -32,19 +33,19 @@ def test_the_diagnostics_are_those_of_arviz(kind, random):
 
 def test_one_stuck_chain_is_not_converged():
     x = even(20)
-    estimate = estimate_of(fit_convex(x, (x - 0.6) ** 2 + 0.02 * standard_noise(20)))
-    draws = estimate.fit.free
-    assert draws.r_hat < 1.4 and 10 < draws.effective_size < 2 * len(draws)
-    records = draws.records.copy()
-    records["weights"][: len(draws) // draws.chains, 0] += 1000
-    vars(estimate.fit)["free"] = replace(draws, records=records)
-    assert estimate.diagnosis.not_converged
+    draws = draws_of(fit_convex(x, (x - 0.6) ** 2 + 0.02 * standard_noise(20)))
+    trace = draws.trace
+    assert trace.r_hat < 1.4 and 10 < trace.effective_size < 2 * len(trace)
+    records = trace.records.copy()
+    records["weights"][: len(trace) // trace.chains, 0] += 1000
+    draws.fit._traces[False, False][0] = replace(trace, records=records)
+    assert Diagnosis(draws).not_converged
 
 
 def test_the_seed_alone_sets_the_draws():
     x = even(12)
-    fit = estimate_of(fit_convex(x, x**2 + 0.05 * standard_noise(12))).fit
-    first, again, other = (replace(fit, seed=seed).free.curves(x) for seed in (7, 7, 8))
+    fit = draws_of(fit_convex(x, x**2 + 0.05 * standard_noise(12))).fit
+    first, again, other = (replace(fit, seed=s).trace(0, False, False).curves(x) for s in (7, 7, 8))
     assert (first == again).all() and (first != other).all()
     assert np.abs(first.mean(axis=0) - other.mean(axis=0)).max() < first.std(axis=0).mean()
 

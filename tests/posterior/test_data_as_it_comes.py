@@ -6,7 +6,7 @@ import pytest
 from support import GRID, alarms, decay, holds, ignoring_findings, make_client
 
 from ax_convex import ConvexWarning, SecantSampler, fit_convex, learn_curve
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curve import certificate_of
 
 X = np.linspace(0, 1, 40)
 RUNS = 10
@@ -133,7 +133,7 @@ def test_a_certified_band_of_unstated_noise_does_not_cut_the_credible_one():
     x = np.repeat(np.linspace(0, 1, 5), 12)
     y = decay(x) + np.tile(np.linspace(-1, 1, 12), 5) * np.where(x == 0.5, 1e-4, 0.2)
     curve = fit_convex(x, y)
-    assert curve.certified and estimate_of(curve).stated_band is None
+    assert curve.certified and not certificate_of(curve).limits_the_credible
 
 
 def test_two_failed_readings_are_both_named(random):

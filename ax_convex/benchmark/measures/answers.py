@@ -9,7 +9,7 @@ import numpy as np
 from ax_convex.benchmark.cases.families import Case
 from ax_convex.benchmark.harness.studies import Random, holds
 from ax_convex.curve.answers import Optimum
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curve import draws_of
 from ax_convex.data.inputs import Floats
 
 ANSWERS = ("optimum", "crossing", "area", "slope", "value", "next result", "price", "knee", "share")
@@ -23,7 +23,7 @@ def answers_hold(case: Case, random: Random) -> dict[str, Any]:
     results are at some of the data's x. A share that the curve declines to give is not counted.
     """
     curve, x, values = case.curve, case.x, case.truth(case.x)
-    discrete, slopes = estimate_of(curve).domain.discrete, np.diff(values) / np.diff(x)
+    discrete, slopes = draws_of(curve).domain.discrete, np.diff(values) / np.diff(x)
     inner = np.searchsorted(x, x[0] + random.uniform(0.05, 0.95, 2) * np.ptp(x))
     piece, paying = random.integers(len(x) - 1, size=2) if discrete else inner
 

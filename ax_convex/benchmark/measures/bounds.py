@@ -9,7 +9,7 @@ import numpy as np
 from ax_convex.benchmark.cases.curves import CURVE_SETS, curve_named, sup_error
 from ax_convex.benchmark.harness.jobs import Harness, print_table
 from ax_convex.benchmark.harness.studies import geometric_mean, random_for
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curve import certificate_of
 from ax_convex.sampling.sampler import SecantSampler
 
 SD, BUDGETS, TOLERANCES = 0.05, (60, 2000), (0.1, 0.03)
@@ -42,7 +42,7 @@ def run_once(variant: str, name: str, seed: int) -> list[float]:
         if spent == BUDGETS[-1]:
             bounds.append(sup_error(curve, truth))
         for tolerance in TOLERANCES:
-            if np.isinf(needed[tolerance]) and estimate_of(curve).is_within(tolerance):
+            if np.isinf(needed[tolerance]) and certificate_of(curve).is_within(tolerance):
                 needed[tolerance] = spent
     return [*bounds, *needed.values()]
 

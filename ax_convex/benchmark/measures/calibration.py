@@ -19,7 +19,6 @@ from ax_convex.benchmark.harness.studies import (
 from ax_convex.benchmark.measures.answers import ANSWERS, answers_hold
 from ax_convex.benchmark.rivals.default_gp import default_gp_draws
 from ax_convex.benchmark.rivals.warped_gp import warped_gp_draws
-from ax_convex.curve.curve import estimate_of
 from ax_convex.curve.fit import fit_convex
 from ax_convex.curve.goal_error import meets
 from ax_convex.data.inputs import Floats
@@ -76,7 +75,7 @@ def stopped_run(seed: int) -> list[float]:
     """The trials that ``certify=False`` takes, and the true error then."""
     truth, sampler = curve_named(f"random-{seed}"), SecantSampler()
     measure, trials = gaussian(truth, SD, random_for("stopping", seed)), 0
-    while not meets(estimate_of(sampler.curve()), TOLERANCE, certify=False):
+    while not meets(sampler.curve(), TOLERANCE, certify=False):
         trials += len(spend(sampler, measure, 1).x)
     return [trials, sup_error(sampler.curve(), truth)]
 

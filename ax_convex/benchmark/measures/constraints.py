@@ -22,10 +22,10 @@ from ax_convex.benchmark.cases.curves import SCORE_POINTS
 from ax_convex.benchmark.harness.clients import new_client
 from ax_convex.benchmark.harness.jobs import Harness, print_table
 from ax_convex.benchmark.harness.studies import FIRST_SEED, holds, random_for
+from ax_convex.curve.outcomes import reference_point
 from ax_convex.data.inputs import Floats
 from ax_convex.integration.access import get_optimum
 from ax_convex.integration.node import convex_strategy
-from ax_convex.sampling.goals import reference_point
 
 BUDGETS = (20, 40)
 _REAL, _TWO = "real", "two objectives"

@@ -12,9 +12,10 @@ from scipy.stats import binomtest
 from ax_convex.benchmark.cases.curves import NAMED, SCORE_POINTS, Function, curve_named, sup_error
 from ax_convex.benchmark.harness.jobs import Harness, print_table
 from ax_convex.benchmark.harness.studies import Random
-from ax_convex.curve.curve import Curve, estimate_of
-from ax_convex.curve.estimate import Estimate
+from ax_convex.curve.curve import Curve, certificate_of, curve_of, draws_of
 from ax_convex.data.inputs import Floats
+from ax_convex.fitting.data import Data
+from ax_convex.posterior.draws import Draws
 from ax_convex.sampling.sampler import SecantSampler
 
 SD = 0.1
@@ -132,11 +133,11 @@ def _options(
     return options
 
 
-def _plugged_in(estimate: Estimate) -> Curve:
+def _plugged_in(data: Data) -> Curve:
     """The control: the band of a known SD, with that SD taken from the repeats."""
-    pool = estimate.data
+    pool = data.usable
     sd = np.sqrt(pool.squares.sum() / pool.freedom.sum()) if pool.freedom.any() else 1.0
-    return Curve(replace(estimate, options=replace(estimate.options, noise=float(sd))))
+    return curve_of(Draws.of(replace(data, options=replace(data.options, noise=float(sd)))))
 
 
 def run_once(model_name: str, design: str, seed: int, budget: int) -> dict[str, Any]:
@@ -160,14 +161,14 @@ def run_once(model_name: str, design: str, seed: int, budget: int) -> dict[str, 
         if design == "chasing":
             chaser.tell(x, y)
         # The findings change no edge and are slower, so they are read only after a miss.
-        spent, curve = spent + len(x), Curve(sampler._study.estimate)
+        spent, curve = spent + len(x), curve_of(sampler._study.draws)
         if model.noise == "plugged":
-            curve = _plugged_in(estimate_of(curve))
+            curve = _plugged_in(draws_of(curve).data)
         at = np.append(SCORE_POINTS[::8], x)
         (lower, upper), values = curve.band(at), truth(at)
         alarm |= curve.shape_violated
         misses_now = curve.shape_violated or bool(np.any((values < lower) | (values > upper)))
-        if estimate_of(curve).uses_epsilon:  # epsilon_t is a separate guarantee
+        if certificate_of(curve).uses_epsilon:  # epsilon_t is a separate guarantee
             misses_now |= sup_error(curve, truth, at) > curve.error_bound
         missed |= misses_now
         wrong = wrong or (misses_now and curve.certified)

@@ -21,7 +21,7 @@ from ax_convex.benchmark.cases.curves import curve_named
 from ax_convex.benchmark.harness.jobs import Harness
 from ax_convex.benchmark.harness.studies import random_for
 from ax_convex.benchmark.measures.corpus import SPLITS, gp_scores, print_ratios, score_curve
-from ax_convex.curve.curve import estimate_of
+from ax_convex.curve.curve import draws_of
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior import priors, records, sampling
 from ax_convex.posterior.atoms import BEND, DECAY, KINDS, STEP, WELL
@@ -138,9 +138,9 @@ def gradient(folder: str, name: str, shape: str, step: int, encoded: str) -> lis
     _use(encoded)
     sampling.FULL = _EFFORT
     known, rest = _split(folder, name, step)
-    estimate = estimate_of(known.fit(shape))
-    sample, at = estimate.fit.free, estimate.domain.to_unit(rest.x)
-    y = estimate.options.sign * rest.y / (1 if rest.trials is None else rest.trials)
+    draws = draws_of(known.fit(shape))
+    sample, at = draws.trace, draws.domain.to_unit(rest.x)
+    y = draws.options.sign * rest.y / (1 if rest.trials is None else rest.trials)
     curves = sample.curves(at)
     influence = np.zeros(len(curves))
     if (shaped := sample.keeps_shape).any():
@@ -151,7 +151,7 @@ def gradient(folder: str, name: str, shape: str, step: int, encoded: str) -> lis
         results = new_results(sample, at, curves, size=1, usual=1)
         by_result = _influence_on_interval(results, y, _TAILS_OF_RESULTS)
         influence += by_result.reshape(-1, len(curves)).mean(axis=0)
-    gradients = _log_prior_gradients(sample.records, priors.FITTED[estimate.options.form.family])
+    gradients = _log_prior_gradients(sample.records, priors.FITTED[draws.options.form.family])
     found = (influence - influence.mean()) @ gradients / len(curves) / 2
     return list(np.nan_to_num(found).clip(-_STEEPEST, _STEEPEST))
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ax_convex.curve.estimate import Estimate
+from ax_convex.checks.diagnosis import Diagnosis
 from ax_convex.curve.findings.base import Finding
 
 
-def noise_alarms(estimate: Estimate) -> Iterator[Finding]:
-    options, found = estimate.options, estimate.diagnosis
-    if tied := _ties(estimate):
+def noise_alarms(found: Diagnosis) -> Iterator[Finding]:
+    options = found.options
+    if tied := _ties(found):
         yield tied
     elif found.skew is not None:
         yield Finding(
@@ -28,14 +28,10 @@ def noise_alarms(estimate: Estimate) -> Iterator[Finding]:
         yield Finding(
             "excess_scatter",
             "error",
-            f"{what} {excess.ratio:.3g} times as much as {_claim(estimate)} would give, so `band` "
+            f"{what} {excess.ratio:.3g} times as much as {_claim(found)} would give, so `band` "
             "is too narrow and is not certified. State a larger noise, or let it be learnt: "
             "give no SEMs, and noise=None.",
         )
-    if options.noise == 0 and estimate.band.conflict and estimate.data.squares.any():
-        x = estimate.data.x[estimate.data.squares.argmax()]
-        message = f"Repeats at x = {x:.6g} differ, although noise=0. State the noise, or pass None."
-        yield Finding("excess_scatter", "error", message)
     if found.dependence:
         order = "at neighbouring x" if found.dependence == "x" else "in the order given"
         yield Finding(
@@ -46,16 +42,16 @@ def noise_alarms(estimate: Estimate) -> Iterator[Finding]:
             "independent errors, so they may be too narrow, and `band` is not certified. Measure "
             "each x in a run of its own, in a random order.",
         )
-    if estimate.dataset.rounded:
+    if found.data.rounded:
         yield Finding(
             "rounded_values",
             "warning",
             f"The values are not exact, although noise=0: they are rounded to "
-            f"{found.prepared.step:g}, and have the shape only within that. Both bands allow "
+            f"{found.data.step:g}, and have the shape only within that. Both bands allow "
             "for it.",
         )
     if found.uneven:
-        calm, noisy = estimate.domain.from_unit(np.array(found.uneven))
+        calm, noisy = found.data.domain.from_unit(np.array(found.uneven))
         yield Finding(
             "uneven_noise",
             "warning",
@@ -64,16 +60,16 @@ def noise_alarms(estimate: Estimate) -> Iterator[Finding]:
         )
 
 
-def _ties(estimate: Estimate) -> Finding | None:
-    options, found = estimate.options, estimate.diagnosis
-    if options.noise is None and found.prepared.options.noise == "binary":
+def _ties(found: Diagnosis) -> Finding | None:
+    options = found.options
+    if options.noise is None and found.data.in_force.noise == "binary":
         return Finding(
             "binary_values",
             "warning",
             "Every value is 0 or 1, so the noise is not Gaussian and `band` is not certified. "
             "If they are answers of yes or no, pass noise='binary'.",
         )
-    if found.prepared.copies:
+    if found.data.copies:
         return Finding(
             "copied_repeats",
             "warning",
@@ -82,7 +78,7 @@ def _ties(estimate: Estimate) -> Finding | None:
             "of one-off results, pass repeats=False. If evaluate holds a random generator that "
             "each worker gets a copy of, make it inside evaluate.",
         )
-    if not found.prepared.coarse and len(tied := found.tied_points):
+    if not found.data.coarse and len(tied := found.tied_points):
         return Finding(
             "tied_repeats",
             "warning",
@@ -93,29 +89,28 @@ def _ties(estimate: Estimate) -> Finding | None:
     return None
 
 
-def noise_remarks(estimate: Estimate) -> Iterator[Finding]:
-    found = estimate.diagnosis
-    if estimate.options.noise is None and found.prepared.options.noise == "counts":
+def noise_remarks(found: Diagnosis) -> Iterator[Finding]:
+    if found.options.noise is None and found.data.in_force.noise == "counts":
         message = "The values are whole numbers that scatter as counts do, and are fitted as such."
         yield Finding("counted_values", "info", message)
-    elif found.prepared.coarse and not estimate.dataset.rounded:
-        step = found.prepared.step
+    elif found.data.coarse and not found.data.rounded:
+        step = found.data.step
         message = f"The values are rounded to {step:g}, which the credible band allows for."
         yield Finding("rounded_values", "info", message)
-    if not (estimate.options.stated_sd or estimate.data.reported) or found.prepared.copies:
+    if not (found.options.stated_sd or found.data.usable.reported) or found.data.copies:
         return
     if found.repeats is None:
-        message = f"There are no repeats against which to check {_claim(estimate)}."
+        message = f"There are no repeats against which to check {_claim(found)}."
         yield Finding("noise_unchecked", "info", message)
     elif found.repeats.too_small:
         yield Finding(
             "noise_overstated",
             "info",
-            f"Repeats scatter only {found.repeats.ratio:.2g} times as much as {_claim(estimate)} "
+            f"Repeats scatter only {found.repeats.ratio:.2g} times as much as {_claim(found)} "
             "would give. If they are independent, a smaller noise would narrow both bands.",
         )
 
 
-def _claim(estimate: Estimate) -> str:
-    stated = estimate.options.stated_sd
+def _claim(found: Diagnosis) -> str:
+    stated = found.options.stated_sd
     return f"noise={stated:g}" if stated else "the reported SEMs"

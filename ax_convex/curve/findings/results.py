@@ -6,29 +6,29 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ax_convex.curve.estimate import Estimate
+from ax_convex.checks.diagnosis import Diagnosis
 from ax_convex.curve.findings.base import Finding
-from ax_convex.data.inputs import Floats
+from ax_convex.data.inputs import Floats, Mask
+from ax_convex.posterior.draws import Draws
 from ax_convex.posterior.evaluation import ORDINARY
 
 _MOST_NAMED = 5
 _PLACES = 17  # at which what rare results add is worked out
 
 
-def result_alarms(estimate: Estimate) -> Iterator[Finding]:
-    if len(estimate.far_worse.x):
-        yield _failed_runs(estimate)
-    kinds = estimate.diagnosis.kinds
-    if kinds.rare.any():
-        yield _rare_results(estimate)
-    if kinds.odd.any():
-        yield _odd_values(estimate)
+def result_alarms(found: Diagnosis) -> Iterator[Finding]:
+    if len(found.draws.data.far_worse[0]):
+        yield _failed_runs(found.draws)
+    if found.kinds.rare.any():
+        yield _rare_results(found.draws, found.kinds.rare)
+    if found.kinds.odd.any():
+        yield _odd_values(found.draws, found.kinds.odd)
 
 
-def result_remarks(estimate: Estimate) -> Iterator[Finding]:
+def result_remarks(draws: Draws) -> Iterator[Finding]:
     """Whoever ran a trial that crashed knows of it already, so that alone is no warning."""
-    if len(estimate.dataset.crashed) and not len(estimate.far_worse.x):
-        yield _failed_runs(estimate)
+    if len(draws.data.crashed) and not len(draws.data.far_worse[0]):
+        yield _failed_runs(draws)
 
 
 def _listed(x: Floats, y: Floats) -> str:
@@ -41,13 +41,13 @@ def _where(x: Floats) -> str:
     return f"at x = {x[0]:.6g}" if np.ptp(x) == 0 else f"from x = {x.min():.6g} to {x.max():.6g}"
 
 
-def _odd_values(estimate: Estimate) -> Finding:
-    odd = estimate.data.rows[estimate.diagnosis.kinds.odd]
+def _odd_values(draws: Draws, which: Mask) -> Finding:
+    odd = draws.data.usable.rows[which]
     shown = odd[np.argsort(odd.x, kind="stable")[:_MOST_NAMED]]
     x, y = (" and ".join(f"{value:.6g}" for value in column) for column in (shown.x, shown.y))
     more = f" and {len(odd) - len(shown)} more" if len(odd) > len(shown) else ""
     advice = "The fit leaves it out as a slip. Check it, or measure that x again."
-    if estimate.options.summary == "typical":
+    if draws.options.summary == "typical":
         advice = "Under summary='typical', the fit leaves such values out."
     return Finding(
         "odd_value",
@@ -57,12 +57,12 @@ def _odd_values(estimate: Estimate) -> Finding:
     )
 
 
-def _rare_results(estimate: Estimate) -> Finding:
-    told, draws = estimate.data.rows, estimate.fit.free
-    rare, model = told[estimate.diagnosis.kinds.rare], draws.model
+def _rare_results(draws: Draws, which: Mask) -> Finding:
+    told, trace = draws.data.usable.rows, draws.trace
+    rare, model = told[which], trace.model
     at = np.linspace(model.position.min(), model.position.max(), _PLACES)
-    ordinary = draws.standard(at, what=ORDINARY).clip(*model.record.clipped_at)
-    added = estimate.options.sign * model.unit * np.median(draws.standard(at) - ordinary, axis=0)
+    ordinary = trace.standard(at, what=ORDINARY).clip(*model.record.clipped_at)
+    added = draws.options.sign * model.unit * np.median(trace.standard(at) - ordinary, axis=0)
     most = np.abs(added).argmax()
     return Finding(
         "rare_results",
@@ -75,8 +75,8 @@ def _rare_results(estimate: Estimate) -> Finding:
     )
 
 
-def _failed_runs(estimate: Estimate) -> Finding:
-    (x, y), crashed, parts = estimate.far_worse, estimate.dataset.crashed, []
+def _failed_runs(draws: Draws) -> Finding:
+    (x, y), crashed, parts = draws.data.far_worse, draws.data.crashed, []
     if len(x):
         parts.append(
             "Some results are far worse than the rest, as when a run diverges or times out: "
@@ -88,7 +88,7 @@ def _failed_runs(estimate: Estimate) -> Finding:
     if len(crashed):
         runs = "One run" if len(crashed) == 1 else f"{len(crashed)} runs"
         parts.append(f"{runs} failed with no result, {_where(crashed)}.")
-    if estimate.failures.depends_on_x:
+    if draws.failures.depends_on_x:
         parts.append("A setting is infeasible as far as runs fail there: see failure_chance(x).")
     else:
         parts.append("So far the failures seem not to depend on x, so they move no answer.")

@@ -8,12 +8,14 @@ from math import inf
 
 import numpy as np
 
+from ax_convex.curve.loss import Loss
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
+from ax_convex.sampling.design import Design
 from ax_convex.sampling.paper.tree import Leaf
-from ax_convex.sampling.policy import Policy, Situation
+from ax_convex.sampling.policy import Policy
 
 # Minus the leaf's error bound, minus its width, and the leaf: the worst is first in a heap.
 Ranked = tuple[float, float, Leaf]
@@ -36,9 +38,9 @@ class NoiselessSecant(Policy):
             self.values.setdefault(x, y)
             self._advance()
 
-    def choose(self, situation: Situation, count: int) -> list[float]:
+    def choose(self, design: Design, count: int, loss: Loss | None = None) -> list[float]:
         """Past the waiting points, guess that each split quarters the gap."""
-        pool, pending = situation.pool, situation.pending
+        pool, pending = design.pool, design.pending
         taken = set(pending.tolist())
         chosen: list[float] = []
         queue = [self._ranked(inf, leaf) for _, leaf in self._waiting]

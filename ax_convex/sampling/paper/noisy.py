@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ax_convex.curve.loss import Loss
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
+from ax_convex.sampling.design import Design
 from ax_convex.sampling.paper.radii import RADII, share_of_delta
 from ax_convex.sampling.paper.tree import Leaf
-from ax_convex.sampling.policy import Policy, Situation, first_best
+from ax_convex.sampling.policy import Policy, first_best
 
 
 class Point(NamedTuple):
@@ -74,9 +76,9 @@ class NoisySecant(Policy):
                 self._split_clear_gaps()
                 self._update_epsilon()
 
-    def choose(self, situation: Situation, count: int) -> list[float]:
-        plan, size = self._scratch_copy(), situation.size
-        for x in situation.pending.tolist():
+    def choose(self, design: Design, count: int, loss: Loss | None = None) -> list[float]:
+        plan, size = self._scratch_copy(), design.size
+        for x in design.pending.tolist():
             plan._take_turn(x)
             plan._record(x, None, size)
         chosen = [plan._next_point()]
