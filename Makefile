@@ -29,12 +29,12 @@ docs: $(READY)
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
 	@echo "Open build/site/docs/index.html"
 
-# Reprints the headline benchmarks. Pass CORPUS=folder to add the real curves.
+# Reprints the headline benchmarks. Pass SWEEPS=folder and CORPUS=folder to add the real data.
 # If it is stopped, it goes on from there the next time.
 figures: $(READY)
 	$(BENCHMARK) suite --resume --quick --seeds 7 --curves held-out
-	$(BENCHMARK) sweeps tuning --resume
-	$(if $(CORPUS),$(BENCHMARK) corpus families replays --resume --corpus $(CORPUS))
+	$(BENCHMARK) audit race --resume $(if $(SWEEPS),--sweeps $(SWEEPS))
+	$(if $(CORPUS),$(BENCHMARK) corpus families --resume --corpus $(CORPUS))
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -28,16 +28,28 @@ from ax_convex.analysis.diagnostics import (
 )
 from ax_convex.analysis.health import BY_URGENCY, health_rows
 from ax_convex.analysis.progress import Forecast, History, progress_figure
+from ax_convex.analysis.results import add_status_quo
 from ax_convex.analysis.style import describe_answer
 from ax_convex.curve.curve import draws_of
 from ax_convex.curve.display import as_text
 from ax_convex.curve.goal_error import FIGURES
-from ax_convex.data.inputs import check_flag, check_number, check_positive
+from ax_convex.data.inputs import check_number, check_positive
 from ax_convex.data.overrides import check_overrides
 from ax_convex.experiment.aims import UnsupportedExperimentError
 from ax_convex.experiment.snapshot import Snapshot
 from ax_convex.integration.access import find_node, take_snapshot
-from ax_convex.integration.stopping import ToleranceCriterion, describe_study, is_joint
+from ax_convex.integration.stopping import (
+    ToleranceCriterion,
+    certifies,
+    check_certify,
+    describe_study,
+    is_joint,
+)
+
+
+def _criterion_of(strategy: GenerationStrategy | None) -> ToleranceCriterion | None:
+    criteria = node.transition_criteria if (node := find_node(strategy)) else []
+    return next((each for each in criteria if isinstance(each, ToleranceCriterion)), None)
 
 
 class _CurveAnalysis(Analysis):
@@ -83,7 +95,8 @@ class CurvePlot(_CurveAnalysis):
     Several groups get a panel each. The card's ``df`` is ``curve.to_frame()``.
 
     Args:
-        level, show, forecast_to: As for ``plot_curve``.
+        level, show, forecast_to, tolerance: As for ``plot_curve``. The tolerance of a search is by
+            default that of the node's ``ToleranceCriterion``.
         **options: Any that should differ from those of the study, as for ``get_curve``.
 
     Examples:
@@ -108,10 +121,15 @@ class CurvePlot(_CurveAnalysis):
         level: float | None = None,
         show: Collection[str] = (),
         forecast_to: float | None = None,
+        tolerance: float | None = None,
         **options: Any,
     ) -> None:
         self._drawn: dict[str, Any] = {"show": check_extras(show)}
-        for name, value in (("level", level), ("forecast_to", forecast_to)):
+        for name, value in (
+            ("level", level),
+            ("forecast_to", forecast_to),
+            ("tolerance", tolerance),
+        ):
             self._drawn[name] = None if value is None else check_number(value, name)
         if options.get("goal") == "crossing" and level is not None:
             options["level"] = level
@@ -130,6 +148,7 @@ class CurvePlot(_CurveAnalysis):
                 fig=plot_curve(snapshot.curves, **names | self._drawn),
             )
         curve = snapshot.curve
+        shape = draws_of(curve).options.shape_name
         if is_joint(snapshot) and (regret := snapshot.regrets.get(None)):
             metrics = ", ".join(regret.criteria.metrics)
             return create_plotly_analysis_card(
@@ -137,15 +156,20 @@ class CurvePlot(_CurveAnalysis):
                 title=as_text(f"{metrics} against {problem.parameter}"),
                 subtitle=as_text(describe_decision(regret, problem.parameter)),
                 df=curve.to_frame(),
-                fig=decision_figure(regret, problem.parameter),
+                fig=decision_figure(regret, problem.parameter, snapshot.study.origin),
             )
+        drawn, criterion = dict(self._drawn), _criterion_of(strategy)
+        if criterion and drawn["tolerance"] is None and snapshot.study.options.goal == "optimum":
+            drawn["tolerance"] = criterion.tolerance
+        figure = plot_curve(curve, **names | drawn)
+        add_status_quo(figure, snapshot.draws, snapshot.study.origin)
         return create_plotly_analysis_card(
             name=type(self).__name__,
             title=f"{as_text(problem.metric)} against {as_text(problem.parameter)}",
-            subtitle=f"A {draws_of(curve).options.shape_name} fit to "
+            subtitle=f"A {'' if shape == 'auto' else shape + ' '}fit to "
             f"{data.replicates.sum():,.0f} evaluations. {describe_answer(curve)}",
             df=curve.to_frame(),
-            fig=plot_curve(curve, **names | self._drawn),
+            fig=figure,
         )
 
 
@@ -196,7 +220,7 @@ class ErrorBoundPlot(_CurveAnalysis):
     Args:
         tolerance: The error to reach; by default that of the node's ``ToleranceCriterion``.
         certify: Whether the forecast is for the certified figure or the credible one; by
-            default as that criterion says, or else the certified.
+            default as that criterion says, or else as for any stopping rule.
         **options: Any that should differ from those of the study, as for ``get_curve``.
 
     Examples:
@@ -220,19 +244,17 @@ class ErrorBoundPlot(_CurveAnalysis):
     ) -> None:
         super().__init__(**options)
         self._tolerance = None if tolerance is None else check_positive(tolerance, "tolerance")
-        self._certify = None if certify is None else check_flag(certify, "certify")
+        self._certify = check_certify(certify)
 
     def _card(self, snapshot: Snapshot, strategy: GenerationStrategy | None) -> AnalysisCard:
         if is_joint(snapshot) or snapshot.groups:
             raise UserInputError(
                 "ErrorBoundPlot follows one curve. For several, or a constraint, use CurvePlot."
             )
-        criteria = node.transition_criteria if (node := find_node(strategy)) else []
-        criterion = next((c for c in criteria if isinstance(c, ToleranceCriterion)), None)
+        criterion = _criterion_of(strategy)
         tolerance = self._tolerance or (criterion.tolerance if criterion else None)
-        certify = self._certify
-        if certify is None:
-            certify = criterion.certify if criterion else True
+        asked = criterion.certify if criterion and self._certify is None else self._certify
+        certify = certifies(snapshot, asked)
         history, options = History.of(snapshot), snapshot.study.options
         forecasts = []
         if tolerance:

@@ -17,7 +17,14 @@ from ax_convex.analysis.layers import (
     even_points,
     uses_log_axis,
 )
-from ax_convex.analysis.marks import mark_knee, mark_level, mark_optimum, mark_turn, turning_point
+from ax_convex.analysis.marks import (
+    mark_good_enough,
+    mark_knee,
+    mark_level,
+    mark_optimum,
+    mark_turn,
+    turning_point,
+)
 from ax_convex.analysis.results import Results, add_failed_runs, add_results, view_of
 from ax_convex.analysis.style import (
     BLUE,
@@ -31,11 +38,13 @@ from ax_convex.analysis.style import (
 from ax_convex.curve.curve import Curve, certificate_of, draws_of
 from ax_convex.curve.curves import Curves
 from ax_convex.curve.display import as_text, describe_place, goal_answer, number
-from ax_convex.data.inputs import Floats, check_number
+from ax_convex.curve.regret import Regret
+from ax_convex.data.inputs import Floats, check_number, check_positive
 
 _NARROW = 0.15  # a certified bound below this share of the curve's range is drawn unasked
 # The view takes in the certified band where it is within this share of the curve's range.
 _WIDEST_OF_USE = 0.6
+_GOOD_ENOUGH = 0.05
 _EXTRAS = ("certified", "samples", "optimum", "knee")
 
 
@@ -48,11 +57,12 @@ def plot_curve(
     level: float | None = None,
     show: Collection[str] = (),
     forecast_to: float | None = None,
+    tolerance: float | None = None,
 ) -> go.Figure:
     """A Plotly figure of the data, the estimate, the credible band, and the answer to the goal.
 
     Results that the fit doubts, and failed runs, are marked as such. The certified band is drawn
-    if it is asked for, or is narrow.
+    if it is asked for, or is narrow. The y axis is logarithmic if positive results span a decade.
 
     Args:
         curve: Or several groups' curves, which get a panel each, and no ``show`` or forecast.
@@ -63,6 +73,8 @@ def plot_curve(
         show: Any of ``"certified"``, for that band; ``"samples"``, for the count at each x;
             ``"optimum"``; and ``"knee"``.
         forecast_to: An x past the bounds, up to which to draw the forecast.
+        tolerance: Mark the stretch that is within this of the best value. Under ``goal="optimum"``
+            it is by default 5% of the curve's range, or of the best value on a log axis.
 
     Returns:
         A Plotly ``Figure``. A notebook shows it, and elsewhere its ``show()`` does.
@@ -105,10 +117,18 @@ def plot_curve(
         words, x = _forecast_words(curve, ahead[-1], x_label, y_label), np.union1d(x, ahead)
     if level is not None:
         values.append(np.array([level]))
-    view = view_of(np.concatenate(values), np.concatenate(edges))
+    shown = np.concatenate(values)
+    positive = min(shown.min(), edges[1].min(), results.y.min(initial=np.inf)) > 0
+    log_y = positive and not draws.options.discrete_noise and shown.max() >= 10 * shown.min()
+    view = view_of(shown, np.concatenate(edges), log_y)
     add_results(figure, results, view)
     add_failed_runs(figure, draws, view)
 
+    if tolerance is None and draws.options.goal == "optimum":
+        scale = curve(Regret.of(draws).optimum().x) if log_y else np.ptp(edges[1])
+        tolerance = float(f"{_GOOD_ENOUGH * scale:.1g}") or None
+    if tolerance is not None:
+        mark_good_enough(figure, curve, check_positive(tolerance, "tolerance"), x)
     if "optimum" in extras or draws.options.goal == "optimum":
         mark_optimum(figure, curve)
     elif level is None and forecast_to is None and (turn := turning_point(curve)):
@@ -120,9 +140,8 @@ def plot_curve(
         mark_level(figure, curve, level)
 
     figure.update_layout(**LAYOUT, title=title(words), legend_traceorder="normal")
-    figure.update_layout(
-        yaxis={"title_text": as_text(y_label), "range": view, "exponentformat": "power"}
-    )
+    y_axis = {"title_text": as_text(y_label), "range": view.range, "exponentformat": "power"}
+    figure.update_layout(yaxis=y_axis | (log_axis(view.low, view.high) if log_y else {}))
     if "samples" in extras and (pool := draws.data.pool):
         _add_counts(figure, pool.x, pool.count, log_x and pool.x[0] > 0)
     if log_x and draws.domain.offset:

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from ax_convex.analysis.results import Results, add_results, add_status_quo, view_of
 from ax_convex.analysis.style import (
     BLUE,
     GREEN,
     LAYOUT,
-    ORANGE,
     PALE_BLUE,
     PURPLE,
     log_axis,
@@ -23,6 +23,7 @@ from ax_convex.curve.display import as_text, describe_place
 from ax_convex.curve.regret import LIKELY, Regret
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior.credible import band_margins
+from ax_convex.posterior.draws import Draws
 
 _PALE_GREEN = "rgba(26, 127, 55, 0.1)"
 _PANEL_HEIGHT = 210
@@ -49,11 +50,11 @@ def describe_decision(regret: Regret, parameter: str) -> str:
     return f"{words}."
 
 
-def decision_figure(regret: Regret, parameter: str) -> go.Figure:
+def decision_figure(regret: Regret, parameter: str, status_quo: float | None) -> go.Figure:
     panels = _panels(regret)
     figure = make_subplots(rows=len(panels), cols=1, shared_xaxes=True, vertical_spacing=0.04)
     for row, panel in enumerate(panels, 1):
-        _add_panel(figure, regret, panel, row)
+        _add_panel(figure, regret, panel, row, status_quo)
     _add_answer(figure, regret, panels[0])
     figure.update_layout(
         **LAYOUT,
@@ -79,7 +80,9 @@ def _panels(regret: Regret) -> list[_Panel]:
     return panels
 
 
-def _add_panel(figure: go.Figure, regret: Regret, panel: _Panel, row: int) -> None:
+def _add_panel(
+    figure: go.Figure, regret: Regret, panel: _Panel, row: int, status_quo: float | None
+) -> None:
     x, mean, used = regret.x, panel.draws.mean(axis=0), np.flatnonzero(panel.weights)
     delta, place = regret.metrics[0].options.delta, {"row": row, "col": 1, "showlegend": row == 1}
     below, above = band_margins(panel.draws - mean, delta)
@@ -97,17 +100,7 @@ def _add_panel(figure: go.Figure, regret: Regret, panel: _Panel, row: int) -> No
         **place,
     )
     if len(used) == 1 and regret.metrics[used[0]].data.pool:
-        data = regret.metrics[used[0]].data
-        y = panel.weights.sum() * data.options.sign * data.measured.mean
-        marker = {"color": ORANGE, "size": 5}
-        figure.add_scatter(
-            x=data.usable.x,
-            y=y,
-            name="Mean at each setting",
-            mode="markers",
-            marker=marker,
-            **place,
-        )
+        _add_results(figure, regret.metrics[used[0]], panel.weights.sum(), status_quo, place)
     figure.add_scatter(x=x, y=mean, name="Estimate", mode="lines", line={"color": BLUE}, **place)
     if panel.limit is not None:
         place["showlegend"] = row == len(regret.criteria.losses) + 1
@@ -122,6 +115,20 @@ def _add_panel(figure: go.Figure, regret: Regret, panel: _Panel, row: int) -> No
     figure.update_yaxes(
         title_text=as_text(" + ".join(terms).replace("+ -", "- ")), exponentformat="power", row=row
     )
+
+
+def _add_results(
+    figure: go.Figure, draws: Draws, weight: float, status_quo: float | None, place: dict[str, Any]
+) -> None:
+    """Of one metric, times its weight."""
+    own, results = go.Figure(), Results.of(curve_of(draws))
+    add_results(own, results, view_of(results.in_scale, draws.options.sign * draws.line.values))
+    add_status_quo(own, draws, status_quo)
+    for trace in own.data:
+        trace.update(y=weight * np.array(trace.y), showlegend=place["showlegend"])
+        if trace.error_y.array is not None:
+            trace.error_y.array = abs(weight) * trace.error_y.array
+    figure.add_traces(own.data, rows=place["row"], cols=1)
 
 
 def _add_answer(figure: go.Figure, regret: Regret, first: _Panel) -> None:

@@ -9,7 +9,7 @@ from plotly.subplots import make_subplots
 
 from ax_convex.analysis.control import place_control
 from ax_convex.analysis.layers import even_points, uses_log_axis
-from ax_convex.analysis.results import Results, add_failed_runs, add_results, view_of
+from ax_convex.analysis.results import Results, View, add_failed_runs, add_results, view_of
 from ax_convex.analysis.style import BLUE, GREY, LAYOUT, PALE_BLUE, log_axis, title
 from ax_convex.curve.curve import Curve, draws_of
 from ax_convex.curve.curves import Curves
@@ -64,7 +64,7 @@ def plot_diagnostics(
             in_legend.add(trace.name)
         figure.add_traces(panel.data, rows=row, cols=1)
         name = f"Residual of {y_label}" if isinstance(curve, Curve) else label
-        figure.update_yaxes(title_text=as_text(name), range=view, row=row, col=1)
+        figure.update_yaxes(title_text=as_text(name), range=view.range, row=row, col=1)
     # The control's axis moves every trace, so it comes before the bars.
     if log_x and domain.offset:
         place_control(figure, domain, col=1)
@@ -120,7 +120,7 @@ def describe_residuals(curve: Curve | Curves) -> str:
     return f"{words}. Findings: {', '.join(dict.fromkeys(alarms))}" if alarms else words
 
 
-def _residual_panel(curve: Curve, log_x: bool) -> tuple[go.Figure, tuple[float, float]]:
+def _residual_panel(curve: Curve, log_x: bool) -> tuple[go.Figure, View]:
     draws, figure, residuals = draws_of(curve), go.Figure(), _residuals(curve)
     settings = np.unique(residuals.x)
     x = np.union1d(

@@ -46,7 +46,7 @@ def groups_figure(
     heights = [
         np.concatenate(part) for part in zip(*(panel[1:] for panel in panels.values()), strict=True)
     ]
-    view = view_of(*heights)
+    view = view_of(heights[0], heights[1])
 
     figure, columns = _grid(list(shown), x_label, y_label)
     typical = np.median([shown[label](x) for label in panels], axis=0)
@@ -72,7 +72,7 @@ def groups_figure(
         place_control(figure, domain, most_ticks=2 + 12 // columns)
     elif log_x and domain.span >= 10:
         figure.update_xaxes(dtick=math.ceil(math.log10(domain.span) * columns / 14))
-    figure.update_yaxes(range=view, nticks=5, exponentformat="power")
+    figure.update_yaxes(range=view.range, nticks=5, exponentformat="power")
     return figure
 
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from ax.analysis.healthcheck.healthcheck_analysis import HealthcheckStatus as Status
 
-from ax_convex.curve.curve import Curve, draws_of
+from ax_convex.curve.curve import Curve, certificate_of, draws_of
 from ax_convex.curve.curves import Curves
 from ax_convex.curve.display import as_text
+from ax_convex.curve.findings.base import ON_THE_CERTIFICATE
 
 BY_URGENCY = (Status.FAIL, Status.WARNING, Status.INFO, Status.PASS)
 _MOST_MESSAGES = 4  # in a row
@@ -34,7 +35,7 @@ _CHECK = {
         ],
         "Shape",
     ),
-    **dict.fromkeys(["not_certified", "bound_not_useful", "x_offset"], "Certificate"),
+    **dict.fromkeys([*ON_THE_CERTIFICATE, "x_offset"], "Certificate"),
     **dict.fromkeys(
         ["level_not_reached", "optimum_at_bound", "nothing_feasible", "trials_left_out"], "Goal"
     ),
@@ -48,7 +49,7 @@ class Row(NamedTuple):
 
 
 def health_rows(curve: Curve | Curves) -> list[Row]:
-    """A row for the shape, the noise and the certificate, and for the goal if it has a finding."""
+    """Rows for the shape and the noise, and for the goal and the certificate where they matter."""
     worst = (
         max(curve.values(), key=lambda each: each.error_bound)
         if isinstance(curve, Curves)
@@ -56,6 +57,9 @@ def health_rows(curve: Curve | Curves) -> list[Row]:
     )
     rows = {row.check: row for row in _with_no_findings(worst)}
     findings = curve.findings
+    if not certificate_of(worst).is_the_aim:
+        del rows["Certificate"]
+        findings = tuple(each for each in findings if each.name not in ON_THE_CERTIFICATE)
     for check in {_CHECK.get(finding.name, "Noise") for finding in findings}:
         found = [each for each in findings if _CHECK.get(each.name, "Noise") == check]
         status = min((_STATUS[each.severity] for each in found), key=BY_URGENCY.index)
@@ -79,7 +83,7 @@ def _with_no_findings(curve: Curve) -> list[Row]:
     if curve.shape_violated:
         certificate = Row("Certificate", Status.FAIL, "Nothing is certified for a refuted shape.")
     return [
-        Row("Shape", Status.PASS, f"A {options.shape_name} curve fits the data."),
+        Row("Shape", Status.PASS, "Nothing contradicts what is assumed of the shape."),
         Row("Noise", Status.PASS, "Nothing contradicts what is assumed of the noise."),
         certificate,
     ]

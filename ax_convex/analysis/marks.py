@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import plotly.graph_objects as go
 
-from ax_convex.analysis.style import GREEN, GREY, PURPLE
+from ax_convex.analysis.style import GREEN, GREY, PALE_GREEN, PURPLE
 from ax_convex.curve.answers import Optimum
 from ax_convex.curve.crossings import Level, crossings_at
 from ax_convex.curve.curve import Curve, certificate_of, draws_of
+from ax_convex.curve.display import number
 from ax_convex.curve.findings.shape import turning_chance
 from ax_convex.curve.regret import Regret
+from ax_convex.data.inputs import Floats
 
 _STAR = {"color": GREEN, "symbol": "star", "size": 14}
 _PLAINLY = 0.6  # the posterior chance of a turn at which it is marked unasked
@@ -25,6 +28,15 @@ def mark_optimum(figure: go.Figure, curve: Curve, best: Optimum | None = None) -
     if draws.data.seeks_greatest or draws.options.price or best.x != own.x:
         name = "Best setting"
     _mark(figure, name, [best], curve(best.x), _STAR)
+
+
+def mark_good_enough(figure: go.Figure, curve: Curve, tolerance: float, x: Floats) -> None:
+    """Thicken the estimate over the stretch that is within the tolerance of the best."""
+    if stretch := Regret.of(draws_of(curve)).within(tolerance):
+        x = np.union1d(x[(x > stretch[0]) & (x < stretch[1])], stretch)
+        name = f"Within {number(tolerance)} of the best, from {' to '.join(map(number, stretch))}"
+        line = {"color": PALE_GREEN, "width": 12}
+        figure.add_scatter(x=x, y=curve(x), name=name, mode="lines", line=line, hoverinfo="skip")
 
 
 def turning_point(curve: Curve) -> tuple[str, Optimum] | None:

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import plotly.graph_objects as go
 
-from ax_convex.analysis.style import ORANGE, PURPLE, RED
+from ax_convex.analysis.style import BLOCK_COLOURS, GREY, ORANGE, PURPLE, RED
 from ax_convex.curve.curve import Curve, certificate_of, draws_of
-from ax_convex.data.inputs import Floats, Mask
+from ax_convex.data.inputs import Floats, Indices, Mask
 from ax_convex.posterior.draws import Draws
 
 _CROWDED, _MOST_MARKERS = 150, 2000
@@ -28,6 +28,7 @@ class Results(NamedTuple):
         precision: Of each, over that of the median one.
         doubted: Whether the fit leaves it out.
         rare: Whether it is of the rare kind, which counts in the mean.
+        sem, block: Of each, if any has one.
     """
 
     x: Floats
@@ -37,6 +38,8 @@ class Results(NamedTuple):
     rare: Mask
     name: str
     may_diverge: bool = False
+    sem: Floats | None = None
+    block: Floats | None = None
 
     @classmethod
     def of(cls, curve: Curve, merge_answers: bool = True) -> Results:
@@ -50,12 +53,17 @@ class Results(NamedTuple):
         if pool.reported and (rows.sem > 0).all():
             precision = rows.sem**-2.0
         crowded = len(rows) > _CROWDED + len(pool) and not (rare | odd).any()
+        sem = None if np.isnan(rows.sem).all() else rows.sem
+        block = rows.block if draws_of(curve).fit.has_blocks else None
         if merge_answers and (crowded or data.options.noise == "binary"):
             x, y = pool.x, data.options.sign * data.measured.mean
             precision, name = pool.count, "Mean at each setting"
             rare = odd = np.zeros(len(x), dtype=bool)
+            sem = block = None
         usual = np.quantile(precision, 0.5, method="lower")
-        return cls(x, y, precision / usual, odd, rare, name, data.options.expects_divergence)
+        return cls(
+            x, y, precision / usual, odd, rare, name, data.options.expects_divergence, sem, block
+        )
 
     @property
     def in_scale(self) -> Floats:
@@ -84,23 +92,48 @@ def _without_wild(values: Floats, may_diverge: bool) -> Floats:
     return values
 
 
-def view_of(values: Floats, edges: Floats) -> tuple[float, float]:
+class View(NamedTuple):
+    """The least and the greatest y that are shown."""
+
+    low: float
+    high: float
+    log: bool = False
+
+    @property
+    def range(self) -> list[float]:
+        """As Plotly takes it."""
+        return np.log10(self[:2]).tolist() if self.log else [self.low, self.high]
+
+    def inside(self, y: Floats) -> Floats:
+        """Those that are out of view, moved just inside its edges."""
+        edges = np.interp([0.025, 0.975], [0, 1], self.range)
+        return np.asarray(y.clip(*(10**edges if self.log else edges)))
+
+
+def view_of(values: Floats, edges: Floats, log: bool = False) -> View:
     """Show all the values, and the edges as far as they do not dwarf them."""
+    if log:
+        low, high, _ = view_of(np.log(values), np.log(edges[edges > 0]))
+        return View(float(np.exp(low)), float(np.exp(high)), log)
     spread = np.ptp(values) or np.ptp(edges) or abs(values[0]) or 1.0
     edges = edges.clip(values.min() - _BAND_ROOM * spread, values.max() + _BAND_ROOM * spread)
     low, high = min(values.min(), edges.min()), max(values.max(), edges.max())
-    return float(low - _MARGIN * spread), float(high + _MARGIN * spread)
+    return View(float(low - _MARGIN * spread), float(high + _MARGIN * spread))
 
 
-def add_results(figure: go.Figure, results: Results, view: tuple[float, float]) -> None:
+def add_results(figure: go.Figure, results: Results, view: View) -> None:
     x, y = results.x, results.y
-    above, below = y > view[1], y < view[0]
+    above, below = y > view.high, y < view.low
     ordinary = np.flatnonzero(~(above | below | results.doubted | results.rare))
     ordinary = ordinary[:: 1 + len(ordinary) // _MOST_MARKERS]
-    marker = {"color": ORANGE, "size": 3 if len(x) > _CROWDED else 6, "opacity": 0.7}
-    figure.add_scatter(
-        x=x[ordinary], y=y[ordinary], name=results.name, mode="markers", marker=marker
-    )
+    for name, colour, rows in _by_block(results, ordinary):
+        marker = {"color": colour, "size": 3 if len(x) > _CROWDED else 6, "opacity": 0.7}
+        bars = (
+            None if results.sem is None or len(x) > _CROWDED else _bars(results.sem[rows], colour)
+        )
+        figure.add_scatter(
+            x=x[rows], y=y[rows], name=name, mode="markers", marker=marker, error_y=bars
+        )
     for mask, name, colour in (
         (results.doubted, "Doubted by the fit", RED),
         (results.rare, "Rare, and counted in the mean", PURPLE),
@@ -112,7 +145,34 @@ def add_results(figure: go.Figure, results: Results, view: tuple[float, float]) 
             _add_marked(figure, x[rows], y[rows], name, style | {"line_width": 2}, view)
 
 
-def add_failed_runs(figure: go.Figure, draws: Draws, view: tuple[float, float]) -> None:
+def _by_block(results: Results, rows: Indices) -> list[tuple[str, str, Indices]]:
+    """A name, a colour and the rows of each block, if they are few enough to tell apart."""
+    suffix = "" if results.sem is None else ", ± SEM"
+    if results.block is None or len(blocks := np.unique(results.block)) > len(BLOCK_COLOURS):
+        return [(results.name + suffix, ORANGE, rows)]
+    return [
+        (f"Block {index + 1}{suffix}", BLOCK_COLOURS[index], rows[results.block[rows] == block])
+        for index, block in enumerate(blocks)
+    ]
+
+
+def _bars(sem: Floats, colour: str) -> dict[str, Any]:
+    return {"array": np.nan_to_num(sem), "color": colour, "thickness": 1, "width": 0}
+
+
+def add_status_quo(figure: go.Figure, draws: Draws, x: float | None) -> None:
+    """A mark at its x if it is on the curve, and otherwise a line at the mean of its results."""
+    line = {"color": GREY, "width": 1, "dash": "dashdot"}
+    if (control := draws.data.control) is not None:
+        level, x_range = np.mean(control.y), [draws.domain.lower, draws.domain.upper]
+        figure.add_scatter(x=x_range, y=[level, level], name="Status quo", mode="lines", line=line)
+    elif x is not None:
+        marker = {"color": GREY, "symbol": "square-open", "size": 16, "line_width": 2}
+        y = draws.options.sign * draws.line(draws.domain.to_unit(np.array([x])))
+        figure.add_scatter(x=[x], y=y, name="Status quo", mode="markers", marker=marker)
+
+
+def add_failed_runs(figure: go.Figure, draws: Draws, view: View) -> None:
     (x, y), crashed = draws.data.far_worse, draws.data.crashed
     x, y = np.append(x, crashed), np.append(y, np.nan * crashed)
     if len(x):
@@ -131,14 +191,13 @@ def _add_marked(
     y: Floats,
     name: str,
     marker: dict[str, Any],
-    view: tuple[float, float],
+    view: View,
     heights: Floats | None = None,
 ) -> None:
     """Hovering gives the true value, wherever the marker is drawn."""
-    low, high = np.interp([0.025, 0.975], [0, 1], view)
     figure.add_scatter(
         x=x,
-        y=(y if heights is None else heights).clip(low, high),
+        y=view.inside(y if heights is None else heights),
         name=name,
         mode="markers",
         marker=marker,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ax_convex.curve.curve import Curve, draws_of
+from ax_convex.curve.curve import Curve, certificate_of, draws_of
 from ax_convex.curve.display import as_text, goal_answer
 from ax_convex.curve.goal_error import goal_error
 from ax_convex.integration.stopping import describe_figure
@@ -15,6 +15,8 @@ from ax_convex.integration.stopping import describe_figure
 BLUE, PALE_BLUE, ORANGE, GREY = "#1f5fbf", "rgba(31, 95, 191, 0.22)", "#d9730d", "#555555"
 GREEN, PURPLE, RED = "#1a7f37", "#8250df", "#cf222e"
 FAINT_BLUE = "rgba(31, 95, 191, 0.09)"
+PALE_GREEN = "rgba(26, 127, 55, 0.35)"
+BLOCK_COLOURS = (ORANGE, "#0f8b8d", "#bf3989", "#7d4e00", "#9a9a00", "#24292f")
 _CROWDED_RATIO = 2000
 LAYOUT: dict[str, Any] = {
     "template": "plotly_white",
@@ -44,8 +46,8 @@ def describe_answer(curve: Curve) -> str:
         return "The data refute the stated shape, so the fit is not to be trusted."
     sentences = [] if data.options.goal == "curve" else [f"{goal_answer(curve)}."]
     sentences.append(f"{describe_figure(curve, False).capitalize()}.")
-    if goal_error(curve, certify=True) <= np.ptp(data.measured.mean):
+    if curve.certified and goal_error(curve, certify=True) <= np.ptp(data.measured.mean):
         sentences.append(f"{describe_figure(curve, True).capitalize()}.")
-    elif not data.options.beyond_the_theorem:
+    elif curve.certified and certificate_of(curve).is_the_aim:
         sentences.append("The certified bound is not yet useful.")
     return " ".join(sentences)

@@ -9,17 +9,16 @@ from pathlib import Path
 _BENCHMARKS = {
     "corpus": "the fit on real curves from many fields, against a GP; needs --corpus",
     "families": "groups of real curves, against a multi-task GP; needs --corpus",
-    "replays": "goal='optimum' on recorded sweeps, against Optuna's GP; needs --corpus",
     "priors": "fit the priors, and check them by leaving fields out; needs --corpus",
     "paper": "the paper's experiment on the hinge, and on each --data file",
     "suite": "sup error against every rival",
-    "calibration": "how often the credible intervals hold",
-    "tuning": "goal='optimum' against Ax's default strategy",
-    "sweeps": "goal='optimum' on real sweeps, against Ax's default, Optuna and a grid",
-    "thresholds": "goal='crossing' on S-curves, against its rivals",
+    "audit": "how often the credible intervals hold, whatever features meet",
+    "race": "goal='optimum' against Ax's default; on real sweeps too with --sweeps",
+    "thresholds": "goal='crossing' on S-curves, and on simulated observers against QUEST+",
     "crossing": "goal='crossing' against its rivals",
     "constraints": "outcome constraints and two objectives, against Ax's default",
     "groups": "coverage, design and time on simulated groups",
+    "batches": "the optimum's interval, with batches that drift",
     "potency": "the ED50 and the other answers of a dose response, against a logistic fit",
     "forecasts": "past the bounds; needs --learning-curves or --scaling-laws",
     "lcdb": "write the real learning curves to --out; needs --lcdb",
@@ -32,17 +31,8 @@ _NEEDS = {
     "corpus": ["corpus"],
     "priors": ["corpus"],
     "families": ["corpus"],
-    "replays": ["corpus"],
     "forecasts": ["learning_curves", "scaling_laws"],
     "lcdb": ["lcdb"],
-}
-# Each retired name runs the first of its successors that has the files it needs.
-_ALIASES = {
-    "client": ["suite"],
-    "scattered": ["corpus", "suite"],
-    "tables": ["corpus", "alarms"],
-    "learning": ["corpus", "forecasts"],
-    "diverging": ["replays", "sweeps"],
 }
 
 
@@ -74,11 +64,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--corpus", type=Path, metavar="FOLDER", help="with index.csv and a file for each field")
     add("--learning-curves", type=Path, metavar="CSV", help="with columns curve, x and y")
-    add("--learning-rates", type=Path, metavar="CSV", help="retired and not read; see --corpus")
     add("--scaling-laws", type=Path, metavar="CSV", help="with columns domain, curve, x, y, train")
-    add("--groups", type=Path, nargs="+", metavar="CSV", help="retired and not read; see --corpus")
     add("--lcdb", type=Path, metavar="ARCHIVE", help="from: pip download --no-deps lcdb==0.1.0")
-    add("--sweeps", type=Path, metavar="CSV", help="with columns sweep, setting, split and loss")
+    add("--sweeps", type=Path, metavar="FOLDER", help="with index.csv and a file for each field")
     add("--shape", choices=["convex", "concave"], default="convex", help="of the --data files")
     add(
         "--workers",
@@ -91,24 +79,12 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _successor(name: str, lacking: list[str]) -> str:
-    if name not in _ALIASES:
-        return name
-    successor = next((each for each in _ALIASES[name] if each not in lacking), _ALIASES[name][-1])
-    print(f"{name} is now an alias of {successor}.")
-    return successor
-
-
 def main(arguments: list[str] | None = None) -> None:
     parser = _parser()
     given = parser.parse_args(arguments)
-    if unknown := set(given.benchmarks) - {*_BENCHMARKS, *_ALIASES}:
+    if unknown := set(given.benchmarks) - set(_BENCHMARKS):
         parser.error(f"unknown benchmark {unknown.pop()!r}; choose from {', '.join(_BENCHMARKS)}")
     lacking = [name for name, flags in _NEEDS.items() if not any(map(vars(given).get, flags))]
-    given.benchmarks = [_successor(name, lacking) for name in given.benchmarks]
-    for flag in ("groups", "learning_rates"):
-        if vars(given)[flag]:
-            print(f"--{flag.replace('_', '-')} is retired. For real curves, pass --corpus.")
     for name in set(lacking) & set(given.benchmarks):
         flags = " or ".join(f"--{flag.replace('_', '-')}" for flag in _NEEDS[name])
         parser.error(f"{name} needs a file: pass {flags}")

@@ -11,12 +11,13 @@ from pathlib import Path
 
 from ax_convex.benchmark.cases import lcdb, learning_curves
 from ax_convex.benchmark.cases.corpus import read_corpus
-from ax_convex.benchmark.cases.sweeps import sweeps as read_sweeps
+from ax_convex.benchmark.cases.sweeps import problems
 from ax_convex.benchmark.harness.jobs import Harness
 from ax_convex.benchmark.measures import (
     alarms,
+    audit,
+    batches,
     bounds,
-    calibration,
     constraints,
     corpus,
     coverage,
@@ -24,15 +25,14 @@ from ax_convex.benchmark.measures import (
     families,
     forecasts,
     groups,
+    observers,
     paper,
     potency,
     priors,
-    replays,
+    race,
     speed,
     suite,
-    sweeps,
     thresholds,
-    tuning,
 )
 
 
@@ -42,7 +42,7 @@ def unusable_file(given: Namespace) -> str | None:
         *((path, partial(paper.source_curve, shape=given.shape)) for path in given.data),
         (given.corpus, read_corpus),
         (given.learning_curves, learning_curves.replays),
-        (given.sweeps, read_sweeps),
+        (given.sweeps, problems),
         (given.scaling_laws, forecasts.scaling_curves),
         (given.lcdb, lcdb.read_database),
     ]
@@ -65,22 +65,20 @@ def run(chosen: list[str], given: Namespace) -> None:
         for source in given.data:
             paper.run_rates(harness, str(source), given.shape, seeds)
 
+    def both_thresholds() -> None:
+        thresholds.run_thresholds(harness, unseen, seeds)
+        observers.run_observers(harness, unseen, seeds)
+
     benchmarks: dict[str, Callable[[], None]] = {
         "corpus": partial(corpus.run_corpus, harness, str(given.corpus), seeds),
         "priors": partial(priors.run_priors, harness, str(given.corpus)),
         "paper": rates,
         "suite": partial(suite.run_suite, harness, named, seeds),
         "families": partial(families.run_families, harness, str(given.corpus), seeds),
-        "replays": partial(replays.run_replays, harness, str(given.corpus), seeds),
-        "calibration": partial(calibration.run_calibration, harness, unseen, path, seeds),
-        "tuning": partial(tuning.run_tuning, harness, unseen, seeds),
-        "sweeps": partial(
-            sweeps.run_sweeps,
-            harness,
-            str(given.sweeps or unseen.replace("named", "held-out")),
-            seeds,
-        ),
-        "thresholds": partial(thresholds.run_thresholds, harness, unseen, seeds),
+        "audit": partial(audit.run_audit, harness, unseen, seeds),
+        "race": partial(race.run_race, harness, str(given.sweeps or ""), seeds),
+        "thresholds": both_thresholds,
+        "batches": partial(batches.run_batches, harness, unseen, seeds),
         "constraints": partial(constraints.run_constraints, harness, unseen, path, seeds),
         "crossing": partial(crossing.run_crossing, harness, unseen, seeds),
         "groups": partial(groups.run_groups, harness, unseen),

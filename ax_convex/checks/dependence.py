@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
@@ -15,6 +17,7 @@ from ax_convex.posterior.draws import Draws
 _LEAST_RESULTS, _MOST_KNOTS = 20, 4000
 # In standard errors. A loop looks at the order in time after every trial, so that needs more.
 _ABOUT_LEAST_SQUARES, _ABOUT_POSTERIOR, _IN_TIME = 2.0, 1.3, 4.2
+_LEAST_IN_A_BLOCK, _WORTH_A_FIT = 5, 2.0  # the second in standard errors
 _LEAST_CORRELATION = 0.18  # less does little harm, however sure it is
 _BEYOND_ROUNDING = 0.4  # of the step: the size of residuals that rounding alone cannot give
 
@@ -55,24 +58,46 @@ def _along_x(data: Data, draws: Draws, misfit: bool) -> bool:
     return alike(smooth, _ABOUT_POSTERIOR)
 
 
+def change_of_level(data: Data) -> int | None:
+    """The number of results after which the level or the scale changed, if it plainly did.
+
+    A sampler crowds its later trials together, so a fit absorbs most of such a change. The
+    cumulative sum of the residuals says where it may be, and a fit with two blocks confirms it.
+    """
+    if (scores := _scores_in_time(data)) is None:
+        return None
+    size = len(scores)
+    before = np.arange(_LEAST_IN_A_BLOCK, size - _LEAST_IN_A_BLOCK + 1)
+    sums = np.abs(np.cumsum(scores)[before - 1]) / np.sqrt(before * (1 - before / size))
+    if sums.max() < _WORTH_A_FIT:
+        return None
+    cut = int(before[sums.argmax()])
+    rows = replace(data.usable.rows, block=np.repeat([0.0, 1.0], [cut, size - cut]))
+    split = replace(data, finite=replace(data.usable, rows=rows), screened=True)
+    return cut if Draws.of(split, quick=True).trace.chance_that_blocks_differ == 1 else None
+
+
 def _in_time(data: Data) -> bool:
-    rows, pool = data.usable.rows, data.usable
-    if len(rows) < _LEAST_RESULTS:
-        return False
-    if np.mean(np.diff(rows.x) == 0) > 0.5 or abs(np.sign(np.diff(rows.x)).mean()) > 0.5:
-        return False  # the table is sorted, so its order is not that of time
-    point = np.searchsorted(pool.x, rows.x).clip(max=len(pool) - 1)
-    residual = data.options.sign * rows.y - data.pilot[point]
-    if np.sqrt(np.mean(residual**2)) <= _BEYOND_ROUNDING * data.step:
-        return False
-    scaled = residual / np.sqrt(
-        data.measured.unit_variance[point] / (rows.replicates * rows.weight)
-    )
-    scores = ndtri(rankdata(scaled.round(9)) / (len(rows) + 1))
-    if np.ptp(scores) == 0:
+    if (scores := _scores_in_time(data)) is None:
         return False
     drift = abs(np.corrcoef(scores, np.arange(len(scores)))[0, 1])
     return _is_large(max(_neighbour_correlation(scores), drift), len(scores), _IN_TIME)
+
+
+def _scores_in_time(data: Data) -> Floats | None:
+    """The normal scores of the residuals in the order told; None if that says nothing of time."""
+    rows, pool = data.usable.rows, data.usable
+    if len(rows) < _LEAST_RESULTS:
+        return None
+    if np.mean(np.diff(rows.x) == 0) > 0.5 or abs(np.sign(np.diff(rows.x)).mean()) > 0.5:
+        return None
+    point = np.searchsorted(pool.x, rows.x).clip(max=len(pool) - 1)
+    residual = data.options.sign * rows.y - data.pilot[point]
+    if np.sqrt(np.mean(residual**2)) <= _BEYOND_ROUNDING * data.step:
+        return None
+    variance = data.measured.unit_variance[point] / (rows.replicates * rows.weight)
+    scores = ndtri(rankdata((residual / np.sqrt(variance)).round(9)) / (len(rows) + 1))
+    return np.asarray(scores) if np.ptp(scores) else None
 
 
 def _neighbour_correlation(values: Floats) -> float:

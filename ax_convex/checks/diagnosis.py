@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ax_convex.checks import scatter
-from ax_convex.checks.dependence import dependence
+from ax_convex.checks.dependence import change_of_level, dependence
 from ax_convex.checks.kinds import Kinds
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.data.options import Options
@@ -99,6 +99,17 @@ class Diagnosis:
         return not (self._exact or self.data.copies) and self.draws.trace.r_hat > _NOT_CONVERGED
 
     @cached_property
+    def blocks_differ(self) -> bool:
+        """If so, the checks of the noise are not run: they take the results at one x as alike."""
+        return self.draws.fit.has_blocks and self.draws.trace.chance_that_blocks_differ > SURE
+
+    @cached_property
+    def drift(self) -> int | None:
+        """With no blocks: the number of results after which the level changed, if it did."""
+        lone = not (self.draws.fit.has_blocks or self.draws.pooled or self.data.copies)
+        return change_of_level(self.data) if lone and self.options.noise != 0 else None
+
+    @cached_property
     def kinds(self) -> Kinds:
         return Kinds.of(self.draws)
 
@@ -129,7 +140,9 @@ class Diagnosis:
 
     @cached_property
     def dependence(self) -> str | None:
-        if self.data.copies or self.data.in_force.noise in (0, "binary"):
+        if self.drift:
+            return "time"
+        if self.blocks_differ or self.data.copies or self.data.in_force.noise in (0, "binary"):
             return None
         if self.kinds.rare.any() and self.options.summary == "mean":
             return None  # the ordinary results need not have the shape
@@ -137,6 +150,8 @@ class Diagnosis:
 
     @cached_property
     def repeats(self) -> scatter.Scatter | None:
+        if self.blocks_differ:
+            return None
         return scatter.scatter_of_repeats(self.data.usable, self.data.in_force, self.data.measured)
 
     @cached_property
@@ -144,7 +159,11 @@ class Diagnosis:
         """Scatter beyond the stated noise or SEMs: among repeats, or else about least squares."""
         if self.repeats and self.repeats.too_large:
             return self.repeats
-        if not (self.options.stated_sd or self.data.usable.reported) or self.misfit:
+        if (
+            not (self.options.stated_sd or self.data.usable.reported)
+            or self.misfit
+            or self.blocks_differ
+        ):
             return None
         ordinary = self._ordinary
         variance = ordinary.measured.variance + rounding_variance(ordinary.usable, ordinary.step)
@@ -156,13 +175,13 @@ class Diagnosis:
     @cached_property
     def skew(self) -> float | None:
         """The repeats' skewness in the convex form, if it refutes Gaussian noise."""
-        gaussian = self.data.in_force.learns_noise and not self.data.coarse
+        gaussian = self.data.in_force.learns_noise and not (self.data.coarse or self.blocks_differ)
         return scatter.skewness(self.data.usable) if gaussian else None
 
     @cached_property
     def uneven(self) -> tuple[float, float] | None:
         """A calm and a noisy position, if they contradict ``noise="constant"``."""
-        if self.options.noise != "constant":
+        if self.options.noise != "constant" or self.blocks_differ:
             return None
         pool, pilot = self._ordinary.usable, self._ordinary.pilot
         if rows := scatter.unevenness(pool.squares, pool.freedom):

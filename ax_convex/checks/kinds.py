@@ -38,7 +38,7 @@ class Kinds(NamedTuple):
         if draws.options.noise == 0 or draws.trace.model.options.discrete_noise:
             return found
         trace = draws.trace
-        (rare, slip), read = trace.tallies[trace.model.rows.row].T, counted(trace.model.data)
+        (rare, slip), read = trace.tallies[trace.model.rows.row, :2].T, counted(trace.model.data)
         apart = rare + slip > 0.5
         if draws.options.summary == "typical":
             found.odd[read] = apart
@@ -60,7 +60,7 @@ def _stands_apart(trace: Trace, members: Mask) -> bool:
     some = np.flatnonzero(trace.keeps_shape | ~trace.keeps_shape.any())  # as the estimate takes
     curve, ordinary = (
         np.median(trace.standard(rows.position, some, what), axis=0)[rows.point]
-        + model.record.offset[rows.row]
+        + (model.record.offset[: model.record.results] + trace.of_blocks)[rows.row]
         for what in (CURVE, ORDINARY)
     )
     variance = ordinary_variance(trace, rows.position)[rows.point] / rows.results.size

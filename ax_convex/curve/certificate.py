@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +40,8 @@ class Certificate:
 
     @cached_property
     def band(self) -> Band:
+        if self.diagnosis.blocks_differ:
+            return band_of(replace(self.data, finite=None))
         return band_of(self.data)
 
     @cached_property
@@ -50,6 +52,8 @@ class Certificate:
             return "there are no results"
         if why := data.options.beyond_the_theorem or data.uncovered:
             return why
+        if found.blocks_differ:
+            return "the blocks differ"
         if self.band.conflict:
             return "the data refute the shape"
         if data.pool.reported:
@@ -66,6 +70,11 @@ class Certificate:
         if of_noise or found.misfit or found.dependence or found.contradiction:
             return "the data contradict what it assumes"
         return None
+
+    @property
+    def is_the_aim(self) -> bool:
+        """Whether stops and cards use it unasked: for the paper's job, unless blocks differ."""
+        return self.data.options.certifies_by_default and not self.diagnosis.blocks_differ
 
     @property
     def limits_the_credible(self) -> bool:
@@ -108,7 +117,7 @@ class Certificate:
         data = self.data
         if data.pool is None or self.band.conflict or data.options.beyond_the_theorem:
             return np.inf
-        if data.secant and self.uses_epsilon:
+        if data.secant and self.uses_epsilon and not self.diagnosis.blocks_differ:
             return data.secant.epsilon + rounding_slack(data.pool, data.resolution)
         return np.inf if np.isinf(self.least_bound) else self.band.distance(*self.line, data.domain)
 

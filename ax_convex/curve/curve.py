@@ -11,7 +11,7 @@ import numpy as np
 
 from ax_convex.checks.diagnosis import SURE, Diagnosis
 from ax_convex.curve import certified
-from ax_convex.curve.answers import Crossing, Optimum, Quantity, signed
+from ax_convex.curve.answers import Crossing, Optimum, Quantity, Span, signed
 from ax_convex.curve.calculus import area_of, slope_of
 from ax_convex.curve.certificate import Certificate, band_of
 from ax_convex.curve.display import curve_html
@@ -30,6 +30,7 @@ from ax_convex.data.inputs import (
     check_count,
     check_flag,
     check_number,
+    check_positive,
     is_number,
     warn,
 )
@@ -383,9 +384,7 @@ class Curve:
         """
         draws, options, certificate = self._draws, self._draws.options, self._certificate
         price = options.price if price is None else check_number(price, "price")
-        greatest = draws.data.seeks_greatest and options.shape in (None, "auto")
-        if maximize is not None:
-            greatest = check_flag(maximize, "maximize") == (options.sign > 0)
+        greatest = self._seeks_greatest(maximize)
         best = Regret.of(draws, price, greatest).optimum()
         if draws.data.pool and (certificate.diagnosis.misfit or self.shape_violated):
             warn(
@@ -395,6 +394,33 @@ class Curve:
         elif maximize is None and (caveat := direction_caveat(draws, best, price)):
             warn(caveat)
         return certified.optimum(certificate, best, price, greatest)
+
+    def within(self, tolerance: float, *, maximize: bool | None = None) -> Span | None:
+        """The settings around the best one that are good enough.
+
+        With a chance of ``1 - delta``, every x in the stretch is within the tolerance of the best
+        value. It counts the study's price and any runs that fail, but no outcome constraint.
+
+        Args:
+            tolerance: The greatest regret to accept, in the units of y.
+            maximize: As for ``optimum``.
+
+        Returns:
+            The widest such pair ``(low, high)`` around ``optimum().x``, or None if there is none.
+
+        Examples:
+            >>> [round(end) for end in curve.within(1.0)]
+            [3, 5]
+        """
+        regret = Regret.of(self._draws, greatest=self._seeks_greatest(maximize))
+        return regret.within(check_positive(tolerance, "tolerance"))
+
+    def _seeks_greatest(self, maximize: bool | None) -> bool:
+        """Whether the best x is where the convex form is greatest."""
+        data = self._draws.data
+        if maximize is None:
+            return data.seeks_greatest and data.options.shape in (None, "auto")
+        return check_flag(maximize, "maximize") == (data.options.sign > 0)
 
     def knee(self) -> Optimum:
         """Where the curve is furthest from the secant between its ends, and its value there.

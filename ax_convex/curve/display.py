@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ax_convex.curve.answers import Crossing, Optimum
 from ax_convex.curve.crossings import Level, crossings_at
+from ax_convex.curve.findings.base import ON_THE_CERTIFICATE
 from ax_convex.curve.knee import knee_of
 from ax_convex.curve.regret import Regret
 
@@ -59,7 +60,9 @@ def curve_html(curve: Curve) -> str:
     lower, upper = map(number, curve.bounds)
     title = f"Curve: {curve._draws.options.shape_name}, from {lower} to {upper}"
     rows = list(_answer_rows(curve)) if curve._draws.exist else []
-    rows += [(f"{found.name} ({found.severity})", found.message) for found in curve.findings]
+    hidden = () if curve.certified and curve._certificate.is_the_aim else ON_THE_CERTIFICATE
+    shown = [found for found in curve.findings if found.name not in hidden]
+    rows += [(f"{found.name} ({found.severity})", found.message) for found in shown]
     cell = 'style="text-align:left;vertical-align:top"'
     body = "".join(
         f"<tr><th {cell}>{as_text(name)}</th><td {cell}>{as_text(text)}</td></tr>"

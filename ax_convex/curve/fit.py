@@ -12,7 +12,7 @@ from ax_convex.curve.curves import Curves, warn_of_groups
 from ax_convex.curve.family import Family, check_group_count
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import check_aligned
-from ax_convex.data.labels import rows_by_label
+from ax_convex.data.labels import block_numbers, rows_by_label
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
@@ -29,6 +29,7 @@ def fit_convex(
     bounds: Any = None,
     replicates: Any = 1,
     weights: Any = None,
+    block: Any = None,
     **options: Any,
 ) -> Curve:
     """Fit a curve of the stated shape, with both its bands, to data of any design.
@@ -49,6 +50,8 @@ def fit_convex(
             their sample SD over the root of their number.
         weights: The relative precision of each y, whose variance is taken as proportional to one
             over it. Their scale does not matter, and a weight of 0 leaves the row out.
+        block: The plate, day or batch of each row. Each may have a level and a scale of its own,
+            and the curve is for the average one.
         **options: ``shape``, ``noise`` and the others in ``docs/options.md``.
 
     Returns:
@@ -66,8 +69,9 @@ def fit_convex(
         4
     """
     parsed = Options.parse(options).without_an_experiment()
-    check_aligned({"x": x, "y": y, "weights": weights})
+    check_aligned({"x": x, "y": y, "weights": weights, "block": block})
     data = with_weights(Observations.parse(x, y, sem, replicates), weights, parsed)
+    data = replace(data, block=block_numbers(block, len(data), parsed, {}))
     data, domain = _checked(data, bounds, parsed)
     curve = curve_of(Draws.of(_data(data, domain, parsed)))
     warn_of_findings(curve, set())
@@ -83,6 +87,7 @@ def fit_curves(
     bounds: Any = None,
     replicates: Any = 1,
     weights: Any = None,
+    block: Any = None,
     **options: Any,
 ) -> Curves:
     """Fit a curve to each group, each learning from the others as far as they are alike.
@@ -92,7 +97,7 @@ def fit_curves(
 
     Args:
         group: The label of each row.
-        x, y, sem, replicates, weights: As for ``fit_convex``.
+        x, y, sem, replicates, weights, block: As for ``fit_convex``.
         bounds: The range of x that the bands are for, which all the groups share.
         **options: Likewise, for every group. ``pooled=False`` fits each alone.
 
@@ -112,8 +117,9 @@ def fit_curves(
         0.6
     """
     parsed = Options.parse(options).without_an_experiment()
-    check_aligned({"x": x, "y": y, "group": group, "weights": weights})
+    check_aligned({"x": x, "y": y, "group": group, "weights": weights, "block": block})
     data = with_weights(Observations.parse(x, y, sem, replicates), weights, parsed)
+    data = replace(data, block=block_numbers(block, len(data), parsed, {}))
     rows = rows_by_label(group, len(data))
     rows = {label: own for label, own in rows.items() if data.weight[own].any()}
     check_group_count(len(rows))

@@ -94,7 +94,7 @@ def _at_level(draws: Draws, level: Level, beyond: bool | str) -> Found:
         f"The data cannot tell whether the curve ever meets the level {_side(draws, end)}, so "
         "that interval is open-ended. Measure there."
         for end, each in added.items()
-        if _is_open(draws, each.x_credible[end])
+        if _is_open(draws, each.x_credible[end]) and beyond is not True  # whose end is then inf
     ]
     return Found(crossings, level, (*cuts, *caveats))
 

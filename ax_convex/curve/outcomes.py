@@ -23,6 +23,7 @@ class Criteria:
             may exceed that. It is NaN for the others.
         signs: -1 for a limit that the user gave as a least value.
         texts: Each limit as the user gave it.
+        baseline: Its x, or NaN for a status quo that is off the curve.
     """
 
     metrics: list[str]

@@ -12,6 +12,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ax_convex.curve.fit import fit_convex
 from ax_convex.data.inputs import Floats
 
+_CONTROL_BELOW_LEAST_DOSE = 100  # a factor
+
 
 class ShapeRegressor(RegressorMixin, BaseEstimator):
     """Regression on one feature, under a constraint on the curve's shape.
@@ -25,6 +27,8 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         noise: The SD of one evaluation; ``"constant"``, ``"binary"`` or ``"counts"``; or None.
         convex_in: ``"log_x"`` if the curve has its shape on a log axis.
         y_range: A pair of limits on the curve, of which either may be None.
+        guess, lapse: For forced choices: the chance of a right guess, and the most lapse rate.
+        summary: ``"typical"`` to leave rare results out of the curve.
         known_points: A dict ``{x: y}`` of points through which the curve passes.
         estimator: ``"auto"``, ``"least_squares"``, ``"projection"`` or ``"minimax"``.
         delta: The chance that an interval of ``curve_`` misses.
@@ -55,6 +59,9 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         noise: float | str | None = None,
         convex_in: str | None = None,
         y_range: tuple[float | None, float | None] | None = None,
+        guess: float | None = None,
+        lapse: float | None = None,
+        summary: str = "mean",
         known_points: dict[float, float] | None = None,
         estimator: str = "auto",
         delta: float = 0.05,
@@ -66,6 +73,9 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         self.noise = noise
         self.convex_in = convex_in
         self.y_range = y_range
+        self.guess = guess
+        self.lapse = lapse
+        self.summary = summary
         self.known_points = known_points
         self.estimator = estimator
         self.delta = delta
@@ -101,6 +111,8 @@ class ShapeRegressor(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self, "curve_")
         x = self._feature(validate_data(self, _as_table(X), reset=False, dtype=np.float64))
+        if self.convex_in == "log_x" and self.curve_.bounds[0] > 0:  # a fold with no control
+            x = np.where(x == 0, self.curve_.bounds[0] / _CONTROL_BELOW_LEAST_DOSE, x)
         return (self.curve_(x), self.curve_.sem(x)) if return_std else self.curve_(x)
 
     def _feature(self, X: Floats) -> Floats:

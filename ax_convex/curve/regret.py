@@ -60,7 +60,14 @@ class Regret(Loss):
     def observed(self, x: Floats) -> Floats:
         """Any baseline is appended to x."""
         baseline = self.criteria.baseline
-        return super().observed(x if baseline is None else np.append(x, baseline))
+        if baseline is None or not np.isnan(baseline):
+            return super().observed(x if baseline is None else np.append(x, baseline))
+        values = super().observed(np.append(x, self.domain.lower))
+        for index, each in enumerate(self.metrics):
+            values[index, :, -1] = (
+                each.options.sign * each.control[self._rows(index, len(values[0]))]
+            )
+        return values
 
     def costs(self, observed: Floats, x: Floats) -> Floats:
         outcomes = self.criteria.judge(observed, self.price * x)

@@ -33,6 +33,7 @@ class Observations:
     Row i is the mean ``y[i]`` of ``replicates[i]`` evaluations at ``x[i]``.
     ``sem[i]`` is NaN where none was reported, and likewise the row's ``cost[i]``.
     ``weight[i]`` is the row's precision over the median row's, which is 1 unless weights are given.
+    ``block[i]`` is the number of its block, which is 0 if it was given none.
     """
 
     x: Floats
@@ -41,6 +42,7 @@ class Observations:
     replicates: Floats
     cost: Floats
     weight: Floats
+    block: Floats
 
     def __len__(self) -> int:
         return len(self.x)
@@ -51,6 +53,10 @@ class Observations:
     def followed_by(self, other: Observations) -> Observations:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Observations(*map(np.concatenate, pairs))
+
+    def equals(self, other: Observations) -> bool:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return all(np.array_equal(first, second, equal_nan=True) for first, second in pairs)
 
     @property
     def diverged(self) -> Mask:
@@ -85,7 +91,9 @@ class Observations:
         if len(columns["x"]) == 0:
             raise ValueError("x and y are empty. Give at least one observation.")
         size = len(columns["x"])
-        return cls(**columns, cost=np.full(size, np.nan), weight=np.ones(size))
+        return cls(
+            **columns, cost=np.full(size, np.nan), weight=np.ones(size), block=np.zeros(size)
+        )
 
     def with_costs(self, given: Any, expected: bool) -> tuple[Observations, str | None]:
         """These rows with their usable costs, and what to say of the others."""

@@ -29,6 +29,8 @@ CHOICES: dict[str, tuple[str | None, ...]] = {
     "direction": (None, "increasing", "decreasing"),
     "summary": ("mean", "typical"),
 }
+USUAL_LAPSE = 0.06
+"""The limit on the lapse rate, if only ``guess`` is given."""
 _NOISES = ("binary", "counts", "constant")
 
 
@@ -53,8 +55,25 @@ def checked_values(given: Given) -> dict[str, Any]:
         "level": float(given["level"]) if is_number(given["level"]) else given["level"],
         "beta": None if given["beta"] is None else check_positive(given["beta"], "beta"),
         "fixed": parse_fixed(given["fixed"], given["parameter"]),
+        **{name: _share(given[name], name) for name in ("guess", "lapse")},
+        "start": None if given["start"] is None else check_number(given["start"], "start"),
+        "max_step": _parse_max_step(given["max_step"]),
         "pooled": check_flag(given["pooled"], "pooled"),
     }
+
+
+def _share(value: Any, name: str) -> float | None:
+    if value is not None and not (is_number(value) and 0 <= value < 1):
+        raise ValueError(f"{name} must be a chance of at least 0 and below 1; got {value!r}.")
+    return None if value is None else float(value)
+
+
+def _parse_max_step(step: Any) -> float | None:
+    if step is not None and not (is_number(step) and 0 < step <= 1):
+        raise ValueError(
+            f"max_step is a share of the range, above 0 and at most 1, such as 0.1; got {step!r}."
+        )
+    return None if step is None else float(step)
 
 
 def _parse_noise(noise: Any) -> float | str | None:
@@ -92,6 +111,23 @@ def _check_names(given: Given) -> None:
         )
 
 
+def check_forced_choice(given: Given) -> None:
+    if given["guess"] is None and given["lapse"] is None:
+        return
+    if (given["shape"], given["noise"]) != ("sigmoid", "binary"):
+        raise ValueError(
+            "guess and lapse are for answers of yes and no on an S-curve. Pass shape='sigmoid' and "
+            "noise='binary', or leave them out."
+        )
+    if given["y_range"]:
+        raise ValueError("guess and lapse set the curve's limits, so leave y_range out.")
+    lapse = USUAL_LAPSE if given["lapse"] is None else given["lapse"]
+    if (given["guess"] or 0) + lapse >= 1:
+        raise ValueError(
+            f"guess={given['guess']} and lapse={lapse} leave the curve no room. Lower one of them."
+        )
+
+
 def check_knowledge(given: Given, sign: int, form: Form, limits: Limits) -> None:
     if limits[0] >= limits[1]:
         what = "a chance, within [0, 1]" if given["noise"] == "binary" else "a rate, above 0"
@@ -119,8 +155,8 @@ def check_goal(given: Given, sign: int, limits: Limits) -> None:
         )
     elif not limits[0] <= sign * level <= limits[1]:
         raise ValueError(
-            f"level={level} is outside the range that y_range or noise allows the curve. Change "
-            "the level, or that range."
+            f"level={level} is outside the range that y_range, noise or guess allows the curve. "
+            "Change the level, or that range."
         )
     elif monotone and direction and monotone != direction:
         raise ValueError(
@@ -138,6 +174,11 @@ def check_policy(given: Given, form: Form) -> None:
                     f"{name} belongs to policy='paper' and policy='paper_practical'. Choose one "
                     f"of those, or leave {name} out."
                 )
+    elif given["start"] is not None or given["max_step"] is not None:
+        raise ValueError(
+            f"policy={policy!r} samples as the paper does, so it takes no start or max_step. Leave "
+            "policy out."
+        )
     elif not form.convex:
         raise ValueError(
             f"policy={policy!r} is for convex and concave curves, not for "

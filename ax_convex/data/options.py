@@ -10,7 +10,14 @@ from typing import Any, Literal
 import numpy as np
 
 from ax_convex.data.forms import Form
-from ax_convex.data.option_checks import check_goal, check_knowledge, check_policy, checked_values
+from ax_convex.data.option_checks import (
+    USUAL_LAPSE,
+    check_forced_choice,
+    check_goal,
+    check_knowledge,
+    check_policy,
+    checked_values,
+)
 from ax_convex.data.option_values import KnownPoints, YRange
 
 OF_ONE_METRIC = (
@@ -22,6 +29,8 @@ OF_ONE_METRIC = (
     "known_points",
     "estimator",
     "summary",
+    "guess",
+    "lapse",
 )
 SHARED_BY_METRICS = ("delta", "convex_in", "replicates", "parameter", "fixed", "group", "pooled")
 
@@ -57,10 +66,15 @@ class Options:
     group: str | None = None
     pooled: bool = True
     summary: Literal["mean", "typical"] = "mean"
+    guess: float | None = None
+    lapse: float | None = None
+    start: float | None = None
+    max_step: float | None = None
 
     def __post_init__(self) -> None:
         """Check the options, and keep them as plain Python values, which Ax can save."""
         vars(self).update(checked_values(vars(self)))
+        check_forced_choice(vars(self))
         check_knowledge(vars(self), self.sign, self.form, self.limits)
         check_goal(vars(self), self.sign, self.limits)
         check_policy(vars(self), self.form)
@@ -131,6 +145,15 @@ class Options:
             return f"the theorem is for convex and concave curves, and not for {what}"
         return "the theorem does not cover counts" if self.noise == "counts" else None
 
+    @property
+    def certifies_by_default(self) -> bool:
+        """Whether the job is the paper's: the whole of a convex or concave curve."""
+        return self.goal == "curve" and not self.beyond_the_theorem
+
+    @property
+    def is_cautious(self) -> bool:
+        return self.start is not None or self.max_step is not None
+
     def takes_log(self, log_scale: bool) -> bool:
         """Whether the shape is in log x, for a parameter that is log-scaled or not."""
         return self.convex_in == "log_x" or (
@@ -158,8 +181,17 @@ class Options:
         if self.noise == "binary":
             high = min(high, 1.0)
         if self.discrete_noise:
-            low = max(low, 0.0)
+            low = max(low, self.guess or 0.0)
         return (low, high) if self.sign == 1 else (0.0 - high, 0.0 - low)
+
+    @property
+    def is_psychometric(self) -> bool:
+        """Whether the curve runs from a guess rate to one minus a lapse rate."""
+        return self.guess is not None or self.lapse is not None
+
+    @property
+    def most_lapse(self) -> float:
+        return USUAL_LAPSE * self.is_psychometric if self.lapse is None else self.lapse
 
     @property
     def binary_floor(self) -> float:

@@ -15,12 +15,18 @@ def overridden(stated: dict[str, Any], overrides: dict[str, Any]) -> Options:
         stated.update(beta=None, radius=None)
     elif "policy" in overrides:
         stated.update(goal="curve", level=None, direction=None, cost=None, repeats=True)
+        stated.update(start=None, max_step=None)
     elif overrides.get("goal", "curve") != "curve":
         stated.update(policy="auto", beta=None, radius=None)
     if overrides.get("goal", "crossing") != "crossing":
         stated.update(level=None, direction=None)
     if overrides.get("goal", stated.get("goal")) != "optimum":
         stated.update(price=0.0)
+    if (
+        overrides.get("shape", "sigmoid") != "sigmoid"
+        or overrides.get("noise", "binary") != "binary"
+    ):
+        stated.update(guess=None, lapse=None)
     return Options.parse({**stated, **overrides})
 
 
@@ -35,6 +41,8 @@ def check_overrides(given: dict[str, Any]) -> dict[str, Any]:
         alone.setdefault("policy", "paper")
     if given.keys() & {"level", "direction"}:
         alone.setdefault("goal", "crossing")
+    if given.keys() & {"guess", "lapse"}:
+        alone = {"shape": "sigmoid", "noise": "binary"} | alone
     if "price" in given:
         alone.setdefault("goal", "optimum")
     if alone.get("goal") == "crossing" and "level" not in given:

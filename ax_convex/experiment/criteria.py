@@ -21,12 +21,16 @@ from ax_convex.experiment.trials import COUNTED
 
 
 def criteria_of(
-    experiment: Experiment, aims: Aims, problem: Problem, data: Data | None
+    experiment: Experiment, aims: Aims, problem: Problem, data: Data | None, controlled: bool
 ) -> Criteria:
+    """If ``controlled``, each metric's fit has a status quo off the curve, tied to its batches."""
+
     def row(weights: Weights) -> Floats:
         return np.array([dict(weights).get(metric, 0.0) for metric in aims.metrics])
 
     baseline = _baseline_x(experiment, aims, problem)
+    if controlled and any(limit.relative for limit in aims.limits):
+        baseline = np.nan
     bounds, changes = [], []
     for limit in aims.limits:
         follows_the_curve = limit.relative and baseline is not None

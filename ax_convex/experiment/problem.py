@@ -47,6 +47,7 @@ class Problem:
         minimize: Whether less is better, or safer. None for a tracking metric.
         group, labels: The parameter that names the group, if any, and its values. With one
             value, it is among the fixed ones.
+        status_quo: The name of that arm, if there is one.
     """
 
     parameter: str
@@ -61,6 +62,7 @@ class Problem:
     minimize: bool | None
     group: str | None = None
     labels: tuple[Any, ...] = ()
+    status_quo: str | None = None
 
     @classmethod
     def of(
@@ -92,6 +94,7 @@ class Problem:
             minimize=aims.prefers_less(metric),
             group=options.group,
             labels=labels,
+            status_quo=experiment.status_quo.name if experiment.status_quo else None,
         )
 
     @property
@@ -114,9 +117,7 @@ class Problem:
     def known_label(self, label: Any) -> Any:
         """A group's label as the search space has it. It raises if there is no such group."""
         if label not in self.labels:
-            raise UnsupportedExperimentError(
-                f"{label!r} is not a value of {self.group!r}. Add it to the search space first."
-            )
+            raise UnsupportedExperimentError(f"{label!r} is not a value of {self.group!r}.")
         return self.labels[self.labels.index(label)]
 
     def setting_of(self, parameters: Mapping[str, Any]) -> Setting:

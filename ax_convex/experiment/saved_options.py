@@ -20,6 +20,8 @@ from ax_convex.data.options import Options
 FORMAT_VERSION = 5
 METADATA_KEY = "ax_convex"
 """Where a trial's metadata keep the options under which it was made."""
+JOINED_KEY = "ax_convex_joined_groups"
+"""Where those, and the experiment's properties, keep the labels that were added unannounced."""
 _HELD_KEY, _SUMS_KEY = "held", "summed_constraints"
 
 # For each older version, the options that the next one added, with the values that leave
@@ -43,7 +45,7 @@ _MIGRATIONS: dict[int, dict[str, Any]] = {
         "pooled": True,
     },
     3: {},
-    4: {"summary": "mean"},
+    4: {"summary": "mean", "guess": None, "lapse": None, "start": None, "max_step": None},
 }
 
 
@@ -65,7 +67,7 @@ def saved_sums(saved: Mapping[str, Any]) -> list[str]:
 def load_options(saved: dict[str, Any]) -> dict[str, Any]:
     """The keyword options for a saved record."""
     options = dict(saved)
-    for key in (_HELD_KEY, _SUMS_KEY):
+    for key in (_HELD_KEY, _SUMS_KEY, JOINED_KEY):
         options.pop(key, None)
     version = options.pop("format_version", None)
     if version not in (*_MIGRATIONS, FORMAT_VERSION):
@@ -78,7 +80,13 @@ def load_options(saved: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def as_metadata(options: Options, held: Mapping[str, Any], sums: Sequence[str]) -> dict[str, Any]:
+def joined_groups(experiment: Experiment) -> list[Any]:
+    return list(experiment._properties.get(JOINED_KEY, ()))
+
+
+def as_metadata(
+    options: Options, held: Mapping[str, Any], sums: Sequence[str], joined: Sequence[Any]
+) -> dict[str, Any]:
     """For a trial's run metadata, or an arm's candidate metadata.
 
     Ax saves both with the trial, and every kind of load restores them. So we never write to a
@@ -87,8 +95,8 @@ def as_metadata(options: Options, held: Mapping[str, Any], sums: Sequence[str]) 
     Args:
         held: The values at which other tunable parameters are held.
     """
-    record = save_options(options, sums)
-    return {METADATA_KEY: {**record, _HELD_KEY: dict(held)} if held else record}
+    further = {_HELD_KEY: dict(held), JOINED_KEY: list(joined)}
+    return {METADATA_KEY: save_options(options, sums) | {k: v for k, v in further.items() if v}}
 
 
 def record_of(trial: BaseTrial) -> dict[str, Any] | None:

@@ -11,12 +11,13 @@ from ax.core.data import Data
 from ax.core.experiment import Experiment
 
 from ax_convex.curve.family import Family
-from ax_convex.data.observations import Observations
+from ax_convex.data.inputs import is_number
 from ax_convex.data.options import Options
 from ax_convex.experiment.aims import Aims
 from ax_convex.experiment.arms import ArmTable
 from ax_convex.experiment.criteria import criteria_of
 from ax_convex.experiment.held import Holder
+from ax_convex.experiment.newcomers import readmit
 from ax_convex.experiment.problem import Problem, check_metrics
 from ax_convex.experiment.snapshot import Snapshot
 from ax_convex.experiment.sums import warn_of_lost_sums
@@ -71,8 +72,13 @@ class Tracker(Transient):
         if aims.single:
             return lead
         others = tuple(self.read_further(experiment, options, data, name, resize) for name in rest)
+        controlled = all(
+            draws.fit.control for each in (lead, *others) for draws in each.members.values()
+        )
         return replace(
-            lead, others=others, criteria=criteria_of(experiment, aims, lead.problem, data)
+            lead,
+            others=others,
+            criteria=criteria_of(experiment, aims, lead.problem, data, controlled),
         )
 
     def read_further(
@@ -98,23 +104,32 @@ class Tracker(Transient):
     ) -> Snapshot:
         """One metric alone. With ``summed``, each value is a total over its replicates."""
         check_metrics(experiment, [metric, *(options.metrics or {})])
+        readmit(experiment, options)
         problem = Problem.of(experiment, options, metric, self._holder.values(experiment, options))
         trials = sorted(experiment.trials.items())
         results = Results(experiment.lookup_data() if data is None else data)
 
-        def read(key: _Key, part: Problem, own: _Trials) -> Snapshot:
+        origin = _status_quo_x(experiment, problem)
+
+        def read(key: _Key, part: Problem, own: _Trials, whole: Reading | None = None) -> Snapshot:
             if key not in self._arms or self._arms[key].problem != part:
                 self._arms[key] = ArmTable(part, one_of_several=part is not problem)
             reading = read_trials(own, results, self._arms[key], options, self.warned, resize)
-            return self._studied(
+            if whole:  # a status quo off the curve is that of every group
+                reading = replace(reading, control=whole.control)
+            found = self._studied(
                 key, part, _per_evaluation(reading) if summed else reading, options
             )
+            # With no status quo, a new group begins where the first one did.
+            first = whole.finite.data.x[:1].tolist() if whole else []
+            found.study.origin = next(iter([*origin, *first]), None)
+            return found
 
         whole = read((metric,), problem, trials)
         if not problem.grouped:
             return whole
         groups = {
-            label: read((metric, label), problem.of_group(label), own)
+            label: read((metric, label), problem.of_group(label), own, whole.reading)
             for label, own in _trials_by_group(trials, problem).items()
         }
         return replace(whole, groups=groups, family=self._family(metric, groups))
@@ -127,10 +142,11 @@ class Tracker(Transient):
             last
             and (last.problem, last.study.options) == (problem, options)
             and last.study.resolution == reading.resolution
-            and _starts_with(reading.data, last.reading.data)
+            and reading.data[: len(last.reading.data)].equals(last.reading.data)
         ):
             study, seen = last.study, len(last.reading.data)
         study.observe(reading.data[seen:])
+        study.set_control(reading.control)
         study.failures = reading.failure_log()
         self._last[key] = Snapshot(problem, reading, study, study.draws)
         return self._last[key]
@@ -148,9 +164,17 @@ def _read_afresh(experiment: Experiment, options: Options) -> Snapshot:
 
 
 def _per_evaluation(reading: Reading) -> Reading:
-    rows = reading.data
-    each = replace(rows, y=rows.y / rows.replicates, replicates=np.ones(len(rows)))
-    return replace(reading, data=each)
+    data, control = (
+        replace(rows, y=rows.y / rows.replicates, replicates=np.ones(len(rows)))
+        for rows in (reading.data, reading.control)
+    )
+    return replace(reading, data=data, control=control)
+
+
+def _status_quo_x(experiment: Experiment, problem: Problem) -> list[float]:
+    """Its setting, if it has one within the bounds. Its other parameters do not matter."""
+    x: Any = experiment.status_quo and experiment.status_quo.parameters.get(problem.parameter)
+    return [float(x)] if is_number(x) and problem.domain.spans(x) else []
 
 
 def _trials_by_group(trials: _Trials, problem: Problem) -> dict[Any, _Trials]:
@@ -160,8 +184,3 @@ def _trials_by_group(trials: _Trials, problem: Problem) -> dict[Any, _Trials]:
         for label in {problem.label_of(arm.parameters) for arm in trial.arms} & found.keys():
             found[label].append((index, trial))
     return found
-
-
-def _starts_with(data: Observations, start: Observations) -> bool:
-    pairs = zip(vars(data[: len(start)]).values(), vars(start).values(), strict=True)
-    return all(np.array_equal(new, old, equal_nan=True) for new, old in pairs)

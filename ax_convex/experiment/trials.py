@@ -5,6 +5,8 @@ came with no progression. Final values of trials and arms that have not failed o
 abandoned are observed. An arm with no final value is pending while its trial is a
 candidate, staged or running. It has *failed* if its trial has, or was completed with no usable
 value. It was *stopped* if its trial was stopped early with no final value. Nothing else counts.
+
+Each ``BatchTrial`` is a block, and the trials of one arm form one more together.
 """
 
 from __future__ import annotations
@@ -15,6 +17,7 @@ from functools import cache, partial
 
 import numpy as np
 from ax.core.base_trial import BaseTrial
+from ax.core.batch_trial import BatchTrial
 from ax.core.data import MAP_KEY, Data
 from ax.core.trial_status import TrialStatus
 
@@ -46,6 +49,7 @@ class Reading:
     """The experiment as the sampler sees it.
 
     Attributes:
+        control: The results in batches of a status quo that is off the curve.
         keys: The trial and the arm of each observation, in order of trial.
         failed: The trial and the x of each arm that failed, in order of trial.
         stopped: The x of each arm that was stopped.
@@ -56,6 +60,7 @@ class Reading:
     """
 
     data: Observations
+    control: Observations
     keys: list[Key]
     pending: Floats
     failed: list[tuple[int, float]]
@@ -122,17 +127,18 @@ def read_trials(
         if (status := trial.status) not in COUNTED:
             if options.expects_divergence and trial.run_metadata.get(DIVERGED_KEY):
                 for name, x, _ in arms.of(index, trial):
-                    rows += x, np.nan, np.nan, 1, np.nan
+                    rows += x, np.nan, np.nan, 1, 0
                     keys.append((index, name))
             elif status is TrialStatus.FAILED:
                 failed += [(index, x) for _, x, _ in arms.of(index, trial)]
             continue
         stated = trial.run_metadata.get(REPLICATES_KEY, usual)
+        block = index + 1 if isinstance(trial, BatchTrial) else 0
         for name, x, weight in arms.of(index, trial):
             value = values.get(key := (index, name))
             size = stated.get(name, usual) if isinstance(stated, dict) else stated
             if value and (status is completed or value[_NO_PROGRESSION]):
-                rows += x, value[_MEAN], value[_SEM], size, np.nan
+                rows += x, value[_MEAN], value[_SEM], size, block
                 keys.append(key)
             elif status in _WAITING:
                 # A batch merges repeats of an arm into its weight.
@@ -147,9 +153,13 @@ def read_trials(
         _warn_left_out(warned, [index for index, _ in stopped], why)
     if trials and REPLICATES_KEY not in trials[-1][1].run_metadata:
         size = options.replicates
-    at, y, sem, replicates, cost = np.array(rows, dtype=float).reshape(-1, 5).T
-    told = Observations(at, y, sem, replicates, cost, weight=np.ones(len(at)))
-    told = replace(told, x=problem.domain.settle(told.x))
+    at, y, sem, replicates, blocks = np.array(rows, dtype=float).reshape(-1, 5).T
+    unknown, ones = np.full(len(at), np.nan), np.ones(len(at))
+    told = Observations(problem.domain.settle(at), y, sem, replicates, unknown, ones, blocks)
+    control = told[:0]
+    if (is_control := _is_control(told, keys, problem)).any():
+        control = _sound(told[is_control], problem, options).interpreted(options, warned)
+        told, keys = told[~is_control], [keys[row] for row in np.flatnonzero(~is_control)]
     elsewhere = int(np.isnan(told.x).sum()) if problem.held else 0
     if not (good := _usable(told, keys, problem, options, warned)).all():
         failed += [(keys[row][0], told.x[row]) for row in np.flatnonzero(~good)]
@@ -161,6 +171,7 @@ def read_trials(
     waiting = problem.domain.settle(np.array(pending, dtype=float))
     return Reading(
         data=observed,
+        control=control,
         keys=keys,
         pending=waiting[problem.domain.allows(waiting)],
         failed=_on_the_curve(failed, problem),
@@ -170,6 +181,18 @@ def read_trials(
         gaps=bool(keys) and first_pending < keys[-1][0],
         size=int(size) if is_number(size) and size >= 1 else 1,
     )
+
+
+def _is_control(told: Observations, keys: list[Key], problem: Problem) -> Mask:
+    off = (told.block > 0) & ~problem.domain.allows(told.x)
+    return off & [name == problem.status_quo for _, name in keys] if off.any() else off
+
+
+def _sound(control: Observations, problem: Problem, options: Options) -> Observations:
+    """Those of its results that can be used. They are given the x of the lower bound."""
+    control = replace(control, x=np.full(len(control), problem.domain.lower))
+    faults = [rows for _, rows, _ in control.faults(problem.domain, options)]
+    return control[~np.any([control.diverged, *faults], axis=0)]
 
 
 def _on_the_curve(failed: list[tuple[int, float]], problem: Problem) -> list[tuple[int, float]]:

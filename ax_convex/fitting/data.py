@@ -11,6 +11,7 @@ import numpy as np
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats, Indices, Mask
 from ax_convex.data.knowledge import Knowledge
+from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
 from ax_convex.data.pool import Pool
 from ax_convex.fitting.copies import has_copies, has_duplicates, tied_points
@@ -49,6 +50,7 @@ class Data:
         as_asked: The same results at the x that were asked for, if some were told at other x.
         uncovered: Why the way they were gathered voids the guarantee, if it does.
         bounds_given: False for a group whose bounds are only the range of all the groups' x.
+        control: The results of a status quo that is off the curve.
         secant: From the paper's policy, whose own estimator and bound then apply.
     """
 
@@ -66,6 +68,7 @@ class Data:
     as_asked: Pool | None = None
     uncovered: str | None = None
     bounds_given: bool = True
+    control: Observations | None = None
     secant: Secant | None = None
 
     # What was stated.

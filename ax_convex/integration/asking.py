@@ -11,6 +11,7 @@ from ax.core.observation import ObservationFeatures
 from ax.exceptions.core import SearchSpaceExhausted, UserInputError
 
 from ax_convex.data.inputs import Floats, is_number, warn_once
+from ax_convex.experiment.aims import AwaitedResultError
 from ax_convex.experiment.problem import Problem, Setting
 from ax_convex.experiment.snapshot import Snapshot
 from ax_convex.experiment.trials import Reading
@@ -33,6 +34,14 @@ def choose_arms(
     if x is not None:
         return _spread_over(labels, x, count, snapshot, unlisted)
     chosen = next_settings(snapshot, count, unlisted, labels)
+    if (
+        not chosen
+        and snapshot.study.options.max_step
+        and (unlisted or len(snapshot.reading.pending))
+    ):
+        raise AwaitedResultError(
+            "Every value within max_step has been asked for. Complete a trial."
+        )
     if not chosen:
         raise SearchSpaceExhausted(
             f"Every allowed value of {problem.parameter!r} has been asked for, and repeats=False."
@@ -134,7 +143,8 @@ def _best_known_point(snapshot: Snapshot, pending: Floats) -> Floats:
     points = [
         (x, y) for x, y in data.options.known_points or () if problem.domain.snap(np.array(x)) == x
     ]
-    if not points or snapshot.criteria or len(reading.finite.keys) < _RESULTS_BEFORE_A_KNOWN_POINT:
+    too_soon = len(reading.finite.keys) < _RESULTS_BEFORE_A_KNOWN_POINT
+    if not points or snapshot.criteria or too_soon or data.options.max_step:
         return np.empty(0)
     worse = 1 if problem.minimize else -1
     price = data.options.price

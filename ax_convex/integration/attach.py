@@ -12,8 +12,9 @@ from ax.core.data import Data
 from ax_convex.data.inputs import check_aligned
 from ax_convex.data.labels import rows_by_label
 from ax_convex.data.observations import Observations, check_size
+from ax_convex.experiment.newcomers import admit
 from ax_convex.experiment.problem import Problem
-from ax_convex.experiment.saved_options import as_metadata
+from ax_convex.experiment.saved_options import as_metadata, joined_groups
 from ax_convex.experiment.sums import summed_constraints
 from ax_convex.experiment.tracker import Tracker
 from ax_convex.experiment.trials import REPLICATES_KEY
@@ -35,7 +36,7 @@ def attach_observations(
         sem: The standard error of each y, or one for all; NaN or None where unknown.
         replicates: How many evaluations each y is the mean of. Above 1, ``sem`` is
             their sample SD over the root of their number.
-        group: The label of each row, in a study of several groups.
+        group: The label of each row, in a study with the option ``group``. A new one is added.
 
     Returns:
         The indices of the new trials.
@@ -58,7 +59,12 @@ def attach_observations(
     data = replace(data, x=problem.domain.settle(data.x))
     data.check(problem.domain, options)
     check_aligned({"x": x, "group": group})
-    settings = zip(data.x.tolist(), _labels(group, problem, len(data)), strict=True)
+    labels = _labels(group, problem, len(data))
+    if group is not None and not set(labels) <= set(problem.labels):
+        admit(experiment, options, labels)
+        problem = Problem.of(experiment, options, problem.metric, problem.held)
+    labels = labels if group is None else [problem.known_label(label) for label in labels]
+    settings = zip(data.x.tolist(), labels, strict=True)
     arms = [Arm(problem.parameters_at(*setting)) for setting in settings]
 
     trials = []
@@ -68,7 +74,9 @@ def attach_observations(
         trials.append(trial.mark_completed())
     if find_node(strategy):
         trials[-1].update_run_metadata(
-            as_metadata(options, problem.held, summed_constraints(experiment))
+            as_metadata(
+                options, problem.held, summed_constraints(experiment), joined_groups(experiment)
+            )
         )
     frame = {
         "trial_index": [trial.index for trial in trials],
@@ -84,7 +92,7 @@ def attach_observations(
 
 
 def _labels(group: Any, problem: Problem, size: int) -> list[Any]:
-    labels = [None] * size
+    labels: list[Any] = [None] * size
     if group is None and problem.grouped:
         raise ValueError(f"The study has groups. Pass each row's {problem.group!r} as `group`.")
     if group is None:
@@ -93,5 +101,5 @@ def _labels(group: Any, problem: Problem, size: int) -> list[Any]:
         raise ValueError("The study has no groups. Leave `group` out, or give the strategy one.")
     for label, rows in rows_by_label(group, size).items():
         for row in rows:
-            labels[row] = problem.known_label(label)
+            labels[row] = label
     return labels

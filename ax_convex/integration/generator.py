@@ -56,11 +56,13 @@ class ConvexGenerator(BoTorchGenerator):
             indices = list(range(len(problem.labels)))
             digest = SearchSpaceDigest(
                 problem.inputs,
-                [bounds, (0, indices[-1])],
+                [(np.float64(0), np.float64(1)), (0, indices[-1])],
                 categorical_features=[1],
                 discrete_choices={1: indices},
             )
         self._surrogate._last_search_space_digest = digest
 
     def feature_importances(self) -> Floats:
-        return np.ones((len(self.surrogate.outcomes), 1, 1))
+        model = self.surrogate.model
+        models = model.models if isinstance(model, ModelList) else [model]
+        return np.array([[m.importances if isinstance(m, GroupedModel) else [1.0]] for m in models])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -21,7 +22,7 @@ from ax_convex.posterior.forecast import DISTANCES
 from ax_convex.posterior.spread import Spread
 
 # The part of the variance that is independent between points. It keeps repeated
-# points from making the covariance singular.
+# points, or a known one, from making the covariance singular, which would bring a fixed jitter.
 _NUGGET = 1e-6
 _COMPONENTS = 48  # of the draws, which carry the correlation between points
 _LEAST_SINGLE_VARIANCE = 1e-4  # below it, the jitter that single precision needs would show
@@ -83,8 +84,10 @@ class ConvexModel(Model):
     """A ``Curve`` as a BoTorch ``Model`` of one input and one output, in the user's units.
 
     By default the posterior is Gaussian, with mean ``curve(x)``, SD ``curve.sem(x)`` and the
-    correlations of ``curve.draws``. Any acquisition can use that, but its samples need not be
-    convex. Either kind is differentiable in x, and neither carries a guarantee.
+    correlations of ``curve.draws``, so its samples need not be convex. Either kind is
+    differentiable in x, and neither carries a guarantee. An acquisition that needs only a
+    posterior works, as ``qLogExpectedImprovement`` and ``UpperConfidenceBound`` do. One that
+    conditions the model on imagined results, as ``qKnowledgeGradient`` does, cannot.
 
     Args:
         curve: As from ``get_curve`` or ``fit_convex``.
@@ -123,6 +126,7 @@ class ConvexModel(Model):
             self._deviation = Lines.of(
                 *spread.deviation, [spread.tail_deviation(end) for end in (0, 1)]
             )
+            self._least_variance = (_NUGGET * spread.deviation.values.max()) ** 2
             self._components = _error_components(spread)
 
     @property
@@ -170,12 +174,18 @@ class ConvexModel(Model):
         return posterior_transform(posterior=posterior, X=X)
 
     def _position(self, x: Tensor) -> Tensor:
-        lower, upper = self._domain.lower, self._domain.upper
-        if not self._domain.log:
-            return (x - lower) / (upper - lower)
-        if (x <= 0).any():
+        domain = self._domain
+        if not domain.log:
+            return (x - domain.lower) / (domain.upper - domain.lower)
+        if (x < 0 if domain.offset else x <= 0).any():
             raise ValueError("X must be positive, since convex_in='log_x'.")
-        return (x / lower).log() / np.log(upper / lower)
+        return ((x + domain.offset) / (domain.lower + domain.offset)).log() / domain.log_length
+
+    def _load_from_state_dict(self, *args: Any, **kwargs: Any) -> None:
+        raise RuntimeError(
+            "A ConvexModel keeps nothing in its state_dict, so none can be loaded. Make another "
+            "from the curve, or pickle the model."
+        )
 
     def _signed(self, values: Tensor) -> Tensor:
         return self._options.sign * values.clamp(*self._options.limits)
@@ -184,7 +194,11 @@ class ConvexModel(Model):
         deviation = self._deviation(at)
         directions = torch.nn.functional.normalize(self._components(at), dim=-1, eps=1e-150)
         features = directions * deviation * (1 - _NUGGET) ** 0.5
-        own = _NUGGET * deviation[..., 0] ** 2 + (0 if noise is None else noise)
+        own = (
+            _NUGGET * deviation[..., 0] ** 2
+            + self._least_variance
+            + (0 if noise is None else noise)
+        )
         if dtype != torch.double and deviation.min() ** 2 < _LEAST_SINGLE_VARIANCE:
             dtype = torch.double
         features = features.to(dtype)

@@ -22,8 +22,10 @@ from ax.utils.common.logger import get_logger
 
 from ax_convex.data.options import Options
 from ax_convex.experiment.aims import AwaitedResultError
+from ax_convex.experiment.newcomers import admit, readmit
 from ax_convex.experiment.saved_options import (
     as_metadata,
+    joined_groups,
     plain_options,
 )
 from ax_convex.experiment.snapshot import Snapshot
@@ -120,7 +122,8 @@ class ConvexNode(GenerationNode):
             left = settings_left(self._snapshot(self.experiment))
         except AwaitedResultError:  # the ask itself raises it, where Ax waits
             return limit
-        return limit if left is None or 0 <= limit < left else left
+        # With none left, the ask itself says that the study is complete.
+        return limit if not left or 0 <= limit < left else left
 
     @property
     def _fitted_adapter(self) -> Adapter | None:
@@ -162,19 +165,28 @@ class ConvexNode(GenerationNode):
     ) -> GeneratorRun:
         if n is not None and n < 1:
             raise UserInputError(f"The number of points must be at least 1; got {n}.")
-        start, snapshot = time.monotonic(), self._snapshot(experiment, data)
+        start, fixed = time.monotonic(), generator_gen_kwargs.get("fixed_features")
+        if fixed and self._options.group in fixed.parameters:
+            readmit(experiment, self._options)
+            admit(experiment, self._options, [fixed.parameters[self._options.group]])
+        snapshot = self._snapshot(experiment, data)
         warn_of_misread_limits(experiment, snapshot.study.warned)
         problem, weights = snapshot.problem, self._cache.weights
         unlisted = unlisted_settings(pending_observations, problem)
         # Ax's list of pending points drops the weights of the arms that we just made.
         for setting, weight in zip(unlisted[::-1], weights[::-1], strict=False):
             unlisted += [setting] * (weight - 1)
-        chosen = choose_arms(snapshot, n or 1, unlisted, generator_gen_kwargs.get("fixed_features"))
+        chosen = choose_arms(snapshot, n or 1, unlisted, fixed)
         weights += chosen.values()
         arms = [Arm(problem.parameters_at(*setting)) for setting in chosen]
         # Ax writes this key into any candidate metadata that it reads, unless it is there.
         metadata = {
-            **as_metadata(self._options, problem.held, summed_constraints(experiment)),
+            **as_metadata(
+                self._options,
+                problem.held,
+                summed_constraints(experiment),
+                joined_groups(experiment),
+            ),
             Keys.TRIAL_COMPLETION_TIMESTAMP.value: None,
         }
         return GeneratorRun(

@@ -12,7 +12,7 @@ from ax.generation_strategy.transition_criterion import TransitionCriterion
 from ax.global_stopping.strategies.base import BaseGlobalStoppingStrategy
 from ax.utils.common.logger import get_logger
 
-from ax_convex.curve.curve import Curve, draws_of
+from ax_convex.curve.curve import Curve, certificate_of, draws_of
 from ax_convex.curve.goal_error import FIGURES, goal_error, meets, never_crosses
 from ax_convex.data.inputs import check_count, check_flag, check_positive, warn_once
 from ax_convex.data.overrides import check_overrides
@@ -30,15 +30,30 @@ class Stop(NamedTuple):
     message: str
 
 
+def check_certify(certify: Any) -> bool | None:
+    return None if certify is None else check_flag(certify, "certify")
+
+
+def certifies(snapshot: Snapshot, certify: bool | None) -> bool:
+    """Whether a tolerance limits the certified figure, given the option ``certify``."""
+    if certify is not None:
+        return certify
+    return all(certificate_of(curve).is_the_aim for curve in snapshot.by_group.values())
+
+
+def _in_words(size: float) -> str:
+    return f"{size:.3g}" if math.isfinite(size) else "not yet known"
+
+
 def describe_figure(curve: Curve, certify: bool) -> str:
     """The figure that a tolerance limits, with its kind."""
     goal, size = draws_of(curve).options.goal, goal_error(curve, certify)
     name = FIGURES[goal]
     if not certify:
-        return f"the credible {name} is {size:.3g}"
+        return f"the credible {name} is {_in_words(size)}"
     kind = "certified" if curve.certified else "uncertified"
     name = "error bound" if goal == "curve" else f"bound on the {name}"
-    return f"the {kind} {name} is {size:.3g}"
+    return f"the {kind} {name} is {_in_words(size)}"
 
 
 def is_joint(snapshot: Snapshot) -> bool:
@@ -71,7 +86,7 @@ def describe_study(snapshot: Snapshot, certify: bool) -> str:
     return (
         "nothing is certified"
         if certify
-        else f"the credible regret is {study_error(snapshot, False):.3g}"
+        else f"the credible regret is {_in_words(study_error(snapshot, False))}"
     )
 
 
@@ -97,7 +112,7 @@ def _reached(snapshot: Snapshot, tolerance: float, certify: bool) -> Stop:
     )
 
 
-def verdict(snapshot: Snapshot, tolerance: float | None, certify: bool) -> Stop | None:
+def verdict(snapshot: Snapshot, tolerance: float | None, certify: bool | None) -> Stop | None:
     """Why to stop; None to go on."""
     for label, curve in snapshot.by_group.items():
         if curve.shape_violated:
@@ -105,7 +120,9 @@ def verdict(snapshot: Snapshot, tolerance: float | None, certify: bool) -> Stop 
             return Stop(
                 "shape_violated", f"The shape is refuted: no curve of that shape fits {data}."
             )
-    if tolerance is not None and (stop := _by_tolerance(snapshot, tolerance, certify)):
+    if tolerance is not None and (
+        stop := _by_tolerance(snapshot, tolerance, certifies(snapshot, certify))
+    ):
         return stop
     if all(part.study.exhausted for part in snapshot.groups.values() or [snapshot]):
         return Stop(
@@ -162,8 +179,9 @@ class ToleranceCriterion(TransitionCriterion):
         continue_trial_generation: As for any of Ax's criteria.
         transition_to: The next node. The node's own name ends the strategy, so that
             asking for more trials raises Ax's ``GenerationStrategyCompleted``.
-        certify: Judge by the certified figure. If False, judge by the credible one, which
-            takes far fewer trials.
+        certify: Judge by the certified figure if True, and by the credible one, which takes far
+            fewer trials, if False. By default only the whole of a convex or concave curve is
+            certified.
 
     Examples:
         >>> from ax.api.client import Client
@@ -185,11 +203,11 @@ class ToleranceCriterion(TransitionCriterion):
         transition_to: str = "Convex",
         *,
         continue_trial_generation: bool = False,
-        certify: bool = True,
+        certify: bool | None = None,
     ) -> None:
         super().__init__(transition_to, continue_trial_generation)
         self.tolerance = check_positive(tolerance, "tolerance")
-        self.certify = check_flag(certify, "certify")
+        self.certify = check_certify(certify)
         self._memory = _Memory()
 
     @property
@@ -217,8 +235,9 @@ class ToleranceStoppingStrategy(BaseGlobalStoppingStrategy):
     Args:
         tolerance: The greatest error to accept, in the units of y.
         min_trials, inactive_when_pending_trials: As for any of Ax's stopping strategies.
-        certify: Judge by the certified figure. If False, judge by the credible one, which
-            takes far fewer trials.
+        certify: Judge by the certified figure if True, and by the credible one, which takes far
+            fewer trials, if False. By default only the whole of a convex or concave curve is
+            certified.
         **options: Any that should differ from those under which the trials were generated.
 
     Examples:
@@ -236,14 +255,14 @@ class ToleranceStoppingStrategy(BaseGlobalStoppingStrategy):
         *,
         min_trials: int = 0,
         inactive_when_pending_trials: bool = False,
-        certify: bool = True,
+        certify: bool | None = None,
         **options: Any,
     ) -> None:
         super().__init__(
             check_count(min_trials, "min_trials", least=0), inactive_when_pending_trials
         )
         self.tolerance = check_positive(tolerance, "tolerance")
-        self.certify = check_flag(certify, "certify")
+        self.certify = check_certify(certify)
         self._options, self._tracker = check_overrides(options), Tracker()
 
     def _should_stop_optimization(self, experiment: Experiment, **kwargs: Any) -> tuple[bool, str]:

@@ -11,11 +11,12 @@ from typing import Any
 
 from ax.api.client import Client
 
-from ax_convex.data.inputs import check_count, check_flag, check_positive
+from ax_convex.data.inputs import check_count, check_positive
 from ax_convex.data.options import Options
 from ax_convex.integration.access import find_node, take_snapshot, unwrap
 from ax_convex.integration.attach import MAX_TRIALS
 from ax_convex.integration.node import convex_strategy
+from ax_convex.integration.stopping import check_certify
 from ax_convex.loop.budget import Budget, Progress
 from ax_convex.loop.scheduler import Scheduler, Target
 from ax_convex.loop.workers import Workers
@@ -27,7 +28,7 @@ def learn_curve(
     *,
     max_trials: int = 1000,
     tolerance: float | None = None,
-    certify: bool = True,
+    certify: bool | None = None,
     max_cost: float | None = None,
     max_seconds: float | None = None,
     executor: Executor | None = None,
@@ -49,8 +50,9 @@ def learn_curve(
         max_trials: The most trials that this call may run, failed ones included.
         tolerance: Stop once the goal's error is at most this, in the units of y: the error
             over the whole curve, the regret at the best x, or the miss of the level.
-        certify: Judge that by the certified figure. If False, judge it by the credible one,
-            which takes far fewer trials.
+        certify: Judge that by the certified figure if True, and by the credible one, which takes
+            far fewer trials, if False. By default only the whole of a convex or concave curve is
+            certified.
         max_cost: Start no trial that is expected to take this call's cost past this. It
             needs the ``cost`` option.
         max_seconds: Start no trial after this long.
@@ -91,7 +93,7 @@ def learn_curve(
             f"max_trials is past the limit of {MAX_TRIALS:,} trials in an experiment. "
             "Use `replicates` to put many evaluations in each."
         )
-    target = Target(tolerance, check_flag(certify, "certify"))
+    target = Target(tolerance, check_certify(certify))
     overrides = _settle_options(client, options, needs_cost=max_cost is not None)
 
     budget = Budget(min(max_trials, MAX_TRIALS), max_cost, max_seconds)

@@ -13,7 +13,7 @@ from ax.exceptions.generation_strategy import MaxParallelismReachedException
 
 from ax_convex.data.inputs import warn_once
 from ax_convex.experiment.aims import UnsupportedExperimentError
-from ax_convex.experiment.saved_options import as_metadata
+from ax_convex.experiment.saved_options import as_metadata, joined_groups
 from ax_convex.experiment.snapshot import Snapshot
 from ax_convex.experiment.sums import summed_constraints
 from ax_convex.experiment.tracker import Tracker
@@ -21,7 +21,7 @@ from ax_convex.experiment.trials import DIVERGED_KEY, REPLICATES_KEY
 from ax_convex.integration.access import next_trial, save_trials, seed_of, take_snapshot, unwrap
 from ax_convex.integration.asking import next_settings
 from ax_convex.integration.node import ConvexNode
-from ax_convex.integration.stopping import Stop, describe_study, study_error, verdict
+from ax_convex.integration.stopping import Stop, certifies, describe_study, study_error, verdict
 from ax_convex.loop.budget import Budget, Progress
 from ax_convex.loop.evaluation import DivergedError, Outcome, Task
 from ax_convex.loop.streams import Stream
@@ -36,12 +36,11 @@ _BUDGETS = ("max_trials", "max_cost", "max_seconds")
 
 class Target(NamedTuple):
     tolerance: float | None
-    certify: bool
+    certify: bool | None
 
-    @property
-    def shows_certified(self) -> bool:
+    def shows_certified(self, snapshot: Snapshot) -> bool:
         """With no tolerance to judge, the credible figure is the useful one."""
-        return self.certify and self.tolerance is not None
+        return self.tolerance is not None and certifies(snapshot, self.certify)
 
 
 class Scheduler:
@@ -116,14 +115,14 @@ class Scheduler:
         return stop
 
     def _figure(self) -> str:
-        certify = self.target.shows_certified
-        error = study_error(self.snapshot(), certify)
-        return f"{'bound' if certify else 'credible'} {error:.3g}"
+        certify = self.target.shows_certified(snapshot := self.snapshot())
+        error = study_error(snapshot, certify)
+        return f"{'bound' if certify else 'credible'} {error:.3g}" if np.isfinite(error) else ""
 
     def last_words(self, stop: Stop) -> str:
         if stop.reason not in _BUDGETS:
             return stop.message
-        snapshot, certify = self.snapshot(), self.target.shows_certified
+        certify = self.target.shows_certified(snapshot := self.snapshot())
         words = f"{stop.message}: {describe_study(snapshot, certify)}."
         if certify and snapshot.draws.exist:
             words += f" With certify=False, {describe_study(snapshot, False)}."
@@ -187,7 +186,10 @@ class Scheduler:
         record = {}
         if self.overrides or self._held_for_ax:
             record = as_metadata(
-                self.options, self.problem.held, summed_constraints(self.experiment)
+                self.options,
+                self.problem.held,
+                summed_constraints(self.experiment),
+                joined_groups(self.experiment),
             )
         trial.update_run_metadata({REPLICATES_KEY: self.size, _OWNER_KEY: True, **record})
         save_trials(self.client, [trial])

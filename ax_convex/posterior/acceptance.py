@@ -4,42 +4,39 @@ from __future__ import annotations
 
 from math import exp, log, sqrt
 
-import numpy as np
-
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior import priors
 from ax_convex.posterior.atoms import decode, evaluate
 from ax_convex.posterior.compiled import any_flag, any_int, compiled
 from ax_convex.posterior.likelihoods import (
+    apply_link,
     excess,
-    linked,
 )
 from ax_convex.posterior.randomness import Stream, normal, uniform
 from ax_convex.posterior.rare import fill_curve
 from ax_convex.posterior.records import (
     ATOM_COLUMNS,
     GAUSSIAN,
+    GRID_STEPS,
     MOST_TERMS,
     Record,
 )
-from ax_convex.posterior.regression import is_displaced, solve_weights
+from ax_convex.posterior.regression import solve_weights
 from ax_convex.posterior.shapes import flags_of
 
 PROPOSAL = MOST_TERMS  # the row of the columns that holds a proposed atom
 _LIMIT_SLACK = 1e-8  # lets a known point lie on a limit
 # In place of minus infinity, so that a strict chain that starts outside its support can climb in.
 _FORBIDDEN = -1e12
-_NEAR_THE_FRAME = 0.6  # from its middle
+_NEAR_THE_FRAME = 1.6  # from its middle
 
 
 @compiled
 def shape_of(model: Record, state: Record, atoms: Floats) -> tuple[int, float]:
     """The shape flags of the curve that a sum of atoms gives, and how far it passes ``y_range``."""
     curve = state.shown[: model.nodes]
-    fill_curve(model, state.draw, atoms, state.chance, state.shift, curve)
-    if model.logit:
-        for i in range(model.nodes):
-            curve[i] = linked(model, curve[i]) * np.sign(model.unit)
+    fill_curve(model, state.draw, atoms, state.chance, curve)
+    apply_link(model, state.draw, curve)
     beyond = 0.0
     for i in range(model.nodes):
         beyond = max(beyond, model.floor - curve[i], curve[i] - model.ceiling)
@@ -56,7 +53,9 @@ def _log_factor_of_shape(
     if model.strict and not model.obeys[flags]:
         return _FORBIDDEN
     per_atom = model.log_factors_per_atom[flags] * (terms - model.fixed_terms)
-    power = priors.SHAPE_POWER_IF_RARE if draw.has_rare and not model.typical else 1.0
+    # Many groups would gain so much from a lower power that they would invent a rare kind.
+    eased = draw.has_rare and not model.typical and model.fixed_terms == 1
+    power = priors.SHAPE_POWER_IF_RARE if eased else 1.0
     of_limits = (beyond > 0) * log(priors.WRONG_KNOWLEDGE_FACTOR)
     return power * (model.log_factors[flags] + per_atom) + of_limits
 
@@ -66,11 +65,12 @@ def _log_factor_of_range(model: Record, curve: Floats) -> float:
     """Penalise a huge range. This is for groups only: see ``priors.GROUP_RANGE``."""
     if model.fixed_terms == 1 and not model.precisions_given:
         return 0.0
-    least = greatest = curve[0]
-    for i in range(model.nodes):
+    middle, greatest = (curve[model.points] + curve[model.points + GRID_STEPS]) / 2, 0.0
+    for i in range(model.points, model.nodes):
         if abs(model.position[i] - 0.5) < _NEAR_THE_FRAME:
-            least, greatest = min(least, curve[i]), max(greatest, curve[i])
-    return -log(1 + ((greatest - least) / priors.GROUP_RANGE) ** 4)
+            reach = max(abs(model.position[i] - 0.5), 0.5)  # so a line may go on past the frame
+            greatest = max(greatest, abs(curve[i] - middle) / reach)
+    return -log(1 + (greatest / priors.GROUP_RANGE) ** 4)
 
 
 @compiled
@@ -148,8 +148,6 @@ def accept_or_reject(
     if model.likelihood == GAUSSIAN and not needed + state.log_factor < 0:
         return False
     # 2. Draw the weights, and evaluate the likelihood at the data's points.
-    if model.fixed_terms > 1 and is_displaced(state, state.draw.terms):
-        memory = 0.0
     fresh = sqrt(1 - memory * memory)
     for term in range(terms):
         noise = normal(random)

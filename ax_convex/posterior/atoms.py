@@ -8,7 +8,7 @@ bounds, an atom that lies along x is stretched over a random span between the tw
 
 from __future__ import annotations
 
-from math import exp, expm1, log
+from math import exp, expm1, log, log1p
 from typing import NamedTuple
 
 from ax_convex.data.inputs import Floats
@@ -221,6 +221,34 @@ def add_atoms(
 
 
 @compiled
+def _warp_affinely(
+    axis: Record, draw: Record, along: Floats, position: Floats, warped: Floats
+) -> None:
+    """Shift and stretch x itself, which keeps a convex curve convex.
+
+    The more logarithmic the design, the more this becomes a change of rate, about the pole's end.
+    """
+    sign = -1 if axis.pole_is_upper else 1
+    growth = expm1(draw.traits[STRETCH] * (1 + axis.length / 2))
+    shift = (sign * draw.traits[SHIFT] - growth / 2) * axis.pole * axis.length
+    shift /= (1 + axis.length) ** 2
+    for i in range(len(warped)):
+        logged = axis.length * (1 - along[i] if axis.pole_is_upper else along[i])
+        distance = _distance_at(axis, logged) * (1 + growth) + shift
+        ratio = distance / axis.pole
+        read = (log1p(max(ratio, -0.5)) + 2 * min(ratio + 0.5, 0.0)) / axis.length
+        position[i] = 1 - distance if axis.pole_is_upper else distance
+        warped[i] = 1 - read if axis.pole_is_upper else read
+
+
+@compiled
+def _distance_at(axis: Record, logged: float) -> float:
+    """From the pole's end of the frame. It inverts ``design_positions``."""
+    straight = min(logged + log(2.0), 0.0)
+    return float(axis.pole * (expm1(min(logged - straight, _FURTHEST)) + straight / 2))
+
+
+@compiled
 def warp(axis: Record, draw: Record, along: Floats, position: Floats, warped: Floats) -> None:
     """Where a group reads the shared curve: it shifts and stretches the design's axis.
 
@@ -228,10 +256,12 @@ def warp(axis: Record, draw: Record, along: Floats, position: Floats, warped: Fl
         along: Positions on that axis.
         position, warped: Filled with the places to read, along x and on that axis.
     """
+    if axis.warps_affinely:
+        _warp_affinely(axis, draw, along, position, warped)
+        return
     shift, growth = draw.traits[SHIFT], expm1(draw.traits[STRETCH])
     for i in range(len(warped)):
         warped[i] = along[i] + shift + growth * (along[i] - 0.5)
         logged = axis.length * (1 - warped[i] if axis.pole_is_upper else warped[i])
-        straight = min(logged + log(2.0), 0.0)  # as in ``design_positions``
-        distance = axis.pole * (expm1(min(logged - straight, _FURTHEST)) + straight / 2)
+        distance = _distance_at(axis, logged)
         position[i] = 1 - distance if axis.pole_is_upper else distance

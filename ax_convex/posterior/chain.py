@@ -23,10 +23,11 @@ from ax_convex.posterior.acceptance import (
     set_shape,
 )
 from ax_convex.posterior.atoms import WELL, draw_atom, place_of_centre, weight_sd
+from ax_convex.posterior.block_moves import update_blocks
 from ax_convex.posterior.compiled import any_flag, any_int, compiled, entry_point
 from ax_convex.posterior.group_moves import fill_shared, nudge_trait
 from ax_convex.posterior.jump import jump_with_weights
-from ax_convex.posterior.kind_moves import set_mixture, update_kinds
+from ax_convex.posterior.kind_moves import set_chance, update_kinds
 from ax_convex.posterior.latent import draw_latent, pool_rows
 from ax_convex.posterior.likelihoods import excess, score_ordinary
 from ax_convex.posterior.noise_moves import update_noise
@@ -48,8 +49,9 @@ from ax_convex.posterior.records import (
 )
 from ax_convex.posterior.regression import factorise, try_term, whiten
 
-_SLOTS, _PROPOSALS = 4, 6  # in a sweep, and for each slot
+_SLOTS, _PROPOSALS = 4, 7  # in a sweep, and for each slot
 _DEATH, _RENEWAL, _RECAST = 0.2, 0.15, 0.1  # the chances of those moves; the rest are nudges
+_WEIGHTS_ALONE = 0.2
 _AIMED = 0.2  # early in warm-up, the chance that a birth is aimed at the worst residual
 
 
@@ -122,8 +124,12 @@ def _aim_at_worst_residual(model: Record, state: Record) -> None:
 
 
 @compiled
-def _visit_slot(model: Record, state: Record, finest: float, random: Stream) -> None:
-    """Choose a slot, move it to the end of the terms, and make several proposals for it."""
+def visit_slot(model: Record, state: Record, finest: float, proposals: int, random: Stream) -> bool:
+    """Choose a slot, move it to the end of the terms, and make proposals. Returns whether it moved.
+
+    The first is for the weights alone. For the shared curve of groups any may be, by chance, since
+    that makes the visit reversible.
+    """
     draw, slot = state.draw, state.draw.terms
     chosen = model.fixed_terms + int(uniform(random) * (draw.terms - model.fixed_terms + 1))
     if chosen < draw.terms:
@@ -136,11 +142,14 @@ def _visit_slot(model: Record, state: Record, finest: float, random: Stream) -> 
         present = try_term(model, state, slot, slot, weight_sd(draw.atoms[slot], model, draw))
     whiten(state, draw.terms)
 
-    for proposal in range(_PROPOSALS + 1):
+    moved = False
+    for proposal in range(proposals):
         filled, terms, new_atom, proposed, ratio = draw.terms > slot, slot + 1, True, present, 0.0
         memory = draw_memory(random)
-        if proposal == 0:  # the weights alone
+        if uniform(random) < _WEIGHTS_ALONE if model.precisions_given else proposal == 0:
             terms, new_atom = draw.terms, False
+            if filled and proposal:  # a rejected atom may have taken its place in the regression
+                try_term(model, state, slot, slot, weight_sd(draw.atoms[slot], model, draw))
         elif filled and uniform(random) < _DEATH:
             terms, new_atom, proposed, ratio = slot, False, empty, -odds
         elif filled:
@@ -151,7 +160,7 @@ def _visit_slot(model: Record, state: Record, finest: float, random: Stream) -> 
                 _aim_at_worst_residual(model, state)
             ratio = odds
         else:
-            return
+            continue
         if new_atom:
             fill_column(model, state, state.proposed_atom, any_int(PROPOSAL), any_flag(False))
             sd = weight_sd(state.proposed_atom, model, draw)
@@ -159,7 +168,8 @@ def _visit_slot(model: Record, state: Record, finest: float, random: Stream) -> 
         if accept_or_reject(
             model, state, terms, new_atom, proposed - present + ratio, memory, random
         ):
-            present = proposed
+            present, moved = proposed, True
+    return moved
 
 
 @compiled
@@ -179,7 +189,7 @@ def _merit(model: Record, state: Record) -> float:
 
 
 @compiled
-def _update_noise_and_kinds(models: Record, states: Record, random: Stream) -> None:
+def _update_noise_and_kinds(models: Record, states: Record, blocks: Floats, random: Stream) -> None:
     """Update all that is not an atom, and pool the rows for the regression."""
     gaussian = models[0].likelihood == GAUSSIAN
     for index in range(len(models)):
@@ -188,27 +198,34 @@ def _update_noise_and_kinds(models: Record, states: Record, random: Stream) -> N
             score_ordinary(models[index], states[index])
     if gaussian and models[0].robust:
         update_kinds(models, states, random)
+    for index in range(len(models) if gaussian else 0):
+        draw_latent(models[index], states[index], random)
+    if len(blocks) > 1:
+        update_blocks(models, states, blocks, random)
     for index in range(len(models)):
         model, state = models[index], states[index]
-        if gaussian:
-            draw_latent(model, state, random)
         pool_rows(model, state)
         state.excess = excess(model, state, state.curve)
         jump_with_weights(model, state, random)
 
 
 @compiled
+def finest_step(model: Record, state: Record) -> float:
+    """The log of the least step worth proposing: about the standard error of the data's mean."""
+    return min(1 - _log_precision(model, state), -2.0)
+
+
+@compiled
 def _update_atoms(model: Record, state: Record, shared: Record, random: Stream) -> None:
-    # The smallest step worth proposing is about the standard error of the data's mean.
-    finest, is_group = min(1 - _log_precision(model, state), -2.0), model.fixed_terms > 1
+    finest, is_group = finest_step(model, state), model.fixed_terms > 1
     for _ in range(_SLOTS // 2 if is_group else _SLOTS):
-        _visit_slot(model, state, finest, random)
+        visit_slot(model, state, finest, any_int(_PROPOSALS), random)
     for trait in range(SHIFT, OWN_SIZE + 1 if is_group else SHIFT):
         nudge_trait(model, state, shared, trait, finest, random)
 
 
 @compiled
-def _rebuild(model: Record, state: Record, shared: Record) -> None:
+def rebuild(model: Record, state: Record, shared: Record) -> None:
     """Recompute the curve and its shape, since the nodes or the shared curve may have changed."""
     draw = state.draw
     if model.fixed_terms > 1:
@@ -219,7 +236,7 @@ def _rebuild(model: Record, state: Record, shared: Record) -> None:
             fill_column(model, state, draw.atoms[term], term, part > 0)
         combine(model, state, draw.terms, draw.terms - 1, part > 0)
     copy_into(state.proposed_curve, state.curve, model.nodes)
-    set_mixture(model, state)
+    set_chance(model, state)
     set_shape(model, state)
 
 
@@ -232,6 +249,7 @@ def advance(
     thinning: int,
     draws: Record,
     tallies: Floats,
+    blocks: Floats,
 ) -> None:
     """Continue each chain from its states, and record a draw after every ``thinning`` sweeps.
 
@@ -239,23 +257,27 @@ def advance(
         chains: The states, by chain and model.
         shared: For each chain, the shared curve. Only a group's model reads it.
         draws: It is filled by chain, model and draw.
-        tallies: By model and row, it gains the share of results that are rare in each draw, and
-            whether the row is left out.
+        tallies: By model and row, it gains the ``records.TALLIES`` of each draw.
+        blocks: Work space, with a row for each block.
     """
     for chain in range(len(chains)):
         states = chains[chain]
         for index in range(len(models)):
-            _rebuild(models[index], states[index], shared[chain])
+            rebuild(models[index], states[index], shared[chain])
         for kept in range(draws.shape[2]):
             for _ in range(thinning):
-                if not models[0].precisions_given:
-                    _update_noise_and_kinds(models, states, random)
+                _update_noise_and_kinds(models, states, blocks, random)
                 for index in range(len(models)):
                     _update_atoms(models[index], states[index], shared[chain], random)
             for index in range(len(models)):
                 model, state = models[index], states[index]
                 state.draw.merit = _merit(model, state)
+                state.draw.misses_known = False
+                for row in range(model.results, model.rows):
+                    state.draw.misses_known |= state.left_out[row] > 0
                 draws[chain, index, kept] = state.draw
                 for row in range(model.rows):
                     tallies[index, row, 0] += state.rare[row] / model.count[row]
                     tallies[index, row, 1] += state.left_out[row]
+                    tallies[index, row, 2] += state.block_level[row]
+                    tallies[index, row, 3] += state.block_scale[row]

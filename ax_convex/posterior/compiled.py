@@ -6,8 +6,10 @@ Numba stores it beside the package, or in the user's cache folder if that is rea
 from __future__ import annotations
 
 import hashlib
+import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from importlib import resources
 from typing import Any, TypeVar, cast
@@ -68,8 +70,7 @@ def inlined(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """For a function that Python calls. Its machine code, with its callees', is stored."""
-    name = function.__qualname__
-    function.__qualname__ = f"{name}_{_VERSION}"
+    function.__qualname__ = f"{function.__qualname__}_{_VERSION}"
     try:
         dispatcher = numba.njit(cache=True, **_SETTINGS)(function)
     except RuntimeError:  # no folder can be written to, so each process compiles for itself
@@ -77,9 +78,24 @@ def entry_point(function: Function) -> Function:
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        if dispatcher.signatures:
-            return dispatcher(*arguments)
-        with event.install_listener("numba:compile", _NOTICE):
-            return dispatcher(*arguments)
+        if dispatcher is function:
+            raise RuntimeError("ax_convex needs Numba's compiler. Unset NUMBA_DISABLE_JIT.")
+        if not dispatcher.signatures:
+            with event.install_listener("numba:compile", _NOTICE):
+                _compile(dispatcher, tuple(map(dispatcher.typeof_pyval, arguments)))
+        return dispatcher(*arguments)
 
     return cast(Function, call)
+
+
+def _compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
+    """Load the stored code, or compile it. A damaged store, or a full disk, costs only time."""
+    try:
+        dispatcher.compile(signature)
+    except (EOFError, OSError, pickle.UnpicklingError):
+        with suppress(OSError):
+            if not dispatcher.signatures:
+                dispatcher.recompile()  # empties the store's index
+                dispatcher.compile(signature)
+        if not dispatcher.signatures:
+            dispatcher._cache.disable()

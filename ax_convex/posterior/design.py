@@ -6,8 +6,8 @@ from math import log
 
 import numpy as np
 
-from ax_convex.data.forms import Form
 from ax_convex.data.inputs import Floats
+from ax_convex.data.options import Options
 from ax_convex.posterior import priors, records
 from ax_convex.posterior.atoms import GROWING, NEAREST_POLE
 from ax_convex.posterior.evaluation import design_positions, in_bounds, in_frame
@@ -16,7 +16,7 @@ from ax_convex.posterior.shapes import has_family, shape_prior
 from ax_convex.posterior.units import Frame
 
 _NEAR_AN_END = np.array([1e-7, 1e-5, 3e-4, 2e-3, 8e-3])
-_GRID = np.concatenate([np.linspace(0, 1, 33), _NEAR_AN_END, 1 - _NEAR_AN_END])
+_GRID = np.concatenate([np.linspace(0, 1, records.GRID_STEPS + 1), _NEAR_AN_END, 1 - _NEAR_AN_END])
 _OUTWARD = np.linspace(0, 1, 12)[1:]  # from the frame to a bound, in the log of the distance
 _CLOSEST_NODES = 1e-11
 
@@ -35,20 +35,22 @@ def fills_a_decade(position: Floats, span: float) -> float:
     return float(np.interp(log(filled), np.log(priors.DECADE), [0, 1]))
 
 
-def record_without_data(form: Form, frame: Frame, position: Floats) -> Record:
+def record_without_data(options: Options, frame: Frame, position: Floats) -> Record:
     """A model's record with its prior, its axis and its nodes, for points at these positions."""
     record = new_record(records.MODEL)
     record.fixed_terms, record.floor, record.ceiling = 1, -np.inf, np.inf
     record.height_halvings, record.clipped_at[:], span = 1, (-np.inf, np.inf), frame.span
     decade = max(fills_a_decade(frame.design, span), _grows_by_factors(frame.design, span))
-    _set_prior(record, form, decade)
+    _set_prior(record, options, decade)
     _set_axis(record, frame)
+    record.axis.warps_affinely = options.form.convex
     _set_nodes(record, in_frame(record, position))
     return record
 
 
-def _set_prior(record: Record, form: Form, decade: float) -> None:
-    prior = priors.FITTED[form.family]
+def _set_prior(record: Record, options: Options, decade: float) -> None:
+    form = options.form
+    prior = priors.PSYCHOMETRIC if options.is_psychometric else priors.FITTED[form.family]
     for name in prior._fields[1:]:
         record.prior[name] = getattr(prior, name)
     kinds = np.append(prior.kinds, decade * priors.POWER_OF_X_ODDS)
@@ -58,6 +60,8 @@ def _set_prior(record: Record, form: Form, decade: float) -> None:
     record.prior.cumulative_kinds[:] = np.cumsum(chances) / chances.sum()
     record.prior.first_atom, record.prior.rare_odds = priors.FIRST_ATOM_ODDS, priors.RARE_KIND_ODDS
     record.prior.more_atoms = priors.MORE_ATOM_ODDS[form.family]
+    if options.is_psychometric:
+        record.prior.more_atoms = priors.PSYCHOMETRIC_ATOM_ODDS
     record.prior.faintness = priors.CONVEX_FAINTNESS if form.convex else 0.0
     record.log_factors[:], record.log_factors_per_atom[:], record.obeys[:] = shape_prior(form)
     record.decade = decade

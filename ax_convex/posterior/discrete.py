@@ -22,7 +22,8 @@ def set_discrete_likelihood(
 ) -> tuple[float, float]:
     """Set the likelihood of answers or counts. Returns the centre and the unit of the model.
 
-    A chance is a sum of atoms on the logit scale, unless it must be convex or meet known points.
+    A chance is a sum of atoms on the logit scale between its limits, unless it must be convex or
+    meet known points.
     """
     results, own, binary = rows.results, slice(record.results), options.noise == "binary"
     record.likelihood = records.BINOMIAL if binary else records.COUNTS
@@ -31,9 +32,12 @@ def set_discrete_likelihood(
     record.freedom[own] = np.bincount(rows.row, results.freedom)
     squares = np.bincount(rows.row, results.freedom * results.own_variance)
     record.own_variance[own], record.has_sems = squares / np.maximum(record.freedom[own], 1), False
+    record.known_variance = priors.KNOWN_SD_IF_DISCRETE**2
     record.logit = binary and not options.form.convex and not options.known_points
     if record.logit:
-        record.centre, record.unit = 0.0, options.sign * priors.LOGIT_RANGE
+        extent = priors.PSYCHOMETRIC_RANGE if options.is_psychometric else priors.LOGIT_RANGE
+        record.centre, record.unit, record.lapse = 0.0, options.sign * extent, options.most_lapse
+        record.chance_limits[:] = np.sort(np.abs(options.limits))
         return 0.0, 1.0
     record.centre, record.unit = options.sign * centre, options.sign * unit
     return centre, unit
@@ -45,23 +49,26 @@ def set_working_gaussian(record: Record, fitted: Floats | None) -> None:
     This is one step of Fisher scoring, with the score and the information averaged over the pilot's
     draws. With no pilot yet, it starts from the data, shrunk toward their mean.
     """
-    size = record.measured
+    size = record.results
     count, observed = record.weight[:size], record.observed[:size]
     if not size:
         return
     margin = 1 / (2 + np.maximum(count, np.sqrt(count.sum())))
     binary = record.likelihood == records.BINOMIAL
+    low, span = record.chance_limits[0], np.ptp(record.chance_limits) - record.lapse / 2
     if fitted is None:
         rate = np.full(size, np.average(observed, weights=count))
         rate = (rate + observed * count / 4) / (1 + count / 4)
-        values = logit(rate.clip(margin / 4, 1 - margin / 4))[None]
+        values = logit(((rate - low) / (span or 1)).clip(margin / 4, 1 - margin / 4))[None]
     else:
-        values = record.centre + record.unit * fitted
+        values = record.centre + record.unit * fitted[:, record.point[:size]]
         rate = values.mean(axis=0)
     if record.logit:
-        chances = expit(values)
-        information = np.maximum(np.mean(chances * (1 - chances), axis=0), _LEAST_INFORMATION)
-        working = values.mean(axis=0) + (observed - chances.mean(axis=0)) / information
+        shares = expit(values.clip(-30, 30))
+        chances, slopes = low + span * shares, span * shares * (1 - shares)
+        gains = slopes / (chances * (1 - chances))
+        information = np.maximum(np.mean(slopes * gains, axis=0), _LEAST_INFORMATION)
+        working = values.mean(axis=0) + np.mean((observed - chances) * gains, axis=0) / information
         information *= np.where(np.isin(observed, (0, 1)), _SHARE_IF_ALL_ALIKE, 1)
     elif binary:
         rate = rate.clip(margin, 1 - margin)

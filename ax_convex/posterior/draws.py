@@ -134,6 +134,12 @@ class Draws:
         """By draw and position, within the bounds or past them."""
         return self.free.at(position)
 
+    @cached_property
+    def control(self) -> Floats:
+        """By draw, the value of ``Fit.control`` in the average block."""
+        trace = self.fit.trace(len(self.fit.given), self.quick, strict=False)
+        return trace.curves(np.array([0.5]))[:, 0]
+
     # What follows from them.
 
     @cached_property

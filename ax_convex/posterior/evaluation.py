@@ -9,8 +9,8 @@ import numpy as np
 from ax_convex.data.inputs import Floats, Indices
 from ax_convex.posterior.atoms import add_atoms, warp
 from ax_convex.posterior.compiled import any_int, entry_point
-from ax_convex.posterior.likelihoods import dispersion_of, linked, smooth_variances
-from ax_convex.posterior.rare import fill_curve, fill_mixture, rare_kind, recorded_intercept
+from ax_convex.posterior.likelihoods import apply_link, dispersion_of, smooth_variances
+from ax_convex.posterior.rare import fill_curve, fill_rare_chance, rare_kind, recorded_intercept
 from ax_convex.posterior.records import Record
 from ax_convex.posterior.shapes import flags_of
 
@@ -106,16 +106,12 @@ def _curves_at(
             for i in range(size):
                 curve[i] *= draw.weights[1]
         add_atoms(model, draw, model.fixed_terms, position, along, curve, column, probes)
-        chance, shift = warped, warped_along
-        fill_mixture(model, draw, position, along, chance, shift)
-        if what == CURVE:
-            fill_curve(model, draw, curve, chance, shift, curve)
-        else:
-            for i in range(size):
-                curve[i] = chance[i] if what == RARE_CHANCE else curve[i] + shift[i]
-        if what == CURVE and model.logit:
-            for i in range(size):
-                curve[i] = linked(model, curve[i]) * np.sign(model.unit)
+        if what == RARE_CHANCE:
+            fill_rare_chance(model, draw, position, along, curve)
+        elif what == CURVE:
+            fill_rare_chance(model, draw, position, along, column)
+            fill_curve(model, draw, curve, column, curve)
+            apply_link(model, draw, curve)
 
 
 @entry_point

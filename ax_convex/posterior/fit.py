@@ -6,11 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
+from ax_convex.data.pool import Pool
 from ax_convex.fitting.data import NO_DATA, Data
 from ax_convex.fitting.recording import with_inferred_noise
 from ax_convex.posterior import sampling
 from ax_convex.posterior.hierarchy import GroupChains
 from ax_convex.posterior.model import models_of
+from ax_convex.posterior.results import block_ids
 from ax_convex.posterior.sampling import Chains, sample
 from ax_convex.posterior.trace import Trace
 
@@ -32,6 +36,21 @@ class Fit:
         options = with_inferred_noise(pools, self.given[0].options)
         return [replace(data, options=options, settled=True) for data in self.given]
 
+    @cached_property
+    def has_blocks(self) -> bool:
+        return len(block_ids(self.given)) > 1
+
+    @cached_property
+    def control(self) -> Data | None:
+        """A status quo that is off the curve, if it has blocks to tie together. It comes last."""
+        first, told = self.groups[0], self.given[0].control
+        if not (told and self.has_blocks):
+            return None
+        options = replace(first.unclipped.in_force, known_points=None)
+        told = replace(told, x=np.full(len(told), first.domain.from_unit(np.array(0.5))))
+        pool = Pool.of(told, first.domain, options)
+        return Data(first.domain, options, pool, screened=True, settled=True)
+
     def trace(self, place: int, quick: bool, strict: bool) -> Trace:
         """One group's. Row i of every group's trace is from the same joint draw.
 
@@ -47,14 +66,14 @@ class Fit:
         if not any(data.pool for data in self.groups):
             raise ValueError(NO_DATA)
         order = sorted(range(len(self.groups)), key=lambda place: _contents(self.groups[place]))
-        models = models_of([self.groups[place] for place in order], coarse=quick)
+        models = models_of([self.groups[place] for place in order], self.control, coarse=quick)
         if len(order) == 1:
             effort = sampling.QUICK if quick else sampling.FULL
             chains = Chains(models, effort.chains, self.seed)
         else:
             effort = sampling.QUICK_FOR_GROUPS if quick else sampling.FULL_FOR_GROUPS
             chains = GroupChains(models, effort.chains, self.seed)
-        return dict(zip(order, sample(chains, effort, strict), strict=True))
+        return dict(zip([*order, len(order)], sample(chains, effort, strict), strict=False))
 
 
 def _contents(data: Data) -> tuple[list[float], ...]:

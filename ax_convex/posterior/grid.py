@@ -81,11 +81,14 @@ def shaped_grid(trace: Trace, data: Data, knots: Floats) -> Grid:
     model, values = trace.model, trace.on_axis(data.domain)(knots)
     knowledge = Knowledge.of(model.options, data.domain)
     flags = flags_of_rows(knots, (values - model.centre) / model.unit)
-    kept = trace.keeps_knowledge & (model.record.obeys[flags] > 0)
+    obeys = model.record.obeys[flags] > 0
+    # The move onto several known points can bend a draw slightly the wrong way. That is mended.
+    kept = trace.keeps_knowledge & (trace.keeps_shape if len(knowledge.position) > 1 else obeys)
     if not kept.any():  # as when known points leave the shape no room
-        kept = ~kept
-        values = np.array([knowledge.form.minorant(knots, row)(knots) for row in values])
-        values = knowledge.imposed(knots, values)
+        kept, obeys = ~kept, kept
+    if (bent := kept & ~obeys).any():
+        mended = np.array([knowledge.form.minorant(knots, row)(knots) for row in values[bent]])
+        values[bent] = knowledge.imposed(knots, mended)
     # What is left to mend here is rounding, and a dip past a limit between two nodes.
     values = values[kept].clip(*knowledge.limits)
     values[:, np.searchsorted(knots, knowledge.position)] = knowledge.value

@@ -13,6 +13,7 @@ from ax_convex.posterior.compiled import any_flag, any_int, compiled
 from ax_convex.posterior.randomness import Stream, normal, uniform
 from ax_convex.posterior.records import (
     OWN_SIZE,
+    OWN_SIZES,
     SHIFT,
     STRETCH,
     Record,
@@ -33,14 +34,19 @@ def fill_shared(model: Record, state: Record, shared: Record) -> None:
 
 
 @compiled
-def _log_prior_of_traits(state: Record) -> float:
-    traits, total = state.draw.traits, 0.0
+def _log_prior_of_traits(model: Record, state: Record) -> float:
+    """It takes in the normaliser of the shape's factor, which depends on the own atoms' size."""
+    traits, last = state.draw.traits, len(OWN_SIZES) - 1
+    place = (traits[OWN_SIZE] - OWN_SIZES[0]) / (OWN_SIZES[1] - OWN_SIZES[0])
+    place = min(max(place, 0.0), last - 1e-9)
+    below, share = int(place), place % 1
+    total = -(1 - share) * model.log_mass[below] - share * model.log_mass[below + 1]
     for trait in range(SHIFT, OWN_SIZE + 1):
         gap = traits[trait] - state.trait_mean[trait]
         if trait == SHIFT:
             gap -= state.shift_slope * expm1(traits[STRETCH])
         total -= (gap / state.trait_sd[trait]) ** 2 / 2
-    return total
+    return float(total)
 
 
 @compiled
@@ -56,7 +62,7 @@ def nudge_trait(
     traits, terms = state.draw.traits, state.draw.terms
     fit, occam = factorise(model, state, terms)
     whiten(state, terms)
-    before, shift, prior = traits[trait], traits[SHIFT], _log_prior_of_traits(state)
+    before, shift, prior = traits[trait], traits[SHIFT], _log_prior_of_traits(model, state)
     stride = 1.0 if trait == OWN_SIZE or uniform(random) < 0.5 else exp(finest * uniform(random))
     traits[trait] += 2 * stride * state.trait_sd[trait] * normal(random)
     if trait == STRETCH:  # about the prior's pivot, or about any place
@@ -65,7 +71,7 @@ def nudge_trait(
     if trait != OWN_SIZE:
         fill_shared(model, state, shared)
     new_fit, new_occam = factorise(model, state, terms)
-    gain = new_fit - fit + new_occam - occam + _log_prior_of_traits(state) - prior
+    gain = new_fit - fit + new_occam - occam + _log_prior_of_traits(model, state) - prior
     if not accept_or_reject(
         model, state, terms, any_flag(False), gain, draw_memory(random), random
     ):

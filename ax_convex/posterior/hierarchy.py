@@ -1,11 +1,11 @@
 """Chains for several groups: f_g(x) = level_g + height_g * f(warp_g(x)) + atoms of its own.
 
-A sweep takes three Gibbs steps. Each group's curve is updated as a single curve is, with the shared
-curve f as one more term. Then f is updated as a single curve too, from what all the groups' results
-say of it. Last come the means and the scales of the groups' traits.
+The target is the product of the prior of f with its shape's factor, the priors of the traits' law,
+and for each group with results: the priors of its traits and atoms, its likelihood, and its shape's
+factor over that factor's mass. A group with no results is drawn given all that.
 
-The step for f is approximate. It sees f's own shape in place of each group's, and the Gaussian part
-of each likelihood. Every draw that is kept is taken after the group's own step, which is exact.
+A sweep takes three steps. Each group's curve is updated as a single curve is, with f as one more
+term. Then f is, as in ``shared_moves.py``. Last come the means and the scales of the traits.
 """
 
 from __future__ import annotations
@@ -16,19 +16,16 @@ import numpy as np
 
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.posterior import priors, records
-from ax_convex.posterior.design import record_without_data
-from ax_convex.posterior.evaluation import design_positions
+from ax_convex.posterior.evaluation import ORDINARY, curves_at, flags_of_rows, in_bounds
 from ax_convex.posterior.model import Model
-from ax_convex.posterior.randomness import Stream
-from ax_convex.posterior.records import HEIGHT, LEVEL, SHIFT, STRETCH, Record
-from ax_convex.posterior.sampling import Chains, new_states, run_states
+from ax_convex.posterior.prior_draws import prior_atoms
+from ax_convex.posterior.records import HEIGHT, LEVEL, OWN_SIZES, SHIFT, STRETCH, Record
+from ax_convex.posterior.sampling import Chains, run_states
+from ax_convex.posterior.shared_curve import SharedCurve
 from ax_convex.posterior.trace import Trace
 
-_MOST_POOLED = 120  # more points than this are merged into runs of neighbours
-_LEAST_PRECISION = 1e-12
-_KNOWN_AS_RESULTS = 20
 _SWEEPS_BEFORE_RARE = 40
-_PAST_THE_BOUNDS = np.array([-0.02, 1.02])  # where the shared curve's range is also judged
+_DRAWS_FOR_A_MASS = 400
 
 
 class Population:
@@ -99,81 +96,57 @@ class Population:
         states["shift_slope"] = self.slopes[SHIFT][:, None]
 
 
-class SharedCurve:
-    """For each chain, a single curve whose data are all the groups' results, mapped onto it."""
+def log_mass(record: Record, shared: Record, strict: bool, random: np.random.Generator) -> Floats:
+    """The log of the prior mean of a group's shape factor, at each of the ``OWN_SIZES``.
 
-    def __init__(self, models: Sequence[Model], chains: int) -> None:
-        measured = np.array([model.record.measured for model in models])
-        used = [model.record.points * (model.record.measured > 0) for model in models]
-        self.group = np.repeat(np.arange(len(models)), used)
-        self.point = np.concatenate([np.arange(count) for count in used])
-        self.known = self.point >= measured[self.group]
-        size = min(len(self.point), _MOST_POOLED)
-        self.starts = np.arange(size) * len(self.point) // size
-        self.record = record_without_data(models[0].options.form, models[0].frame, np.zeros(size))
-        self.record.measured = size
-        self.record.precisions_given = self.record.limits_may_fail = True
-        past = slice(self.record.nodes, self.record.nodes + len(_PAST_THE_BOUNDS))
-        self.record.position[past], self.record.nodes = _PAST_THE_BOUNDS, past.stop
-        self.record.design_position[past] = design_positions(self.record, _PAST_THE_BOUNDS)
-        self.records, self.states = np.zeros(chains, records.MODEL), new_states(1, chains)
-        self.records[:] = self.record
-        order = self.record.check_order[: self.record.checked]
-        self.checked = np.append(np.arange(size), order[order >= size])
-        self.records["checked"] = len(self.checked)
-
-    @property
-    def draws(self) -> Record:
-        return self.states["draw"][0].copy()
-
-    def update(self, groups: Record, random: Stream) -> None:
-        """One sweep of the shared curve's chain, given the groups' states."""
-        at, size = np.s_[:, self.group, self.point], len(self.starts)
-        height = groups["draw"]["weights"][:, self.group, 1]
-        precision = groups["precision"][at] * height**2
-        # At its true precision, a known point would leave the shared curve no room to move.
-        usual = precision[:, ~self.known].mean(axis=1, keepdims=True)
-        precision[:, self.known] = np.minimum(precision[:, self.known], _KNOWN_AS_RESULTS * usual)
-        target = (
-            groups["columns"][..., 1, :][at] + (groups["target"][at] - groups["curve"][at]) / height
-        )
-        position, precision = groups["warped"][at], precision + _LEAST_PRECISION
-        sums = np.array([precision, precision * position, precision * target])
-        order = np.argsort(position, axis=1)[None]
-        sums = np.add.reduceat(np.take_along_axis(sums, order, axis=2), self.starts, axis=2)
-        position, states = sums[1] / sums[0], self.states[0]
-
-        states["precision"][:, :size], states["target"][:, :size] = sums[0], sums[2] / sums[0]
-        self.records["position"][:, :size] = position
-        self.records["design_position"][:, :size] = design_positions(self.record, position)
-        order = np.argsort(self.records["position"][:, self.checked], axis=1)
-        self.records["check_order"][:, : len(self.checked)] = self.checked[order]
-        run_states(self.records, self.states, self.draws, random, 1, 1)
+    Small atoms seldom break a shape, so without this the factor would pull their size toward 0. It
+    is found by simple Monte Carlo, for a group that reads one of these shared curves as it is.
+    """
+    draws, shared = (
+        prior_atoms(record, _DRAWS_FOR_A_MASS, random),
+        np.resize(shared, _DRAWS_FOR_A_MASS),
+    )
+    nodes = in_bounds(record, record.position[record.check_order[: record.checked]])
+    own = curves_at(record, draws, shared, nodes, ORDINARY)
+    draws["weights"][:, 1] = 1
+    common, masses = curves_at(record, draws, shared, nodes, ORDINARY) - own, []
+    for size in OWN_SIZES:
+        flags = flags_of_rows(nodes, common + np.exp(size) * own)
+        logs = record.log_factors[flags] + (draws["terms"] - 2) * record.log_factors_per_atom[flags]
+        masses.append(np.mean(np.exp(logs) * (record.obeys[flags] if strict else 1)))
+    return np.log(np.maximum(masses, 1 / _DRAWS_FOR_A_MASS))
 
 
 class GroupChains(Chains):
     def __init__(self, models: Sequence[Model], count: int, seed: int) -> None:
-        convex = models[0].options.form.convex
-        odds = priors.CONVEX_OWN_ATOM_ODDS if convex else priors.OWN_ATOM_ODDS
-        for model in models:
-            prior, model.record.fixed_terms = model.record.prior, 2
-            prior.first_atom, prior.more_atoms = odds
-            # Through a known point, a rare kind can take the place of whole groups.
-            model.record.allows_rare &= not model.options.known_points
         super().__init__(models, count, seed)
-        self.shared = SharedCurve(models, count)
-        self.population, self.learning = Population(count, convex, self.random), False
-        self.population.impose(self.states)
+        self.groups = np.s_[:, : len(models) - self.has_control]
+        groups, convex = models[self.groups[1]], models[0].options.form.convex
+        for model in groups:
+            prior, model.record.fixed_terms = model.record.prior, 2
+            odds = priors.CONVEX_OWN_ATOM_ODDS if convex else priors.OWN_ATOM_ODDS
+            prior.first_atom, prior.more_atoms = odds
+        self.shared = SharedCurve(groups, count)
+        self.population = Population(count, convex, self.random)
+        self.population.impose(self.states[self.groups])
+        self.learning = self.exact = False
         self.informed = np.unique(self.shared.group).tolist()
-        draws = self.states["draw"]
+        draws = self.states[self.groups]["draw"]
         draws["terms"], draws["weights"][..., 1] = 2, 1
         draws["traits"][..., SHIFT:] = self.population.mean[:, None, SHIFT:LEVEL]
 
     def set_target(self, robust: bool, strict: bool, aimed: bool = False) -> None:
         """In the first stage no group has atoms of its own, so the shared curve is fitted first."""
-        super().set_target(robust, strict, aimed)
-        starts_learning = robust and not self.learning
+        starts_learning, first = robust and not self.learning, self.models[0].record
         self.shared.records["strict"], self.learning = strict, robust
+        # While Gaussian data are being approached, the surrogate's own steps are quicker. They
+        # often take a group outside a strict support, from where it would accept any move back.
+        self.exact = robust or first.likelihood != records.GAUSSIAN
+        strict = strict and self.exact
+        masses = log_mass(first, self.shared.draws, strict, self.random) if robust else 0
+        for model in self.models:
+            model.record.log_mass[:] = masses
+        super().set_target(robust, strict, aimed)
         self.records["prior"]["first_atom"] *= self.learning
         if starts_learning:  # a rare kind would otherwise take up the differences between groups
             self.records["allows_rare"] = False
@@ -189,14 +162,14 @@ class GroupChains(Chains):
     def run(self, draws: int, thinning: int = 1) -> list[Trace]:
         kept = np.zeros((*self.states.shape, draws), records.DRAW)
         shared = np.zeros((len(self.states), draws), records.DRAW)
-        tallies = np.zeros((len(self.models), self.records["rows"].max(), 2))
+        tallies = np.zeros((len(self.models), self.records["rows"].max(), records.TALLIES))
         for index in range(draws):
             for _ in range(thinning):
                 shared[:, index] = seen = self.shared.draws
                 last, tally = run_states(self.records, self.states, seen, self.stream, 1, 1)
-                self.shared.update(self.states, self.stream)
+                self.shared.update(self.records, self.states, self.stream, self.exact)
                 if self.learning:
-                    self.population.update(self.states, self.informed)
+                    self.population.update(self.states[self.groups], self.informed)
             kept[..., index] = last[..., 0]
             tallies += tally
         return self._gathered(kept, shared, tallies)

@@ -14,9 +14,9 @@ from ax_convex.posterior.acceptance import copy_into, log_factor_of, set_shape, 
 from ax_convex.posterior.chance import step, step_chance
 from ax_convex.posterior.compiled import any_int, compiled
 from ax_convex.posterior.elementary import vector_exp, vector_log
-from ax_convex.posterior.likelihoods import score_ordinary, score_rare, set_ordinary
+from ax_convex.posterior.likelihoods import log_gaussian, score_ordinary, score_rare
 from ax_convex.posterior.randomness import Stream, binomial, normal, uniform
-from ax_convex.posterior.rare import aim_rare_kind, fill_mixture, rare_kind
+from ax_convex.posterior.rare import aim_rare_kind, fill_rare_chance, known_law, rare_kind
 from ax_convex.posterior.records import (
     CHANCE_COORDINATES,
     NOISE_SD,
@@ -32,11 +32,9 @@ _MOST_COMPARED = 12  # rows, of which an aimed proposal takes the one furthest f
 
 
 @compiled
-def set_mixture(model: Record, state: Record) -> None:
-    size = model.nodes
-    chance, shift = state.chance[:size], state.shift[:size]
-    position, along = model.position[:size], model.design_position[:size]
-    fill_mixture(model, state.draw, position, along, chance, shift)
+def set_chance(model: Record, state: Record) -> None:
+    position, along = model.position[: model.nodes], model.design_position[: model.nodes]
+    fill_rare_chance(model, state.draw, position, along, state.chance[: model.nodes])
 
 
 @compiled
@@ -58,8 +56,10 @@ def _sum_over_kinds(model: Record, state: Record) -> float:
         total += model.count[row] * density[row]
         state.slip_share[row] = model.log_slip_odds[row] - density[row]
         most = max(most, state.slip_share[row])
-    for known in range(model.measured, model.points):  # the prior of g's distance from it
-        total -= (state.shift[known] / priors.LEVEL_SD) ** 2 / 2
+    for row in range(model.results, model.rows):
+        base, gain, variance = known_law(model, state, row)
+        miss = model.observed[row] - base - gain * state.curve[model.point[row]]
+        total += 0.0 if state.left_out[row] else log_gaussian(miss * miss, variance)
     odds = exp(-most)
     for row in range(model.results):
         state.slip_share[row] = vector_exp(state.slip_share[row] - most)
@@ -110,10 +110,7 @@ def _accepts(
     gain -= log(uniform(random))
     for index in range(first, last):
         model, state = models[index], states[index]
-        set_mixture(model, state)
-        if model.points > model.measured:  # known points make g move with the rare kind
-            set_ordinary(model, state, state.curve)
-            score_ordinary(model, state)
+        set_chance(model, state)
         state.proposed_evidence = _sum_over_kinds(model, state)
         gain += state.proposed_evidence - state.evidence - state.log_factor
     # 2. The shapes' factors, and then the kinds.
@@ -249,4 +246,4 @@ def update_kinds(models: Record, states: Record, random: Stream) -> None:
     for index in range(count):
         if models[index].fixed_terms > 1:
             _nudge_odds(models, states, index, random)
-        set_mixture(models[index], states[index])
+        set_chance(models[index], states[index])

@@ -8,9 +8,8 @@ from __future__ import annotations
 from math import exp, log, pi, sqrt
 
 from ax_convex.posterior.chance import normal_cdf
-from ax_convex.posterior.compiled import compiled
+from ax_convex.posterior.compiled import compiled, inlined
 from ax_convex.posterior.likelihoods import (
-    LEAST_SD,
     inflation_shape,
     log_gaussian,
     rare_variance,
@@ -20,7 +19,7 @@ from ax_convex.posterior.likelihoods import (
     set_ordinary,
 )
 from ax_convex.posterior.randomness import Stream, gamma, normal, uniform
-from ax_convex.posterior.rare import rare_kind
+from ax_convex.posterior.rare import RareKind, known_law, rare_kind
 from ax_convex.posterior.records import GAUSSIAN, Record
 
 _MOST_TRIES = 1000
@@ -85,30 +84,44 @@ def draw_latent(model: Record, state: Record, random: Stream) -> None:
             state.inflation[row] = 1 / max(precision, 1e-100)
 
 
+@inlined
+def row_gaussian(model: Record, state: Record, row: int, kind: RareKind) -> tuple[float, float]:
+    """What a row says of its ordinary value: a precision, and that times a mean."""
+    if model.likelihood != GAUSSIAN:
+        return model.working_precision[row], model.working_precision[row] * model.working_mean[row]
+    count = model.count[row] - state.left_out[row] - state.rare[row]
+    precision = count / (state.variance[row] * state.inflation[row])
+    pull = precision * state.reading[row]
+    if state.rare[row] > 0:
+        weight = state.rare[row] * kind.slope / rare_variance(model, state, row, kind)
+        precision += weight * kind.slope
+        pull += weight * (model.observed[row] - kind.intercept)
+    return precision, pull
+
+
 @compiled
 def pool_rows(model: Record, state: Record) -> None:
     """Set each point's target for the sum of the atoms, and that target's precision."""
     kind = rare_kind(model, state.draw)
     for i in range(model.points):
         state.target[i] = state.precision[i] = 0.0
-    for row in range(model.results if model.likelihood == GAUSSIAN else 0):
-        i, rare = model.point[row], state.rare[row]
-        shift, count = state.shift[i] + model.offset[row], model.count[row] - state.left_out[row]
-        precision = (count - rare) / (state.variance[row] * state.inflation[row])
-        state.target[i] += precision * (state.reading[row] - shift)
-        if rare > 0:
-            weight = rare * kind.slope / rare_variance(model, state, row, kind)
-            state.target[i] += weight * (model.observed[row] - kind.intercept - kind.slope * shift)
-            precision += weight * kind.slope
-        state.precision[i] += precision
-    for i in range(model.measured):
-        if model.likelihood != GAUSSIAN:
-            state.target[i], state.precision[i] = model.working_mean[i], model.working_precision[i]
-        elif state.precision[i] > 0:
+    for row in range(model.rows):
+        # The row's value is ``base + gain`` times that sum.
+        if row < model.results:
+            gain, (precision, pull) = (
+                1 + state.block_scale[row],
+                row_gaussian(model, state, row, kind),
+            )
+            base = state.block_level[row] + gain * model.offset[row]
+        else:
+            base, gain, variance = known_law(model, state, row)
+            precision = 0.0 if state.left_out[row] else 1 / variance
+            pull = precision * model.observed[row]
+        state.target[model.point[row]] += gain * (pull - precision * base)
+        state.precision[model.point[row]] += gain * gain * precision
+    for i in range(model.points):
+        if state.precision[i] > 0:
             state.target[i] /= state.precision[i]
-    for row in range(model.results, model.rows):
-        state.target[model.point[row]] = model.observed[row]
-        state.precision[model.point[row]] = 0.0 if state.left_out[row] else LEAST_SD**-2
 
 
 @compiled
@@ -129,5 +142,5 @@ def log_likelihood_at_targets(model: Record, state: Record) -> float:
         if state.left_out[row]:
             total += model.log_slip_odds[row]
         elif row >= model.results:
-            total += log_gaussian(0.0, LEAST_SD**2)
+            total += log_gaussian(0.0, known_law(model, state, row)[2])
     return total

@@ -11,7 +11,7 @@ a Gaussian approximation to those, and ``excess`` is the Metropolis correction f
 
 from __future__ import annotations
 
-from math import cosh, exp, lgamma, log, log1p, pi, sqrt
+from math import copysign, cosh, exp, lgamma, log, log1p, pi, sqrt
 
 from ax_convex.data.inputs import Floats
 from ax_convex.posterior import priors
@@ -33,7 +33,7 @@ from ax_convex.posterior.records import (
 )
 
 LEAST_SD = 1e-10
-"""The least SD of any result, which a known point has. Double precision resolves no less."""
+"""The least SD of any result. Double precision resolves no less."""
 _EVEN_FREEDOM = 1e6  # of an inflation that is all but 1
 _LEAST_RATE = 1e-12
 _LEAST_LOG_DENSITY = -1e7  # a lower one would swamp the other rows' in a sum
@@ -100,12 +100,17 @@ def sem_evidence(model: Record, row: int, law: tuple[float, float]) -> tuple[flo
     return freedom / 2, freedom / 2 * model.own_variance[row] / bias
 
 
+@inlined
+def in_block(model: Record, state: Record, atoms: Floats, row: int) -> float:
+    """The value of g at a row and in its block, given the sum of the atoms at each point."""
+    value = atoms[model.point[row]] + model.offset[row]
+    return float(value + state.block_level[row] + state.block_scale[row] * value)
+
+
 @compiled
 def set_ordinary(model: Record, state: Record, atoms: Floats) -> None:
-    """Set the value of g at each row, given the sum of the atoms at each point."""
     for row in range(model.results):
-        point = model.point[row]
-        state.ordinary[row] = atoms[point] + state.shift[point] + model.offset[row]
+        state.ordinary[row] = in_block(model, state, atoms, row)
 
 
 @inlined
@@ -195,24 +200,37 @@ def dispersion_of(draw: Record) -> float:
 
 
 @compiled
-def linked(model: Record, value: float) -> float:
+def _link_span(model: Record, draw: Record) -> float:
+    """From the least chance to the greatest. The lapse rate is uniform up to its limit."""
+    lapse = model.lapse * normal_cdf(draw.traits[NOISE_SD])
+    return float(model.chance_limits[1] - lapse - model.chance_limits[0])
+
+
+@inlined
+def _linked(model: Record, span: float, value: float) -> float:
     """The inverse link: the probability or the rate at which the curve has this value."""
     rate = model.centre + model.unit * value
-    return 1 / (1 + exp(-rate)) if model.logit else rate
+    return float(model.chance_limits[0] + span / (1 + vector_exp(-rate)) if model.logit else rate)
 
 
 @compiled
-def _discrete_log_likelihood(model: Record, draw: Record, curve: Floats) -> float:
-    """The log likelihood of answers or counts, up to terms that do not depend on the curve.
+def apply_link(model: Record, draw: Record, curve: Floats) -> None:
+    """Under a logit link, turn sums of atoms into the convex form of the chance."""
+    if model.logit:
+        span = _link_span(model, draw)
+        for i in range(len(curve)):
+            curve[i] = copysign(_linked(model, span, curve[i]), model.unit)
 
-    They have one row for each point.
-    """
-    total, dispersion = 0.0, dispersion_of(draw)
-    for i in range(model.measured):
-        rate = max(linked(model, curve[i]), _LEAST_RATE)
+
+@compiled
+def _log_likelihood_of_curve(model: Record, state: Record, curve: Floats) -> float:
+    """That of answers or counts, up to terms that do not depend on the curve."""
+    total, dispersion, span = 0.0, dispersion_of(state.draw), _link_span(model, state.draw)
+    for i in range(model.results):
+        rate = max(_linked(model, span, in_block(model, state, curve, i)), _LEAST_RATE)
         count, events = model.weight[i], model.weight[i] * model.observed[i]
         if events > 0:
-            total += events * log(rate)
+            total += events * log(rate if model.likelihood == COUNTS else min(rate, 1.0))
         if model.likelihood == COUNTS:
             total -= (events + count / dispersion) * log1p(dispersion * rate)
         elif events < count:
@@ -221,11 +239,11 @@ def _discrete_log_likelihood(model: Record, draw: Record, curve: Floats) -> floa
 
 
 @compiled
-def count_log_likelihood(model: Record, state: Record) -> float:
-    """The log likelihood of counts, for updating their dispersion. Repeats scatter as Gaussians."""
-    total = _discrete_log_likelihood(model, state.draw, state.curve)
+def discrete_log_likelihood(model: Record, state: Record) -> float:
+    """For updating the lapse rate or the dispersion. Repeated counts scatter as Gaussians."""
+    total = _log_likelihood_of_curve(model, state, state.curve)
     dispersion = dispersion_of(state.draw)
-    for i in range(model.measured):
+    for i in range(model.results if model.likelihood == COUNTS else 0):
         if model.observed[i] > 0:
             events, size = model.weight[i] * model.observed[i], model.weight[i] / dispersion
             total += lgamma(events + size) - lgamma(size) + events * log(dispersion)
@@ -239,7 +257,8 @@ def excess(model: Record, state: Record, curve: Floats) -> float:
     """The true log likelihood of the curve, minus the Gaussian one that the regression uses."""
     if model.likelihood == GAUSSIAN:
         return 0.0
-    total = _discrete_log_likelihood(model, state.draw, curve)
-    for i in range(model.measured):
-        total += state.precision[i] * (state.target[i] - curve[i]) ** 2 / 2
+    total = _log_likelihood_of_curve(model, state, curve)
+    for row in range(model.results):
+        gap = model.working_mean[row] - in_block(model, state, curve, row)
+        total += model.working_precision[row] * gap * gap / 2
     return total

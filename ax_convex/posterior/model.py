@@ -15,7 +15,7 @@ from ax_convex.posterior.design import record_without_data
 from ax_convex.posterior.discrete import set_discrete_likelihood, set_working_gaussian
 from ax_convex.posterior.likelihoods import LEAST_SD
 from ax_convex.posterior.records import Record
-from ax_convex.posterior.results import known_points, rows_of, step_of
+from ax_convex.posterior.results import block_ids, known_points, rows_of, step_of
 from ax_convex.posterior.rows import Rows
 from ax_convex.posterior.units import Frame, running_median, span_of
 
@@ -54,7 +54,7 @@ class Model:
         options, centre, unit = data.unclipped.in_force, frame.centre, frame.unit
         known_at, known = known_points(data)
         position = np.append(rows.position, known_at)
-        record = record_without_data(options.form, frame, position)
+        record = record_without_data(options, frame, position)
         values, known = ((each - centre) / unit for each in (rows.results.value, known))
         coarse = coarse and not options.discrete_noise
         if coarse:
@@ -67,6 +67,7 @@ class Model:
             LEAST_SD**2 + record.stated_variance + (step_of(data) / unit) ** 2 / 12
         )
         record.typical, record.allows_rare = options.summary == "typical", options.noise != 0
+        record.known_variance = priors.FIRST_KNOWN_SD**2
         record.limits_may_fail = not options.discrete_noise
         if options.discrete_noise:
             centre, unit = set_discrete_likelihood(record, rows, options, centre, unit)
@@ -111,12 +112,15 @@ class Model:
         weight = may_be * (0.02 + np.minimum(self.roughness, 1) + 0.2 * at_an_end)
         record.suspicion[rows] = np.cumsum(weight) / (weight.sum() or 1)
 
-    def set_pilot(self, ordinary: Callable[[Floats], Floats] | None) -> None:
+    def set_pilot(
+        self, ordinary: Callable[[Floats], Floats] | None, of_blocks: Floats | float = 0.0
+    ) -> None:
         """Take from a first fit the noise's heights, the offsets within bins, and the proposals.
 
         Args:
             ordinary: Gives its draws of the ordinary result at any positions, in standard units.
                 None uses the data themselves.
+            of_blocks: What its block adds to each row.
         """
         record, rows = self.record, self.rows
         if self.options.discrete_noise:
@@ -135,7 +139,7 @@ class Model:
             own, offsets = slice(record.results), self._offsets(ordinary, pilot)
             record.offset[own] = rows.mean(offsets)
             record.scatter[own] = rows.scatter(self.values - offsets)
-            gaps = record.observed[own] - record.offset[own] - pilot[record.point[own]]
+            gaps = record.observed[own] - record.offset[own] - pilot[record.point[own]] - of_blocks
             record.pilot_square[own] = record.weight[own] * (gaps**2 + record.scatter[own])
 
     def _offsets(self, ordinary: Callable[[Floats], Floats] | None, pilot: Floats) -> Floats:
@@ -170,11 +174,19 @@ class Model:
         return float(np.sqrt(max(step**2 / 12 - seen * self.unit**2, 0)))
 
 
-def models_of(groups: Sequence[Data], coarse: bool = False) -> list[Model]:
-    """A model for each curve, all in the same units."""
-    rows = list(map(rows_of, groups))
-    frame = Frame.of(groups, rows)
-    return [Model.of(data, own, frame, coarse) for data, own in zip(groups, rows, strict=True)]
+def models_of(groups: Sequence[Data], control: Data | None, coarse: bool) -> list[Model]:
+    """A model for each curve, all in the same units. Any control comes last, and is a constant."""
+    every = [*groups, control] if control else groups
+    blocks = block_ids(every)
+    rows = [rows_of(data, blocks) for data in every]
+    frame = Frame.of(groups, rows[: len(groups)])._replace(results=sum(len(r.row) for r in rows))
+    models = [Model.of(data, own, frame, coarse) for data, own in zip(every, rows, strict=True)]
+    count = 1 + max(model.record.block.max() for model in models)
+    for model in models:
+        model.record.blocks = count
+    if control:
+        models[-1].record.prior.first_atom = 0
+    return models
 
 
 def _set_rows(record: Record, rows: Rows, values: Floats, known: Floats, unit: float) -> None:
@@ -183,6 +195,7 @@ def _set_rows(record: Record, rows: Rows, values: Floats, known: Floats, unit: f
     record.rows = record.results + len(known)
     own, of_known = slice(record.results), slice(record.results, record.rows)
     record.point[rows.row], record.side[rows.row] = rows.point, results.side
+    record.block[rows.row] = results.block
     record.count[own], record.weight[own] = count, np.bincount(rows.row, results.size) / count
     record.observed[own], record.raw_scatter[own] = rows.mean(values), rows.scatter(values)
     record.freedom[own] = rows.mean(results.freedom)

@@ -7,7 +7,7 @@ from math import exp, log
 from ax_convex.posterior import priors
 from ax_convex.posterior.compiled import compiled
 from ax_convex.posterior.likelihoods import (
-    count_log_likelihood,
+    discrete_log_likelihood,
     score_ordinary,
     score_rare,
     set_ordinary,
@@ -15,7 +15,7 @@ from ax_convex.posterior.likelihoods import (
 from ax_convex.posterior.randomness import Stream, normal, uniform
 from ax_convex.posterior.records import (
     BINOMIAL,
-    COUNTS,
+    GAUSSIAN,
     NOISE_COORDINATES,
     NOISE_SD,
     SEM_SPREAD,
@@ -25,8 +25,8 @@ from ax_convex.posterior.records import (
 
 @compiled
 def _log_likelihood(model: Record, state: Record) -> float:
-    if model.likelihood == COUNTS:
-        return count_log_likelihood(model, state)
+    if model.likelihood != GAUSSIAN:
+        return discrete_log_likelihood(model, state)
     score_ordinary(model, state)
     score_rare(model, state)
     total = state.log_sems
@@ -39,9 +39,9 @@ def _log_likelihood(model: Record, state: Record) -> float:
 @compiled
 def _coordinates_in_use(model: Record, draw: Record) -> int:
     """How many of the noise's coordinates affect this model's likelihood."""
-    if model.likelihood == BINOMIAL or not draw.learns_noise:
+    if (model.likelihood == BINOMIAL and model.lapse == 0) or not draw.learns_noise:
         return 0
-    if model.likelihood == COUNTS or model.constant_noise:
+    if model.likelihood != GAUSSIAN or model.constant_noise:
         return 1
     return NOISE_COORDINATES if model.has_sems else SEM_SPREAD
 
@@ -53,7 +53,7 @@ def update_noise(model: Record, state: Record, random: Stream) -> None:
     # 1. Coordinates that the likelihood ignores are drawn from their prior.
     for idle in range(_coordinates_in_use(model, draw), NOISE_COORDINATES):
         draw.traits[idle] = mean[idle] + sd[idle] * normal(random)
-    if model.likelihood == BINOMIAL:
+    if model.likelihood == BINOMIAL and model.lapse == 0:
         return
     # 2. If the noise was stated, propose that there is more than that, or no longer is.
     set_ordinary(model, state, state.curve)
@@ -69,7 +69,8 @@ def update_noise(model: Record, state: Record, random: Stream) -> None:
     # 3. A random walk in each coordinate, with a step size that is log-uniform.
     for trait in range(_coordinates_in_use(model, draw)):
         before = draw.traits[trait]
-        stride = exp(-3 * uniform(random)) * (0.7 if trait == NOISE_SD else 3 * sd[trait])
+        is_tight = trait == NOISE_SD and model.likelihood != BINOMIAL
+        stride = exp(-3 * uniform(random)) * (0.7 if is_tight else 3 * sd[trait])
         draw.traits[trait] = after = before + stride * normal(random)
         proposed = _log_likelihood(model, state)
         prior = ((before - mean[trait]) ** 2 - (after - mean[trait]) ** 2) / (2 * sd[trait] ** 2)

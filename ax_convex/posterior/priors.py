@@ -117,6 +117,13 @@ TURN_OVER_DECADES = 0.005
 """The factor then on a convex curve that is not monotone, within the bounds or past them."""
 LOGIT_RANGE = 8.0
 """The rough range of a chance on the logit scale."""
+PSYCHOMETRIC_RANGE = 20.0
+PSYCHOMETRIC = FITTED["sigmoid"]._replace(
+    kinds=(0.5, 0.0, 0.0, 0.05, 0.12, 0.12, 0.06, 0.07, 0.08, 0.0), step_width=Normal(-1.3, 0.7)
+)
+PSYCHOMETRIC_ATOM_ODDS = 0.7
+"""In place of those under ``guess`` or ``lapse``. The curve then runs from one limit to the other,
+so its logit has no plateaus, and is most often close to a line."""
 
 # The factor by which the prior is multiplied for a curve of each shape, by the family stated. A
 # peak is turned over to be a valley first, and a concave curve to be a convex one. A factor scales
@@ -143,6 +150,12 @@ SHAPE_POWER_IF_RARE = 0.4
 """The power to which those factors are raised if rare results count in the curve. Ordinary results
 pin g down, so a full factor would pull the rare chance toward what most easily keeps the shape,
 though its simple family seldom gives the true shape exactly."""
+
+KNOWN_WEIGHT, FIRST_KNOWN_SD, KNOWN_SD_IF_DISCRETE = 100.0, 0.05, 0.005
+"""The chains read a known point as the mean of so many of the quietest results, and each draw is
+then moved onto it. The SDs are for before the noise is known, and for answers and counts."""
+KNOWN_SLACK_IF_RARE = 0.15
+"""Its SD grows by this share of what rare results add there, since p has only a simple family."""
 
 # The noise.
 PILOT_TOP_ERROR = 0.22
@@ -247,13 +260,12 @@ GROUP_TRAITS = {
 CONVEX_GROUP_TRAITS = GROUP_TRAITS | {
     "shift": Trait(Normal(0.0, 0.03), Normal(-4.5, 0.2), freedom=30.0),
     "stretch": Trait(Normal(0.0, 0.05), Normal(-2.0, 1.0), freedom=6.0),
-    "own_size": Trait(Normal(0.0, 1e-3), Normal(-0.7, 1e-3)),
+    "own_size": Trait(Normal(-0.5, 0.8), Normal(-0.7, 0.4)),
 }
 """An S-curve or a valley has a place, which groups often shift. Convex groups more often differ in
 their rate or their form. If they could shift freely, unrelated ones would pass for parts of one
-long curve. Their own atoms are as large as a single curve's, since one group may be steep at an end
-that it has not measured. The law of that size is fixed, and not learnt: small atoms never break
-convexity, so the groups' shape factors would pull it toward 0, the more so the more groups."""
+long curve. Their own atoms are nearly as large as a single curve's, since one group may be steep
+at an end that it has not measured."""
 PIVOT_SD = 0.5
 """The SD of the x about which groups are stretched, and of the y about which they are scaled."""
 OWN_ATOM_ODDS = (0.7, 0.65)
@@ -261,7 +273,17 @@ CONVEX_OWN_ATOM_ODDS = (1.5, 1.3)
 """The odds of one atom of a group's own against none, and of k + 1 against k."""
 GROUP_RANGE = 4.0
 """Past this range, the prior of a group's curve falls as the fourth power. An atom spans about 1
-within the bounds, but a group may read the shared curve past them, where it can be far steeper."""
+within the frame, but a group may read the shared curve past it, where it can be far steeper."""
+
+# Blocks.
+BLOCKS_DIFFER = 0.5
+"""The chance that they differ at all."""
+BLOCK_LEVEL, BLOCK_SCALE = Normal(-3.2, 1.6), Normal(-3.2, 1.2)
+"""If so, the log SDs of their levels and of their scales."""
+BLOCK_PIVOT_SD = 1.5
+"""The SD of the y about which they are scaled."""
+CONTROL_SD, CONTROL_NOISE_SD = 10.0, 0.3
+"""Of a status quo beside the curves: its value, and its noise's coordinate about theirs."""
 
 # Past the bounds.
 DRIFT_SD, DRIFT_OVER_DECADES = 0.18, -0.25

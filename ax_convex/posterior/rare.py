@@ -65,9 +65,14 @@ def aim_rare_kind(model: Record, draw: Record, value: float, ordinary: float) ->
 
 
 @compiled
-def _fill_rare_chance(
+def fill_rare_chance(
     model: Record, draw: Record, position: Floats, along: Floats, out: Floats
 ) -> None:
+    """Fill in p. ``along`` has the same positions on the design's axis."""
+    if not draw.has_rare:
+        for i in range(len(out)):
+            out[i] = 0.0
+        return
     fill_chance(draw.rare, priors.RARE_CHANCE, position, along, out)
     odds = exp(draw.traits[RARE_ODDS])
     most = 0.5 if model.typical else 1 - _LEAST_CHANCE
@@ -84,38 +89,18 @@ def recorded_intercept(model: Record, kind: RareKind) -> float:
 
 
 @compiled
-def fill_mixture(
-    model: Record, draw: Record, position: Floats, along: Floats, chance: Floats, shift: Floats
-) -> None:
-    """Fill in p, and the ``shift`` that takes the sum of the atoms to g.
-
-    The atoms pass through the known points. The shift is the polynomial that makes f do so too.
-    """
-    for i in range(len(chance)):
-        chance[i] = shift[i] = 0.0
-    if not draw.has_rare:
-        return
-    kind = rare_kind(model, draw)
-    for known in range(model.measured, model.measured if model.typical else model.points):
-        _fill_rare_chance(
-            model, draw, model.position[known:], model.design_position[known:], chance[:1]
-        )
-        value, here = model.observed[model.rows + known - model.points], model.position[known]
-        added = chance[0] * (recorded_intercept(model, kind) + (kind.slope - 1) * value)
-        needed = -added / (1 + chance[0] * (kind.slope - 1))
-        for i in range(len(shift)):
-            term = needed
-            for other in range(model.measured, model.points):
-                if other != known:
-                    term *= (position[i] - model.position[other]) / (here - model.position[other])
-            shift[i] += term
-    _fill_rare_chance(model, draw, position, along, chance)
+def known_law(model: Record, state: Record, row: int) -> tuple[float, float, float]:
+    """A known value is Gaussian about f. Returns a and b of ``f = a + b g``, and the variance."""
+    if not state.draw.has_rare or model.typical:
+        return 0.0, 1.0, model.known_variance
+    kind, chance = rare_kind(model, state.draw), state.chance[model.point[row]]
+    base, gain = chance * recorded_intercept(model, kind), chance * (kind.slope - 1)
+    slack = priors.KNOWN_SLACK_IF_RARE * (base + gain * model.observed[row])
+    return base, 1 + gain, model.known_variance + slack * slack
 
 
 @compiled
-def fill_curve(
-    model: Record, draw: Record, atoms: Floats, chance: Floats, shift: Floats, out: Floats
-) -> None:
+def fill_curve(model: Record, draw: Record, atoms: Floats, chance: Floats, out: Floats) -> None:
     """The curve, from the sum of the atoms: the mean result, or else the typical one."""
     counts = draw.has_rare and not model.typical
     intercept = slope = 0.0
@@ -124,5 +109,5 @@ def fill_curve(
         intercept, slope = recorded_intercept(model, kind), kind.slope
     low, high = model.clipped_at[0], model.clipped_at[1]
     for i in range(len(out)):
-        ordinary = min(max(atoms[i] + shift[i], low), high)
+        ordinary = min(max(atoms[i], low), high)
         out[i] = ordinary + counts * chance[i] * (intercept + (slope - 1) * ordinary)

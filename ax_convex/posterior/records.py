@@ -16,6 +16,8 @@ import numpy as np
 
 Record: TypeAlias = Any
 
+GRID_STEPS = 32
+"""The even steps across the frame, with which the nodes after the points begin."""
 MOST_TERMS = 21  # the fixed terms, and then the atoms
 MOST_MEASURED, MOST_KNOWN = 150, 24
 MOST_POINTS = MOST_MEASURED + MOST_KNOWN
@@ -27,14 +29,20 @@ MOST_ROWS = 5 * MOST_MEASURED + MOST_KNOWN  # ``rows.py`` keeps five sorts of re
 KIND, FLIPPED, ON_DESIGN_AXIS, PLACE, REACH, WIDTH, SIZE = range(7)
 ATOM_COLUMNS = SIZE + 1
 # A curve's traits. The first six are the coordinates of its noise, of which counts use the first
-# for their dispersion. The next four are 0 unless it is a group's: how its axis is moved, the log
-# size of its own atoms, and its log odds of a rare result. The last two weigh the fixed terms.
+# for their dispersion, and answers for their lapse rate. The next four are 0 unless it is a
+# group's: how its axis is moved, the log size of its own atoms, and its log odds of a rare result.
+# The last two weigh the fixed terms.
 NOISE_SD, BY_X, BY_HEIGHT, SEM_SPREAD, SEM_FREEDOM, SEM_BIAS = range(6)
 SHIFT, STRETCH, OWN_SIZE, RARE_ODDS, LEVEL, HEIGHT = range(6, 12)
 NOISE_COORDINATES, TRAITS = SHIFT, HEIGHT + 1
 # The coordinates of the rare kind: first those of its chance, as in ``chance.py``.
 CHANCE_COORDINATES, RARE_COORDINATES = 15, 19
 IS_CONSTANT, RARE_SHIFT, RARE_SLOPE, RARE_SPREAD = range(CHANCE_COORDINATES, RARE_COORDINATES)
+BLOCK_COORDINATES = 4  # of the law of the blocks, as in ``block_moves.py``
+OWN_SIZES = np.linspace(-8, 2, 11)  # at which the mass of a group's shape factor is tabulated
+# What is tallied for each row: the share of its results that are rare, whether it is left out, and
+# its block's level and scale.
+TALLIES = 4
 GAUSSIAN, BINOMIAL, COUNTS = range(3)
 
 _NORMAL = (np.float64, 2)
@@ -70,6 +78,7 @@ AXIS = _record(
     zero=np.float64,  # how far below the frame x is 0
     anchor=np.float64,  # the position at which every atom is 0, so that the level is the value
     design_anchor=np.float64,
+    warps_affinely=np.bool_,  # whether groups shift and stretch x, and not the design's axis
 )
 
 MODEL = _record(
@@ -89,6 +98,8 @@ MODEL = _record(
     rows=np.int64,
     all_results=np.int64,  # in all the rows of all the groups
     point=(np.int64, MOST_ROWS),
+    blocks=np.int64,  # in all the groups
+    block=(np.int64, MOST_ROWS),
     side=_BY_ROW,
     count=_BY_ROW,
     weight=_BY_ROW,  # the mean size of its results
@@ -114,14 +125,17 @@ MODEL = _record(
     top=np.float64,
     has_sems=np.bool_,
     tied_variance=np.float64,  # the least that a constant rare result has
+    known_variance=np.float64,  # with which the chains read a known point
     clipped_at=(np.float64, 2),  # the limits at which some reading was clipped, or infinities
     typical=np.bool_,  # the curve is the ordinary result, and not the mean
     logit=np.bool_,
     centre=np.float64,  # a chance, its logit or a rate is centre + unit * curve
     unit=np.float64,
+    chance_limits=(np.float64, 2),  # between which that logit is taken
+    lapse=np.float64,  # the most by which the upper one may be lower
     # Answers and counts only: a Gaussian that is close to their likelihood, for proposals.
-    working_mean=_BY_POINT,
-    working_precision=_BY_POINT,
+    working_mean=_BY_ROW,
+    working_precision=_BY_ROW,
     # What the chain may do. Warm-up changes these.
     suspicion=_BY_ROW,  # the cumulative chances with which rows are proposed to be left out
     robust=np.bool_,  # results may differ in kind, and in their inflations
@@ -135,6 +149,7 @@ MODEL = _record(
     decade=np.float64,  # from 0 to 1, how far x is positive and grows by factors
     log_factors=(np.float64, 64),  # by the sum of the flags in ``shapes.py``
     log_factors_per_atom=(np.float64, 64),
+    log_mass=(np.float64, len(OWN_SIZES)),  # for a group, the prior mean of those factors
     obeys=(np.uint8, 64),
 )
 """The data, the prior and the likelihood, in standard units."""
@@ -147,6 +162,8 @@ DRAW = _record(
     learns_noise=np.bool_,  # False while a stated noise is all that there is
     has_rare=np.bool_,
     rare=(np.float64, RARE_COORDINATES),
+    blocks=(np.float64, BLOCK_COORDINATES),
+    misses_known=np.bool_,  # it leaves out a known point
     flags=np.int64,  # the shapes that the curve has at the nodes
     beyond_limits=np.bool_,
     merit=np.float64,  # roughly, the log of the posterior mass near this draw
@@ -169,18 +186,19 @@ STATE = _record(
     scatter=_BY_ROW,
     inflation=_BY_ROW,
     variance=_BY_ROW,  # of one ordinary result, before its inflation
+    block_level=_BY_ROW,
+    block_scale=_BY_ROW,
     target=_BY_POINT,  # for the sum of the atoms
     precision=_BY_POINT,
     # The curve.
     columns=(np.float64, (MOST_TERMS + 1, MOST_NODES)),  # the last row holds a proposal
     curve=_BY_NODE,  # the sum of the atoms
-    chance=_BY_NODE,  # see ``rare.fill_mixture``
-    shift=_BY_NODE,
+    chance=_BY_NODE,  # of a rare result
     warped=_BY_NODE,  # where a group reads the shared curve
     log_factor=np.float64,  # of its shape
     excess=np.float64,  # its log likelihood, less the Gaussian part
     # Work space of ``kind_moves.py``.
-    ordinary=_BY_ROW,  # the value of g
+    ordinary=_BY_ROW,  # the value of g, in the row's block
     log_ordinary=_BY_ROW,  # the log density of one result
     log_rare=_BY_ROW,
     log_sems=np.float64,  # the log likelihood of all the SEMs, if every result is ordinary
@@ -193,6 +211,9 @@ STATE = _record(
     proposed_rare=_BY_ROW,
     proposed_count=np.float64,
     proposed_slip=np.int64,
+    # That of ``shared_moves.py``.
+    proposed_factor=np.float64,
+    proposed_excess=np.float64,
     # Work space of the moves of the atoms.
     root_precision=_BY_POINT,
     q=(np.float64, (MOST_TERMS + 1, MOST_POINTS + MOST_TERMS)),

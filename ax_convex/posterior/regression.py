@@ -14,8 +14,6 @@ from ax_convex.posterior.atoms import weight_sd
 from ax_convex.posterior.compiled import compiled
 from ax_convex.posterior.records import LEVEL, Record
 
-_DISPLACED = 30.0  # in SDs
-
 
 @compiled
 def try_term(model: Record, state: Record, term: int, column: int, sd: float) -> float:
@@ -87,18 +85,6 @@ def whiten(state: Record, terms: int) -> None:
         for later in range(term, terms):
             total += state.r[term, later] * state.draw.weights[later]
         state.whitened[term] = total
-
-
-@compiled
-def is_displaced(state: Record, terms: int) -> bool:
-    """Whether a group's weights are too far in the tail of their Gaussian to propose from.
-
-    That happens when the shared curve moves under a group that must pass through a known point.
-    """
-    squares = 0.0
-    for term in range(terms):
-        squares += state.whitened[term] ** 2
-    return not squares < _DISPLACED**2
 
 
 @compiled

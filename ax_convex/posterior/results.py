@@ -2,24 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ax_convex.data.inputs import Floats, Indices, Mask
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
-from ax_convex.data.pool import Pool
 from ax_convex.fitting.data import Data
 from ax_convex.fitting.recording import rounding_variance
 from ax_convex.posterior.records import MOST_KNOWN
 from ax_convex.posterior.rows import Results, Rows
 
+_MOST_BLOCKS = 100  # more are merged into runs of neighbours
 
-def rows_of(data: Data) -> Rows:
+
+def block_ids(curves: Sequence[Data]) -> Floats:
+    """Sorted. Exact values cannot drift, so they count as one block."""
+    ids = [data.pool.rows.block for data in curves if data.pool and data.options.noise != 0]
+    return np.unique(np.concatenate([*ids, []]))
+
+
+def rows_of(data: Data, blocks: Floats) -> Rows:
+    """``blocks`` is what ``block_ids`` gives for all the curves of the fit."""
     if data.pool is None:
-        return Rows.of(Results(*np.empty((len(Results._fields), 0))), one_for_each_point=True)
-    if data.unclipped.in_force.discrete_noise:
-        return Rows.of(_by_setting(data.pool), one_for_each_point=True)
-    return Rows.of(_one_by_one(data), one_for_each_point=False)
+        return Rows.of(Results(*np.empty((len(Results._fields), 0))), discrete=True)
+    discrete = data.unclipped.in_force.discrete_noise
+    results = _by_setting(data) if discrete else _one_by_one(data)
+    number = np.searchsorted(blocks, results.block) * min(len(blocks), _MOST_BLOCKS)
+    return Rows.of(results._replace(block=np.floor(number / max(len(blocks), 1))), discrete)
 
 
 def known_points(data: Data) -> tuple[Floats, Floats]:
@@ -65,6 +76,7 @@ def _one_by_one(data: Data) -> Results:
         side=side.astype(float),
         own_variance=own_variance,
         freedom=(told.replicates - 1) * (own_variance > 0),
+        block=told.block,
         rounding=shared[setting] * (side == 0),
     )
 
@@ -75,8 +87,12 @@ def _own_variances(told: Observations, options: Options) -> Floats:
     return np.where(used, told.sem**2 * told.replicates, 0)
 
 
-def _by_setting(pool: Pool) -> Results:
-    """Answers and counts at one x act only through their total and their scatter."""
-    pool, zero = pool.without_sems(), np.zeros(len(pool))
-    variance = pool.squares / np.maximum(pool.freedom, 1)
-    return Results(pool.position, pool.plain.mean, pool.count, zero, variance, pool.freedom, zero)
+def _by_setting(data: Data) -> Results:
+    """Answers and counts at one x and in one block act only through their total and scatter."""
+    told, parts = data.usable.rows, []
+    for block in np.unique(told.block):
+        pool = data.without(told.block != block).usable.without_sems()
+        variance, zero = pool.squares / np.maximum(pool.freedom, 1), np.zeros(len(pool))
+        columns = pool.plain.mean, pool.count, zero, variance, pool.freedom, zero + block, zero
+        parts.append([pool.position, *columns])
+    return Results(*np.concatenate(parts, axis=1))

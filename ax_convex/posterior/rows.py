@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ax_convex.data.inputs import Floats, Indices, sum_by
-from ax_convex.posterior.records import MOST_MEASURED
+from ax_convex.posterior.records import MOST_KNOWN, MOST_MEASURED, MOST_ROWS
 
 _MOST_UNPOOLED = 540
 _BINS_BY_RANK, _BINS_BY_DISTANCE = 100, 32
@@ -28,6 +28,7 @@ class Results(NamedTuple):
         side: 1 if it was clipped at the ceiling, -1 at the floor, and otherwise 0.
         own_variance: Of one evaluation, by its SEM; 0 if it has none.
         freedom: The degrees of freedom behind that; 0 if they are unknown.
+        block: Its block's number, from 0.
         rounding: The variance that rounding adds to it.
     """
 
@@ -37,6 +38,7 @@ class Results(NamedTuple):
     side: Floats
     own_variance: Floats
     freedom: Floats
+    block: Floats
     rounding: Floats
 
 
@@ -54,14 +56,21 @@ class Rows:
     row: Indices
 
     @classmethod
-    def of(cls, results: Results, one_for_each_point: bool) -> Rows:
+    def of(cls, results: Results, discrete: bool) -> Rows:
+        """Answers and counts have one row for each point and block."""
         position, point = binned(results.position, results.size)
-        if one_for_each_point:
-            return cls(results, position, point, point)
-        # A row's results share their side, and whether they have a SEM and its freedom.
+        # A row's results share their block and side, and whether they have a SEM and its freedom.
         has_sem = (results.own_variance > 0) * (1 + (results.freedom > 0))
-        sort = np.where(results.side, 3 + (results.side > 0), has_sem)
-        return cls(results, position, point, _pooled(5 * point + sort, results.value))
+        sort = np.where(results.side, 3 + (results.side > 0), has_sem) * (not discrete)
+        sort = sort + 5 * results.block.astype(int)
+        while True:
+            cells, cell = np.unique(point * (sort.max(initial=0) + 1) + sort, return_inverse=True)
+            if len(cells) <= MOST_ROWS - MOST_KNOWN:
+                return cls(
+                    results, position, point, cell if discrete else _pooled(cell, results.value)
+                )
+            point = point // 2  # many blocks leave room for fewer points
+            position = weighted_means(point, results.position, results.size)
 
     @property
     def count(self) -> Floats:

@@ -10,9 +10,11 @@ import numpy as np
 
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.posterior import priors, records
+from ax_convex.posterior.block_moves import BLOCK_COLUMNS
 from ax_convex.posterior.chain import advance
 from ax_convex.posterior.evaluation import ORDINARY
 from ax_convex.posterior.model import Model
+from ax_convex.posterior.prediction import ordinary_variance
 from ax_convex.posterior.randomness import Stream, new_stream
 from ax_convex.posterior.records import Record
 from ax_convex.posterior.shapes import VALLEY
@@ -65,8 +67,9 @@ def run_states(
 ) -> tuple[Record, Floats]:
     """Advance the chains. Returns the draws and the tallies of ``chain.advance``."""
     kept = np.zeros((*states.shape, draws), records.DRAW)
-    tallies = np.zeros((len(models), models["rows"].max(), 2))
-    advance(models, states, shared, random, thinning, kept, tallies)
+    tallies = np.zeros((len(models), models["rows"].max(), records.TALLIES))
+    blocks = np.empty((models["blocks"][0], BLOCK_COLUMNS))
+    advance(models, states, shared, random, thinning, kept, tallies, blocks)
     return kept, tallies
 
 
@@ -78,6 +81,9 @@ class Chains:
         self.stream = new_stream(self.random)
         self.records = np.zeros(len(models), records.MODEL)
         self.states = new_states(count, len(models))
+        self.has_control = models[-1].record.prior.first_atom == 0
+        if self.has_control:
+            self.states["trait_sd"][:, -1, records.LEVEL] = priors.CONTROL_SD
         for states, model in zip(self.states.T, models, strict=True):
             # A value that is many ranges off starts as the slip, or it would hide the curve.
             may_slip = np.isfinite(model.record.log_slip_odds[: model.record.results])
@@ -127,7 +133,15 @@ class Chains:
         pilots = self.run(_PILOT_DRAWS)
         rows = self.leave_poor_modes(pilots) if self.has_rare.any() else slice(None)
         for pilot in pilots:
-            pilot.model.set_pilot(partial(pilot.standard, rows=rows, what=ORDINARY))
+            model = pilot.model
+            model.set_pilot(partial(pilot.standard, rows=rows, what=ORDINARY), pilot.of_blocks)
+            if model.options.known_points and not model.options.discrete_noise:
+                quietest = ordinary_variance(pilot, model.position).min()
+                model.record.known_variance = quietest / priors.KNOWN_WEIGHT
+        if self.has_control:
+            noise = np.median(self.states["draw"]["traits"][:, :-1, records.NOISE_SD])
+            self.states["trait_mean"][:, -1, records.NOISE_SD] = noise
+            self.states["trait_sd"][:, -1, records.NOISE_SD] = priors.CONTROL_NOISE_SD
 
     def leave_poor_modes(self, pilots: Sequence[Trace]) -> Mask:
         """Move each chain that is far behind to where the best is. Returns the others' draws.

@@ -8,15 +8,17 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats, Mask
-from ax_convex.posterior import convergence
-from ax_convex.posterior.evaluation import CURVE, RARE_CHANCE, curves_at, in_bounds
+from ax_convex.data.piecewise import interpolate_rows
+from ax_convex.posterior import convergence, priors
+from ax_convex.posterior.evaluation import CURVE, ORDINARY, RARE_CHANCE, curves_at, in_bounds
 from ax_convex.posterior.model import Model
 from ax_convex.posterior.records import Record
 
-ON_A_KNOWN_POINT = 1e-6  # in standard units
+_ROUNDING = 1e-8  # in standard units
 _JUDGED_NODES = 24
 
 
@@ -27,7 +29,7 @@ class Trace:
     Attributes:
         records: Of the parameters.
         shared: For a group, those of the shared curve in each draw.
-        tallies: By row, the share of its results that are rare, and the chance that it is a slip.
+        tallies: By row, the means of the ``records.TALLIES``.
     """
 
     model: Model
@@ -41,7 +43,35 @@ class Trace:
 
     def standard(self, position: Floats, rows: Any = slice(None), what: int = CURVE) -> Floats:
         """In standard units, with a row for each draw. ``evaluation.py`` lists what there is."""
-        return curves_at(self.model.record, self.records[rows], self.shared[rows], position, what)
+        values = curves_at(self.model.record, self.records[rows], self.shared[rows], position, what)
+        known = self.model.position[self.model.record.measured :]
+        if what == CURVE and len(known) == 1:
+            values -= self._misses[rows]
+        elif what == CURVE and len(known):
+            values -= interpolate_rows(
+                position.clip(known[0], known[-1]), known, self._misses[rows]
+            )
+        return values
+
+    @cached_property
+    def _misses(self) -> Floats:
+        """By draw and known point. Each draw that takes them as true is moved onto them."""
+        record = self.model.record
+        values = curves_at(
+            record, self.records, self.shared, self.model.position[record.measured :]
+        )
+        misses = values - record.observed[record.results : record.rows]
+        return np.asarray(misses * ~self.records["misses_known"][:, None])
+
+    @cached_property
+    def of_blocks(self) -> Floats:
+        """What its block adds to each row, in standard units."""
+        record = self.model.record
+        level, scale = self.tallies[: record.results, 2:].T
+        if record.blocks < 2:
+            return level
+        curve = self.standard(self.model.position, np.s_[:: 1 + len(self) // 50], ORDINARY)
+        return np.asarray(level + scale * np.median(curve, axis=0)[record.point[: record.results]])
 
     def curves(self, position: Floats, rows: Any = slice(None)) -> Floats:
         """The draws of the curve's convex form."""
@@ -68,19 +98,18 @@ class Trace:
         return self.standard(position, rows, RARE_CHANCE)
 
     @property
+    def chance_that_blocks_differ(self) -> float:
+        return float(np.mean(ndtr(self.records["blocks"][:, 0]) < priors.BLOCKS_DIFFER))
+
+    @property
     def keeps_shape(self) -> Mask:
         """Whether each draw has the stated shape and ``monotone``."""
         return np.asarray(self.model.record.obeys[self.records["flags"]] > 0)
 
-    @cached_property
+    @property
     def keeps_knowledge(self) -> Mask:
         """Whether it keeps within ``y_range``, and passes through the known points."""
-        record = self.model.record
-        at_known = self.standard(self.model.position[record.measured :])
-        misses = np.abs(at_known - record.observed[record.results : record.rows])
-        return np.asarray(
-            ~((misses > ON_A_KNOWN_POINT).any(axis=1) | self.records["beyond_limits"])
-        )
+        return np.asarray(~(self.records["misses_known"] | self.records["beyond_limits"]))
 
     @cached_property
     def r_hat(self) -> float:
@@ -102,5 +131,5 @@ class Trace:
             position = self.model.position
         some = np.linspace(0, len(position) - 1, min(len(position), _JUDGED_NODES)).astype(int)
         values = self.standard(position[some])
-        values = values[:, np.ptp(values, axis=0) > ON_A_KNOWN_POINT / 100]
+        values = values[:, np.ptp(values, axis=0) > _ROUNDING]
         return values.reshape(self.chains, len(self) // self.chains, -1) if values.size else values

@@ -16,7 +16,7 @@ from ax_convex.sampling.steered import SteeredPlan
 
 class DefaultPolicy(Policy):
     def choose(self, design: Design, count: int, loss: Loss | None = None) -> list[float]:
-        plans, chosen = self._plans(design, loss), list[float]()
+        plans, chosen = self._plans(design, loss), [] if design.start is None else [design.start]
         while len(chosen) < count:
             for plan in plans if chosen else ():
                 plan.add(chosen[-1])
@@ -29,6 +29,7 @@ class DefaultPolicy(Policy):
     def _plans(self, design: Design, loss: Loss | None) -> list[SteeredPlan | SecantPlan]:
         options = design.draws.options
         if options.goal != "curve" or not options.form.convex:
-            return [SteeredPlan(design, loss), SecantPlan(design)]
+            # The secant sampler would walk to the bounds, whether or not that promised a gain.
+            return [SteeredPlan(design, loss), *([] if design.reach else [SecantPlan(design)])]
         certifies = options.estimator == "minimax" and not options.beyond_the_theorem
         return [MinimaxPlan(design) if certifies else SecantPlan(design)]

@@ -1,4 +1,4 @@
-"""``Design``: what is tried, pending and blocked, which is all that a choice may depend on."""
+"""``Design``: what is tried, pending, blocked and within reach."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from ax_convex.data.pool import Pool
 from ax_convex.posterior.draws import Draws
 from ax_convex.sampling.costs import Costs
 from ax_convex.sampling.failures import Blocked
+from ax_convex.sampling.reach import Reach, checked_start
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Design:
         pending: The x of each result that is asked for and not yet told.
         size: The number of evaluations in each result to come.
         costs: None if the cost is unknown, or of no concern.
+        reach: None unless steps are limited.
     """
 
     draws: Draws
@@ -30,6 +32,7 @@ class Design:
     size: int
     blocked: Blocked
     costs: Costs | None
+    reach: Reach | None
 
     def plus(self, x: float) -> Design:
         return replace(self, pending=np.append(self.pending, x))
@@ -58,6 +61,16 @@ class Design:
     def taken(self) -> Floats:
         """The x that are tried, known or avoided."""
         return np.unique(np.concatenate([self.tried, self.draws.options.known_x, self.avoided]))
+
+    @property
+    def start(self) -> float | None:
+        """The option's value, until it has been tried."""
+        start = checked_start(self.draws.domain, self.draws.options)
+        return None if start is None or start in self.taken else start
+
+    def toward(self, x: Floats) -> Floats:
+        """For each x, the nearest that is within reach."""
+        return self.reach.toward(x) if self.reach else x
 
     def cost(self, x: Floats) -> Floats:
         return self.costs(x) if self.costs else np.ones(len(x))

@@ -57,7 +57,9 @@ class Bidder:
     def offer(self) -> Bid:
         """A group that is fitted alone opens as one curve does, before any other is refined."""
         design, options, gain = self.design, self.study.options, np.inf
-        if self.draws.pooled or (design.trials >= OPENING_POINTS and len(design.pool or ()) >= 3):
+        opens = design.start is not None or (options.is_cautious and _is_opening(self.whole))
+        stands = design.trials >= OPENING_POINTS and len(design.pool or ()) >= 3
+        if (self.draws.pooled or stands) and not opens:
             offer = self._plan.offer()
             plain = options.policy == "auto" and options.noise != 0
             if offer and self.draws.pooled and plain and design.trials < _RESULTS_TO_STAND_ALONE:
@@ -79,8 +81,9 @@ def choose_among(bidders: Sequence[Bidder], pending: Floats, count: int) -> list
     """
     check_ask(count)
     whole, chosen = bidders[0].whole, []
-    # 1. Until the shape has shown, the groups take turns along the design of one curve.
-    if _is_opening(whole):
+    # 1. Until the shape has shown, the groups take turns along the design of one curve. Under
+    #    ``start`` or ``max_step``, each opens by itself instead.
+    if _is_opening(whole) and not whole.options.is_cautious:
         for x in whole.choose(pending, count, bidders[0].size).tolist():
             chosen.append((index := first_best([-bidder.design.trials for bidder in bidders]), x))
             bidders[index].add(x)

@@ -8,9 +8,10 @@ draws with a second dip, or with a cliff, count for what they would gain.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import comb
 
 from ax_convex.curve.loss import CurveError, Loss, Miss
 from ax_convex.data.inputs import Floats, Indices, Mask
@@ -30,16 +31,19 @@ class Beliefs:
     Attributes:
         draws: By quantity, draw and candidate. The quantities are what a trial observes.
         noise: By quantity and candidate, the variance of one result.
+        answers: By quantity, how many answers of yes or no a result holds; 0 for other results.
     """
 
     draws: Floats
     noise: Floats
+    answers: Indices
 
     @classmethod
     def of(cls, loss: Loss, x: Floats, size: int) -> Beliefs:
         """For results that are each the mean of ``size`` evaluations."""
         noise = [each.noise(each.domain.to_unit(x)) / size for each in loss.metrics]
-        return cls(loss.observed(x), np.array([*noise, 0 * x]))
+        answers = [size * (each.options.noise == "binary") for each in loss.metrics]
+        return cls(loss.observed(x), np.array([*noise, 0 * x]), np.array([*answers, 0]))
 
     def expecting(self, pending: Indices) -> Beliefs:
         """The draws shrunk toward their mean, as so many results at each candidate will do."""
@@ -49,12 +53,16 @@ class Beliefs:
                 errors = draws - draws.mean(axis=0)
                 gain = _shrinkage(errors, errors[:, [at]], noise[[at]] / pending[at])
                 draws -= errors[:, [at]] * gain
-        return Beliefs(shrunk, self.noise)
+        return replace(self, draws=shrunk)
 
     def likelihoods(self, quantity: int, repeats: float) -> Floats:
         """By candidate, result and draw: the chance of that result, as a mean of ``repeats``."""
         noise = self.noise[quantity]
         draws = self.draws[quantity, :, : len(noise)].T
+        if 0 < self.answers[quantity] < _RESULTS:
+            count = min(round(self.answers[quantity] * repeats), _RESULTS - 1)
+            yes, chance = np.arange(count + 1)[:, None], draws.clip(0, 1)[:, None]
+            return np.asarray(comb(count, yes) * chance**yes * (1 - chance) ** (count - yes))
         errors = draws - draws.mean(axis=1, keepdims=True)
         sd = np.sqrt(noise / repeats + _LEAST_NOISE**2 * errors.var(axis=1)) + 1e-300
         errors = errors / sd[:, None]
@@ -76,9 +84,9 @@ def gains_of(loss: Loss, beliefs: Beliefs, x: Floats, tried: Mask, repeats: floa
     """For each candidate, how much a trial there is expected to cut the loss."""
     costs = loss.costs(beliefs.draws, x)
     if isinstance(loss, CurveError):
-        return sup_error_gains(Beliefs(costs, beliefs.noise))
+        return sup_error_gains(replace(beliefs, draws=costs))
     if isinstance(loss, Miss):
-        curve, works = Beliefs(beliefs.draws[:1], beliefs.noise), 1 - beliefs.draws[-1].mean(axis=0)
+        curve, works = replace(beliefs, draws=beliefs.draws[:1]), 1 - beliefs.draws[-1].mean(axis=0)
         return np.asarray(works * decision_gains(curve, costs, tried, repeats)[0])
     # Ax can recommend only a setting that was tried, so the best of those counts too.
     free, among_tried = decision_gains(beliefs, costs, tried, repeats)
@@ -115,7 +123,7 @@ def decision_gains(
     for quantity in np.flatnonzero(np.ptp(beliefs.draws, axis=1).any(axis=1)).tolist():
         chances = beliefs.likelihoods(quantity, repeats).reshape(-1, len(by_draw))
         # By candidate, result, decision and candidate chosen: the loss, times the result's chance.
-        after = (chances @ by_draw).reshape(len(tried), _RESULTS, -1, len(tried))
+        after = (chances @ by_draw).reshape(len(tried), -1, len(losses), len(tried))
         free += best - after.min(axis=3).sum(axis=1).mean(axis=1)
         allowed = np.minimum(after[..., tried].min(axis=3), after[candidate, :, :, candidate])
         among_tried += once_tried - allowed.sum(axis=1).mean(axis=1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +11,11 @@ import numpy as np
 from ax_convex.curve.curve import Curve
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats, as_floats, check_count, warn_once
+from ax_convex.data.labels import block_numbers
 from ax_convex.data.observations import Observations
 from ax_convex.data.options import Options
 from ax_convex.sampling.pending import Pending
+from ax_convex.sampling.reach import checked_start
 from ax_convex.sampling.study import Study
 
 _UNIT = (0, 1)
@@ -53,12 +56,15 @@ class SecantSampler:
             domain = Domain.listing(values, parsed.convex_in)
         else:
             raise ValueError("Give bounds or values, not both: the values set the bounds.")
+        checked_start(domain, parsed)
         self._study, self._pending = Study(domain, parsed), Pending(domain)
+        self._blocks: dict[Hashable, int] = {}
 
     def ask(self, n: int = 1) -> Floats:
         """The next ``n`` points. They count as pending until they are told or cancelled.
 
-        Under ``repeats=False`` there are fewer, or none, once the allowed values run out.
+        Under ``repeats=False`` there are fewer, or none, once the allowed values run out, or
+        those within ``max_step`` do.
 
         Args:
             n: How many points to choose.
@@ -77,7 +83,14 @@ class SecantSampler:
         return points
 
     def tell(
-        self, x: Any, y: Any, sem: Any = None, *, replicates: Any = None, cost: Any = None
+        self,
+        x: Any,
+        y: Any,
+        sem: Any = None,
+        *,
+        replicates: Any = None,
+        cost: Any = None,
+        block: Any = None,
     ) -> None:
         """Record results at any x within the bounds, asked for or not.
 
@@ -91,6 +104,8 @@ class SecantSampler:
                 is their sample SD over the root of their number.
             cost: What each result cost. Later asks then choose by gain for the cost. An
                 unusable cost gets a warning, and its result is kept.
+            block: The plate, day or batch of these results, or of each. Those told without one
+                form a block together.
 
         Raises:
             ValueError: If any other value is unusable. Nothing is recorded then.
@@ -101,6 +116,7 @@ class SecantSampler:
         study, domain = self._study, self._study.domain
         size = study.options.replicates if replicates is None else replicates
         data = Observations.parse(x, y, sem, size)
+        data = replace(data, block=block_numbers(block, len(data), study.options, self._blocks))
         asked, remaining = self._pending.matched(data.x)
         rounded = np.abs(data.x - asked) <= domain.rounding(asked)
         misread = ~rounded & ~domain.allows(data.x) & domain.allows(asked)

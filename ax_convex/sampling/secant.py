@@ -108,9 +108,11 @@ class SecantPlan:
             self._take(pool)
         for x in np.append(options.known_x, self.avoided).tolist():
             self._shut(x)
-        self.opening = opening_points(domain, self.x, design.blocked._replace(x=self.avoided))
+        within = design.reach.hull(domain) if design.reach else domain
+        self.opening = opening_points(within, self.x, design.blocked._replace(x=self.avoided))
         if pool is not None and options.repeats:
             self.opening += np.setdiff1d(_lone_jumps(pool, options), self.avoided).tolist()
+        self.opening = [x for x in self.opening if design.toward(np.array(x)) == x]
         self._survey()
         for x in design.pending.tolist():
             self.add(x)
@@ -175,7 +177,12 @@ class SecantPlan:
         """Work out all that depends only on which points there are."""
         self.position = self.domain.to_unit(self.x)
         self.middle = self.domain.between(self.x[:-1], self.x[1:])
-        self.closed = np.isnan(self.middle)
+        if reach := self.design.reach:
+            self.middle, self.repeatable = (
+                reach.toward(self.middle),
+                self.repeatable & reach.holds(self.x),
+            )
+        self.closed = ~((self.x[:-1] < self.middle) & (self.middle < self.x[1:]))
         if len(self.avoided) and self.repeatable.any():
             failing = np.isin(self.x, self.avoided)
             self.closed |= failing[:-1] & failing[1:]

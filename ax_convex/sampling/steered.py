@@ -6,6 +6,10 @@
    Results at any five settings will do in their place.
 2. It passes up every other turn on which no trial promises any gain. If the curve may be certified,
    it also passes up every fourth turn of a long study, so that the certified band keeps shrinking.
+
+Under ``max_step`` it opens with three settings within reach, and passes up no turn. A setting out
+of reach has its gain divided by the trials that it takes to get there. If it wins, the trial is a
+step toward it.
 """
 
 from __future__ import annotations
@@ -22,13 +26,11 @@ from ax_convex.data.inputs import Floats
 from ax_convex.sampling.design import Design
 from ax_convex.sampling.lookahead import Beliefs, gains_of
 from ax_convex.sampling.policy import first_best
+from ax_convex.sampling.reach import Reach
 
-OPENING_POINTS = 5
-# The ends matter most for the whole curve, and least for a point on it.
-_OPENING_FOR_A_CURVE, _OPENING_FOR_A_POINT = (
-    (0, 1, 0.5, 0.25, 0.75),
-    (0.5, 0.125, 0.875, 0.3125, 0.6875),
-)
+_OPENING = np.array([0, 1, 0.5, 0.25, 0.75])
+OPENING_POINTS = len(_OPENING)
+_CAUTIOUS_OPENING_POINTS = 3
 _AS_GOOD_AS_TRIED = 1 / 16  # the distance from a setting within which no opening point is needed
 _LONG_STUDY, _CERTIFICATE_TURN = 64, 4
 _EVEN = np.linspace(0, 1, 33)
@@ -81,10 +83,13 @@ class SteeredPlan:
     def next_point(self) -> float | None:
         """None to pass up the turn."""
         data, turn = self.design.draws.data, int(self.design.trials)
-        if (opening := self._opening()) is not None:
+        too_few = data.pool is None or len(data.pool) < 2 or data.pool.count.sum() < 3
+        if reach := self.design.reach:
+            if too_few or len(self.design.tried) < _CAUTIOUS_OPENING_POINTS:
+                return self._furthest_within(reach)
+            return offer.x if (offer := self.offer()) else None
+        if (opening := self._opening()) is not None or too_few:
             return opening
-        if data.pool is None or len(data.pool) < 2 or data.pool.count.sum() < 3:
-            return None
         may_certify = data.inferred or not data.options.beyond_the_theorem
         if may_certify and turn >= _LONG_STUDY and turn % _CERTIFICATE_TURN == 0:
             return None
@@ -95,25 +100,39 @@ class SteeredPlan:
         design, taken = self.design, self.axis.to_unit(self.design.taken)
         if len(taken) - len(design.avoided) >= OPENING_POINTS:
             return None
-        shares = _OPENING_FOR_A_CURVE if isinstance(self.loss, CurveError) else _OPENING_FOR_A_POINT
-        x = self.axis.snap(self.axis.from_unit(np.array(shares)))
+        x = self.axis.snap(self.axis.from_unit(_OPENING))
         distance = np.abs(self.axis.to_unit(x)[:, None] - taken).min(axis=1, initial=1.0)
         return next(iter(x[distance > _AS_GOOD_AS_TRIED].tolist()), None)
+
+    def _furthest_within(self, reach: Reach) -> float | None:
+        """The setting within reach that is furthest from those taken; of two such, the lower."""
+        design, axis = self.design, reach.domain
+        if not len(design.taken):
+            return float(reach.anchors[0])
+        x = np.unique(reach.toward(axis.snap(reach.hull(axis).from_unit(_EVEN))))
+        if not len(x := x[design.allows(x) & ~np.isin(x, design.avoided)]):
+            return None
+        distance = np.abs(axis.to_unit(x)[:, None] - axis.to_unit(design.taken)).min(axis=1)
+        return float(x[first_best(distance)])
 
     def offer(self) -> Offer | None:
         """None if no candidate may be tried."""
         design, x = self.design, self._candidates
-        if not (allowed := design.allows(x)).any():
+        step, cost = design.toward(x), design.cost(x)
+        # A step that is pending, or has failed, opens no ground beyond it.
+        is_barred = (step != x) & np.isin(step, np.append(design.taken, design.draws.data.crashed))
+        if not (allowed := design.allows(x) & ~is_barred).any():
             return None
         pending = np.abs(x - design.pending[:, None]).argmin(axis=1)
         beliefs = self._beliefs.expecting(np.bincount(pending, minlength=len(x)))
         tried, repeats = np.isin(x, design.tried), 1 + _LOOK_AHEAD * design.trials
         gains = gains_of(self.loss, beliefs, x, tried, repeats)
-        gains = np.where(allowed, gains / design.cost(x), -np.inf)
+        trials = design.reach.trials_to(x) if design.reach else 1
+        gains = np.where(allowed, gains / (cost * trials), -np.inf)
         if gains.max() > 0:
-            return Offer(float(gains.max()), float(x[first_best(gains)]))
+            return Offer(float(gains.max()), float(step[first_best(gains)]))
         distance = np.abs(x - np.quantile(self._answers, 0.5, method="lower"))
-        return Offer(0.0, float(x[np.where(allowed, distance, np.inf).argmin()]))
+        return Offer(0.0, float(step[np.where(allowed, distance, np.inf).argmin()]))
 
     @cached_property
     def _answers(self) -> Floats:
@@ -123,7 +142,8 @@ class SteeredPlan:
     def _candidates(self) -> Floats:
         data = self.design.draws.data
         tried = np.union1d(data.pool.x if data.pool else [], data.far_worse[0])
-        return candidates(tried, self.axis, self._answers)
+        x = candidates(tried, self.axis, self._answers)
+        return np.union1d(x, self.design.reach.edges) if self.design.reach else x
 
     @cached_property
     def _beliefs(self) -> Beliefs:

@@ -23,6 +23,7 @@ from ax_convex.sampling.failures import FailureLog
 from ax_convex.sampling.paper.noiseless import NoiselessSecant
 from ax_convex.sampling.paper.noisy import NoisySecant, PracticalSecant
 from ax_convex.sampling.policy import Policy
+from ax_convex.sampling.reach import Reach
 
 
 def _policy_class(options: Options) -> type[Policy]:
@@ -74,6 +75,8 @@ class Study:
         self.pool: Pool | None = None
         self._diverged: Floats = np.empty(0)
         self.uncovered: str | None = None
+        self.origin: float | None = None  # where max_step begins, if nothing else says
+        self._control: Observations | None = None
         self._as_asked: Pool | None = None
         self._draws: Draws | None = None
         self._shown: tuple[Draws, Curve] | None = None
@@ -96,6 +99,12 @@ class Study:
         self.pool, self._as_asked, self._draws = pool, as_asked, None
         self.policy.observe(planned)
         self.costs.observe(planned)
+
+    def set_control(self, results: Observations) -> None:
+        """Those of a status quo that is off the curve, in place of any given before."""
+        old, new = self._control, results if len(results) else None
+        if not (old is new or (old and new and old.equals(new))):
+            self._control, self._draws = new, None
 
     def _extended(self, pool: Pool | None, data: Observations) -> Pool:
         extend = Pool.of if pool is None else pool.plus
@@ -124,7 +133,9 @@ class Study:
     def design(self, draws: Draws, pending: Floats, size: int) -> Design:
         draws, pool = draws.for_choosing, draws.for_choosing.data.pool
         blocked = self.failures.blocked(pool.x if pool else np.empty(0))
-        return Design(draws, pending, size, blocked, self.costs or None)
+        return Design(
+            draws, pending, size, blocked, self.costs or None, Reach.of(draws, self.origin)
+        )
 
     @property
     def exhausted(self) -> bool:
@@ -151,7 +162,9 @@ class Study:
         found = self.policy.estimate() if pool and self._as_asked is None else None
         failed = self._diverged, np.array(self.failures.x)
         data = Data(self.domain, self.options, pool, *failed, self.minimize, self.resolution)
-        data = replace(data, as_asked=self._as_asked, uncovered=self.uncovered)
+        data = replace(
+            data, as_asked=self._as_asked, uncovered=self.uncovered, control=self._control
+        )
         return Draws.of(replace(data, secant=found and Secant(*found)))
 
     def curve_of(self, draws: Draws) -> Curve:

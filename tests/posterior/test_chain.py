@@ -46,7 +46,7 @@ def model_for(kind, shape):
     data = draws_of(fit_convex(X, y, shape=shape, **options)).data
     centre = {"binary": 0.5, "counts": 1.0}.get(kind, 0.0)
     frame = Frame(centre, 0.5 if kind == "binary" else 1.0, 0.5, X, len(X))
-    model = Model.of(data, rows_of(data), frame)
+    model = Model.of(data, rows_of(data, np.zeros(1)), frame)
     record = model.record
     record.height[: len(X)], record.pilot_square[:] = X[::-1] ** 2, 0
     record.height_halvings, record.most_noise_rise = 2, 0.5  # so that some atoms are faint

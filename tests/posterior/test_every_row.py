@@ -68,7 +68,9 @@ def test_any_table_fits_the_records_and_keeps_its_total(seed, size, settings):
     side, variance, freedom = random.integers(2, size=(3, size)) * [[1.0], [0.1], [3]]
     side *= random.choice([-1, 1], size)
     weight = random.uniform(0.1, 3, size)
-    rows = Rows.of(Results(position, value, weight, side, variance, freedom, 0 * side), False)
+    rows = Rows.of(
+        Results(position, value, weight, side, variance, freedom, 0 * side, 0 * side), False
+    )
     assert len(rows.position) <= records.MOST_MEASURED and rows.count.sum() == size
     assert len(rows.count) <= records.MOST_ROWS - records.MOST_KNOWN
     total = rows.mean(value) @ np.bincount(rows.row, weight)

@@ -13,7 +13,7 @@ BOTH_TRIED = np.array([True, True])
 def two_settings(gap, sd, noise):
     """The first has a known loss of 0, and the second a Gaussian one."""
     second = gap + sd * stats.norm.ppf((np.arange(DRAWS) + 0.5) / DRAWS)
-    return Beliefs(np.column_stack([0 * second, second])[None], np.full((1, 2), noise**2))
+    return Beliefs(np.column_stack([0 * second, second])[None], np.full((1, 2), noise**2), [0])
 
 
 @pytest.mark.parametrize(("gap", "repeats"), [(0.0, 1), (0.3, 1), (0.3, 4)])
@@ -34,7 +34,7 @@ def test_trying_the_better_setting_lets_ax_recommend_it():
 
 def test_a_rare_deep_dip_is_worth_a_trial():
     second = np.where(np.arange(1000) < 20, -10.0, 2.0)
-    beliefs = Beliefs(np.column_stack([0 * second, second])[None], np.full((1, 2), 0.01))
+    beliefs = Beliefs(np.column_stack([0 * second, second])[None], np.full((1, 2), 0.01), [0])
     assert decision_gains(beliefs, beliefs.draws, BOTH_TRIED, 1)[0][1] == pytest.approx(
         0.2, rel=0.01
     )

@@ -1,4 +1,4 @@
-"""Curves on [0, 1] whose minimum, 0, is inside the range, for the tuning benchmark."""
+"""Curves on [0, 1] whose minimum, 0, is inside the range."""
 
 from __future__ import annotations
 
@@ -9,12 +9,6 @@ import numpy as np
 from ax_convex.benchmark.cases.curves import SCORE_POINTS, Function
 
 KINDS = ("smooth", "kinked", "lopsided", "flat", "steep")
-BOWL_SETS = {
-    "development": [f"{KINDS[seed % 5]}-{seed}" for seed in range(10)],
-    "held-out": [f"{KINDS[seed % 5]}-{seed}" for seed in range(3000, 3010)],
-}
-NOT_CONVEX = ["well-4000", "well-4001", "cusp-4002", "cusp-4003"]
-"""Each has one minimum, but flattens out away from it."""
 
 
 @cache
@@ -36,12 +30,8 @@ def bowl_named(name: str) -> Function:
             return np.expm1(-rate * offset) + rate * offset
         if kind == "flat":
             return np.abs(offset) ** (3 + style)
-        if kind == "steep":
-            ratio = 1 + offset / (best + 0.02 + 0.04 * style)
-            return ratio + 1 / ratio - 2
-        if kind == "well":
-            return -np.expm1(-((offset / (0.1 + 0.1 * style)) ** 2))
-        return np.abs(offset) ** (0.5 + 0.2 * style)
+        ratio = 1 + offset / (best + 0.02 + 0.04 * style)
+        return ratio + 1 / ratio - 2
 
     top = height(SCORE_POINTS).max()
     return lambda x: height(x) / top

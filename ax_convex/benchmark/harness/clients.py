@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import logging
-from typing import Literal, NamedTuple
+from typing import Literal
 
-import numpy as np
 from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
 from ax.generation_strategy.generation_strategy import GenerationStrategy
-
-from ax_convex.data.inputs import Floats
 
 
 def new_client(
@@ -28,18 +25,3 @@ def new_client(
     if strategy:
         client.set_generation_strategy(strategy)
     return client
-
-
-class Prediction(NamedTuple):
-    mean: Floats
-    sem: Floats
-
-
-def predict(client: Client, x: Floats) -> Prediction:
-    """The client's predictions from all its data. Ax's own nodes refit only when asked to."""
-    client._generation_strategy.fit(client._experiment)
-    parts = [
-        client.predict([{"x": float(at)} for at in part])
-        for part in np.array_split(x, 1 + len(x) // 300)
-    ]
-    return Prediction(*np.array([point["y"] for part in parts for point in part]).T)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import re
 import unicodedata
-from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -67,11 +66,10 @@ def read_table(
 
 
 def _text_of(path: Path) -> str:
-    raw = path.read_bytes()
     try:
-        return raw.decode("utf-16" if raw[:2] in (BOM_UTF16_LE, BOM_UTF16_BE) else "utf-8-sig")
+        return path.read_text(encoding="utf-8-sig")
     except UnicodeDecodeError:
-        return raw.decode("latin-1")
+        raise ValueError(f"{path.name} is not UTF-8 text. Save it as CSV UTF-8.") from None
 
 
 def _header(lines: list[str], names: list[str]) -> tuple[int, str]:

@@ -66,7 +66,7 @@ def print_ratios(title: str, folder: str, ours: list[list[float]], gp: list[list
     logs = np.log((own + 1e-12) / (rival + 1e-12))[:, :2].clip(-_MOST_LOG_RATIO, _MOST_LOG_RATIO)
     fields = [curve.field for curve in read_corpus(folder).values()]
     table = pandas.DataFrame(np.c_[logs, own[:, 2:], rival[:, 3]]).groupby(fields).mean()
-    table.loc["all"] = table.mean()
+    table.loc["all"], table.loc["the median field"] = table.mean(), table.median()
     table[[0, 1]] = np.exp(table[[0, 1]])
     header = ["field", "error", "interval score", "rows held", "seconds", "the GP's seconds"]
     print_table(title, header, table.itertuples())

@@ -63,17 +63,3 @@ class WarpedGP:
     def __call__(self, at: Floats) -> Floats:
         weights = cho_solve(self._factor(self.logs), self.mean)
         return self.centre + self.scale * self._kernel(self.logs, at, self.x) @ weights
-
-    def covariance(self, at: Floats) -> Floats:
-        cross = self._kernel(self.logs, self.x, at)
-        explained = cross.T @ cho_solve(self._factor(self.logs), cross)
-        return self.scale**2 * (self._kernel(self.logs, at, at) - explained)
-
-
-def warped_gp_draws(x: Floats, y: Floats, at: Floats) -> tuple[Floats, Floats]:
-    """Its mean, and 1,000 draws."""
-    model, random = WarpedGP(x, y), np.random.default_rng(0)
-    draws = random.multivariate_normal(
-        model(at), model.covariance(at), 1000, method="eigh", check_valid="ignore"
-    )
-    return model(at), draws

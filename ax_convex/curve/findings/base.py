@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+ON_THE_CERTIFICATE = ("not_certified", "bound_not_useful")
+"""The findings that cards and notebooks leave out, unless the certificate is the aim."""
+
 
 @dataclass(frozen=True)
 class Finding:

@@ -50,7 +50,8 @@ def offset_alarms(certificate: Certificate) -> Iterator[Finding]:
 
 def bound_remarks(certificate: Certificate) -> Iterator[Finding]:
     if why := certificate.void:
-        yield Finding("not_certified", "caution", f"`band` is not certified, since {why}.")
+        severity: Any = "caution" if certificate.is_the_aim else "info"
+        yield Finding("not_certified", severity, f"`band` is not certified, since {why}.")
     elif not certificate.is_useful:
         bound = certificate.error_bound
         size = "infinite" if np.isinf(bound) else f"{bound:.3g}, more than the range of the results"
