@@ -117,10 +117,10 @@ def plot_curve(
         words, x = _forecast_words(curve, ahead[-1], x_label, y_label), np.union1d(x, ahead)
     if level is not None:
         values.append(np.array([level]))
-    shown = np.concatenate(values)
-    positive = min(shown.min(), edges[1].min(), results.y.min(initial=np.inf)) > 0
-    log_y = positive and not draws.options.discrete_noise and shown.max() >= 10 * shown.min()
-    view = view_of(shown, np.concatenate(edges), log_y)
+    trusted = np.concatenate([*values, results.y[~results.doubted]])
+    positive = min(trusted.min(), edges[1].min()) > 0 and not draws.options.discrete_noise
+    log_y = positive and trusted.max() >= 10 * trusted.min()
+    view = view_of(trusted if log_y else np.concatenate(values), np.concatenate(edges), log_y)
     add_results(figure, results, view)
     add_failed_runs(figure, draws, view)
 

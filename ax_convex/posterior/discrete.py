@@ -35,8 +35,8 @@ def set_discrete_likelihood(
     record.known_variance = priors.KNOWN_SD_IF_DISCRETE**2
     record.logit = binary and not options.form.convex and not options.known_points
     if record.logit:
-        extent = priors.PSYCHOMETRIC_RANGE if options.is_psychometric else priors.LOGIT_RANGE
-        record.centre, record.unit, record.lapse = 0.0, options.sign * extent, options.most_lapse
+        record.centre, record.unit = 0.0, options.sign * priors.LOGIT_RANGE
+        record.lapse = options.most_lapse
         record.chance_limits[:] = np.sort(np.abs(options.limits))
         return 0.0, 1.0
     record.centre, record.unit = options.sign * centre, options.sign * unit

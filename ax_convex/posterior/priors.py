@@ -117,13 +117,15 @@ TURN_OVER_DECADES = 0.005
 """The factor then on a convex curve that is not monotone, within the bounds or past them."""
 LOGIT_RANGE = 8.0
 """The rough range of a chance on the logit scale."""
-PSYCHOMETRIC_RANGE = 20.0
 PSYCHOMETRIC = FITTED["sigmoid"]._replace(
-    kinds=(0.5, 0.0, 0.0, 0.05, 0.12, 0.12, 0.06, 0.07, 0.08, 0.0), step_width=Normal(-1.3, 0.7)
+    kinds=(0.7, 0.0, 0.0, 0.0, 0.1, 0.1, 0.0, 0.05, 0.05, 0.0),
+    bend_width=Normal(-1.2, 0.4),
+    step_width=Normal(-1.2, 0.4),
 )
 PSYCHOMETRIC_ATOM_ODDS = 0.7
 """In place of those under ``guess`` or ``lapse``. The curve then runs from one limit to the other,
-so its logit has no plateaus, and is most often close to a line."""
+so its logit has no plateaus, and is most often close to a line. Sharper atoms would read a lucky run
+of answers as a cliff, and make a threshold's interval too short."""
 
 # The factor by which the prior is multiplied for a curve of each shape, by the family stated. A
 # peak is turned over to be a valley first, and a concave curve to be a convex one. A factor scales

@@ -20,6 +20,7 @@ _RESULTS = 12  # the possible results of a trial are rounded to this many values
 # A result that is far more precise than the posterior would single out one draw, and so seem to
 # reveal the whole curve. So its noise is taken to be at least this many posterior SDs.
 _LEAST_NOISE = 0.35
+_WILD = 5.0  # in robust SDs of a result
 _LOW_QUANTILE = 0.1
 _ROUNDING = 1e-12  # as a share of the usual loss; a smaller gain is none
 
@@ -63,7 +64,10 @@ class Beliefs:
             count = min(round(self.answers[quantity] * repeats), _RESULTS - 1)
             yes, chance = np.arange(count + 1)[:, None], draws.clip(0, 1)[:, None]
             return np.asarray(comb(count, yes) * chance**yes * (1 - chance) ** (count - yes))
-        errors = draws - draws.mean(axis=1, keepdims=True)
+        # Winsorise, or a few wild draws would blur the result for all the others.
+        lower, middle, upper = np.quantile(draws, [0.16, 0.5, 0.84], axis=1, keepdims=True)
+        most = _WILD * np.sqrt((upper - lower) ** 2 / 4 + noise[:, None] / repeats)
+        errors = (draws - middle).clip(-most, most)
         sd = np.sqrt(noise / repeats + _LEAST_NOISE**2 * errors.var(axis=1)) + 1e-300
         errors = errors / sd[:, None]
         low, high = np.quantile(errors, [0.005, 0.995], axis=1)

@@ -1,28 +1,26 @@
 import numpy as np
+import pandas
 import pytest
 from hypothesis import given
 from support import GRID, assert_convex, decay, seeds
 
-from ax_convex.benchmark import commands
 from ax_convex.benchmark.__main__ import main
-from ax_convex.benchmark.cases.bowls import BOWL_SETS
 from ax_convex.benchmark.cases.constrained import constrained
 from ax_convex.benchmark.cases.curves import CURVE_SETS, random_convex, sup_error
 from ax_convex.benchmark.cases.learning_curves import replays
-from ax_convex.benchmark.cases.recipes import measure_sweep
-from ax_convex.benchmark.cases.sweeps import sweeps
+from ax_convex.benchmark.cases.sweeps import problems
 from ax_convex.benchmark.harness.jobs import Harness, code_digest
 from ax_convex.benchmark.harness.spreadsheet import read_table
 from ax_convex.benchmark.harness.stored import stored_runs
 from ax_convex.benchmark.measures import (
-    calibration,
+    audit,
     crossing,
+    observers,
     paper,
+    race,
     suite,
     thresholds,
-    tuning,
 )
-from ax_convex.benchmark.rivals import tuners
 from ax_convex.benchmark.rivals.designs import anchored_design
 from ax_convex.benchmark.rivals.methods import METHODS
 
@@ -96,7 +94,7 @@ def test_the_papers_experiment_runs_on_any_data(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ("separator", "encoding"), [(",", "utf-8-sig"), (";", "utf-8"), ("\t", "utf-16")]
+    ("separator", "encoding"), [(",", "utf-8-sig"), (";", "utf-8"), ("\t", "utf-8")]
 )
 def test_data_as_spreadsheets_save_them(tmp_path, separator, encoding):
     path = tmp_path / "sheet.csv"
@@ -150,6 +148,13 @@ def test_an_unreadable_file_gets_one_line(tmp_path, capsys, text, cause):
     assert cause in line
 
 
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_another_encoding_is_named(tmp_path, encoding):
+    (path := tmp_path / "sheet.csv").write_text("Température\nx,y\n0,4\n", encoding=encoding)
+    with pytest.raises(ValueError, match="Save it as CSV UTF-8"):
+        read_table(path, ["x", "y"])
+
+
 def test_a_replay_has_the_convex_truth_and_the_real_errors(tmp_path, random):
     rows = [f"a,{x},{1 / x + error}" for x in (1, 2, 4, 8) for error in (-0.01, 0.01)]
     (path := tmp_path / "runs.csv").write_text("\n".join(["curve,x,y", *rows]))
@@ -164,22 +169,37 @@ def test_each_rival_finds_a_crossing(method, monkeypatch):
     assert abs(crossing.run_once(method, False, 3)[0]) < 6
 
 
-def test_the_calibration_judges_ours_and_the_gps_band():
-    found = calibration.run_once("Gaussian, 30 trials", "", 0, True)
-    for band in (found, found["Ax's GP"], found["a warped GP"]):
-        assert band["holds"] and band["error"] < band["width"] < 0.3
+@pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")
+@pytest.mark.slow
+@pytest.mark.parametrize("first", [0, 60])
+def test_a_part_of_the_audit(first, monkeypatch):
+    """The answers of one case miss together, so the limits allow for 60 cases, not 500 answers."""
+    monkeypatch.undo()  # the chains have their usual length
+    rows = pandas.DataFrame(
+        [row for seed in range(first, first + 60) for row in audit.run_case(seed)]
+    )
+    assert rows.held.mean() > 0.9 and rows.far.mean() < 0.03 and rows.length.median() < 0.2
 
 
-def test_the_stored_rival_has_every_held_out_run(tmp_path):
-    regret = tuning._rival_runs(Harness(tmp_path, 1, False, False), BOWL_SETS["held-out"], 6)
-    assert regret.shape == (10, 6, 2, 2) and (tmp_path / "ax_default.jsonl").read_text() == ""
+def test_a_sweep_has_the_mean_truth_and_the_recorded_residuals(tmp_path):
+    (tmp_path / "index.csv").write_text("curve,field,scale,raced\na,lab,log,True\nb,lab,log,False")
+    (tmp_path / "lab.csv").write_text("curve,x,y\na,1,3\na,1,5\na,10,1\na,100,2\na,100,")
+    sweep = problems(str(tmp_path))["a"]
+    assert [sweep.measure(0, luck) for luck in (0.1, 0.9)] == [3, 5] and sweep.truth(0) == 4
+    assert [sweep.regret(u) for u in (0.5, 1)] == [0, 1] and "b" not in problems(str(tmp_path))
 
 
-def test_a_retired_command_runs_its_successor(monkeypatch, capsys):
-    ran = []
-    monkeypatch.setattr(commands, "run", lambda chosen, _: ran.extend(chosen))
-    main(["scattered", "tables", "client", "diverging", "--learning-rates", "rates.csv"])
-    assert ran == ["suite", "alarms", "suite", "sweeps"] and "is retired" in capsys.readouterr().out
+@pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")
+@pytest.mark.slow
+def test_the_race_on_a_bowl():
+    found, stored = race.ours("", "bowl0", 0), stored_runs("ax_race")["bowl0", 0]
+    assert found["regrets"][-1] < 0.1 and stored[-1] < 0.1 and found["stop"][0] in range(10, 41)
+
+
+def test_quest_finds_the_threshold_of_its_own_curve(random):
+    observer = observers.Observer(form=0, place=0.4, width=0.08, lapse=0.02)
+    error, length, _ = observer.scored(observers._by_quest(observer, 400, random)[0].threshold())
+    assert error < 0.03 and length < 0.08
 
 
 @pytest.mark.parametrize(
@@ -190,20 +210,6 @@ def test_bad_arguments(arguments, message, capsys):
     with pytest.raises(SystemExit):
         main(arguments)
     assert message in capsys.readouterr().err
-
-
-def test_the_stored_sweeps_are_those_that_the_benchmark_measures():
-    name = "ridge alpha, College"
-    stored = sweeps("development")[name]
-    assert stored.losses == pytest.approx(np.array(measure_sweep(name)[1:]), abs=1e-4)
-    assert stored.regret(stored.best) == 0
-    assert ("development", name, 7, 1) in stored_runs("ax_sweeps")
-    assert (
-        max(
-            tuners.optuna_default("development", name, 0) + tuners.even_grid("development", name, 0)
-        )
-        < 0.5
-    )
 
 
 def test_the_logistic_rival_finds_the_threshold_of_a_logistic():
@@ -234,14 +240,13 @@ def test_the_corpus_the_priors_and_the_potency_run(tmp_path, capsys, random):
 
 
 @pytest.mark.slow
-def test_the_families_and_the_replays_run(tmp_path, capsys, random):
+def test_the_families_run(tmp_path, capsys, random):
     x, names = np.repeat(np.linspace(0, 1, 9), 2), ["a", "b", "c"]
     index = [f"rl_sweeps,{name},one,valley,linear,gaussian" for name in names]
     rows = [f"{name},{at},{random.normal((at - 0.4) ** 2, 0.01)}" for name in names for at in x]
     (tmp_path / "index.csv").write_text("\n".join(["field,curve,family,shape,scale,noise", *index]))
     (tmp_path / "rl_sweeps.csv").write_text("\n".join(["curve,x,y", *rows]))
     flags = ["--quick", "--workers", "1", "--corpus", str(tmp_path), "--out", str(tmp_path)]
-    main(["families", "replays", *flags])
+    main(["families", *flags])
     lines = [line for line in capsys.readouterr().out.splitlines() if "| rl_sweeps |" in line]
-    error, regret = (float(line.split("|")[2]) for line in lines)
-    assert 0.2 < error < 2 and regret < 0.3
+    assert 0.2 < float(lines[0].split("|")[2]) < 2

@@ -16,7 +16,6 @@ from support import (
 )
 
 from ax_convex import ConvexWarning, SecantSampler, fit_convex
-from ax_convex.benchmark.measures import calibration
 from ax_convex.curve.curve import draws_of
 
 X = np.repeat(np.linspace(0, 1, 9), 4)
@@ -98,16 +97,6 @@ def test_a_step_beyond_the_data_is_sane_and_ever_less_sure(random, side, estimat
         assert np.all(np.diff(upper - lower) > 0) and np.all(np.diff(curve.sem(side * beyond)) > 0)
     draws = curve.draws(side * np.linspace(0, 20, 81), 50)
     assert (np.diff(draws, 2).max(axis=1) < 1e-9 + 1e-13 * np.ptp(draws, axis=1)).all()
-
-
-@ignoring_findings
-@pytest.mark.parametrize("family", ["Bowls, 60", "Timings, 60", "Binary, 60"])
-@pytest.mark.slow
-def test_the_band_and_the_intervals_mostly_hold_and_are_not_wide(family):
-    runs = [calibration.run_once(family, "", seed, False) for seed in range(3000, 3010)]
-    for key in ("holds", "optimum", "crossing", "area", "slope"):
-        assert sum(run[key] for run in runs) >= 8
-    assert np.median([run["width"] / run["error"] for run in runs]) < 3.2
 
 
 @pytest.mark.parametrize("best", [17.0, 40.0, 130.0])

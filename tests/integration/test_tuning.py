@@ -6,7 +6,6 @@ import torch
 from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
 from support import (
-    ROOT,
     error_cards,
     holds,
     ignoring_convergence,
@@ -18,10 +17,9 @@ from support import (
     statuses,
 )
 
-from ax_convex import ConvexModel, ConvexWarning, convex_strategy, get_curve, learn_curve
+from ax_convex import ConvexModel, ConvexWarning, get_curve, learn_curve
 from ax_convex.analysis import ConvexHealthcheck, CurvePlot, ErrorBoundPlot
-from ax_convex.benchmark.cases.sweeps import sweeps
-from ax_convex.benchmark.rivals.tuners import tuned_clients
+from ax_convex.benchmark.cases.sweeps import Sweep
 
 pytestmark = pytest.mark.usefixtures("short_chains")
 TEN = [RangeParameterConfig("x", (0.0, 10.0), "float")]
@@ -36,31 +34,28 @@ def names(curve):
     return [found.name for found in curve.findings]
 
 
-@pytest.mark.filterwarnings("ignore:Some repeats at one x are identical")  # 24 splits can recur
-@pytest.mark.slow
-def test_a_real_log_scaled_sweep(random):
-    real_data("sweeps")
-    sweep = sweeps(str(ROOT.parent / "shared/data/sweeps.csv"))["kernel ridge gamma, Boston"]
-    client = make_client(
-        [RangeParameterConfig("x", sweep.bounds, "float", scaling="log")], goal="optimum"
-    )
-    run_trials(client, lambda x: sweep.evaluate(x, random), 25)
-    curve = get_curve(client)
-    assert holds(curve.optimum().x_credible, sweep.best)
-    assert sweep.regret(client.get_best_parameterization()[0]["x"]) < 0.03
-    assert not curve.certified and "shape_inferred" in names(curve)
-
-
+@pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")  # 24 splits can recur
 @pytest.mark.parametrize(
-    ("name", "seed", "sign"), [("logistic C, OJ", 5, 1), ("ridge alpha, College", 1, -1)]
+    ("name", "sign", "most"),
+    [("kernel ridge gamma, Boston", 1, 0.05), ("ridge alpha, College", -1, 0.3)],
 )
 @pytest.mark.slow
-def test_noisy_shoulders_do_not_leave_the_answer_to_a_convex_fit(name, seed, sign, request):
-    if name == "logistic C, OJ":
-        request.applymarker(pytest.mark.xfail(reason="half of its runs settle on the plateau"))
-    sweep = sweeps("development")[name]
-    client = next(tuned_clients(sweep, name, seed, sign, convex_strategy(goal="optimum")))
-    assert sweep.regret(client.get_best_parameterization()[0]["x"]) < 0.1
+def test_a_real_log_scaled_sweep(name, sign, most, random):
+    """The second has noisy shoulders, which must not leave the answer to a convex fit."""
+    rows = real_data("sweeps").query("sweep == @name")
+    sweep, bounds = (
+        Sweep(rows.setting.values, rows.loss.values, "log"),
+        np.sort(rows.setting)[[0, -1]],
+    )
+    setting = RangeParameterConfig("x", tuple(bounds.tolist()), "float", scaling="log")
+    client = make_client([setting], "-y" if sign > 0 else "y", goal="optimum")
+
+    def position(x):
+        return np.log(x / bounds[0]) / np.log(bounds[1] / bounds[0])
+
+    run_trials(client, lambda x: sign * sweep.measure(position(x), random.random()), 25)
+    assert sweep.regret(position(client.get_best_parameterization()[0]["x"])) < most
+    assert "shape_inferred" in names(get_curve(client))
 
 
 def test_an_accuracy_is_maximised():

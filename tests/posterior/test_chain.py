@@ -22,11 +22,13 @@ from ax_convex.posterior.evaluation import (
     noise_at,
 )
 from ax_convex.posterior.model import Model
-from ax_convex.posterior.results import rows_of
+from ax_convex.posterior.prior_draws import prior_atoms
+from ax_convex.posterior.results import block_ids, rows_of
 from ax_convex.posterior.sampling import Chains
 from ax_convex.posterior.units import Frame
 
 X = np.linspace(0, 1, 8)
+BLOCK = np.arange(8) % 3
 AT = np.array([0.0, 0.35, 0.9])
 RUNS, REPEATS, TRIALS, FLOOR = 300, 4, 10, -0.2
 KINDS = ["single", "stated", "replicates", "sems", "clipped", "rare", "binary", "counts"]
@@ -37,6 +39,8 @@ def model_for(kind, shape):
     y, options = 0.5 + 0.1 * np.sin(7 * X), {}
     if kind == "stated":
         options = {"noise": 0.1}
+    elif kind == "blocks":
+        options = {"block": BLOCK}
     elif kind == "sems":
         options = {"sem": 0.1}
     elif kind == "replicates":
@@ -46,11 +50,12 @@ def model_for(kind, shape):
     data = draws_of(fit_convex(X, y, shape=shape, **options)).data
     centre = {"binary": 0.5, "counts": 1.0}.get(kind, 0.0)
     frame = Frame(centre, 0.5 if kind == "binary" else 1.0, 0.5, X, len(X))
-    model = Model.of(data, rows_of(data, np.zeros(1)), frame)
+    model = Model.of(data, rows_of(data, block_ids([data])), frame)
     record = model.record
+    record.blocks = 1 + record.block.max()
     record.height[: len(X)], record.pilot_square[:] = X[::-1] ** 2, 0
     record.height_halvings, record.most_noise_rise = 2, 0.5  # so that some atoms are faint
-    record.allows_rare = kind not in ("clipped", "binary", "counts")
+    record.allows_rare = kind not in ("clipped", "binary", "counts", "blocks")
     if kind == "clipped":
         record.floor = record.clipped_at[0] = FLOOR
         record.prior.noise[:] = -2, 0.5  # in little noise, imputed readings pin the atoms for long
@@ -61,21 +66,9 @@ def model_for(kind, shape):
 
 def draws_from_the_prior(record, random, size=60_000):
     """By rejection, with none of the chain's moves."""
-    prior, draws = record.prior, np.zeros(size, records.DRAW)
-    more = prior.more_atoms * priors.ATOM_DECLINE ** np.arange(1, records.MOST_TERMS - 1)
-    odds = np.cumprod([1, prior.first_atom, *more])
-    draws["terms"] = 1 + random.choice(len(odds), size, p=odds / odds.sum())
-    atoms, slots = draws["atoms"], (size, records.MOST_TERMS)
-    index = np.searchsorted(prior.cumulative_kinds, random.random(slots))
-    atoms[..., records.KIND], atoms[..., records.FLIPPED] = divmod(index, 2)
-    atoms[..., records.ON_DESIGN_AXIS] = random.random(slots) < priors.DESIGN_AXIS_CHANCE
-    atoms[..., records.PLACE : records.WIDTH] = random.random((*slots, 2))
-    atoms[..., records.WIDTH :] = random.standard_normal((*slots, 2))
-    z = atoms[..., records.SIZE]
-    sd = np.exp(prior.weight[0] + prior.weight[1] * (z + priors.HEAVY_TAIL * z**3))
-    sd *= np.exp(prior.faintness * (record.height_halvings - 1) * np.minimum(z, 0))
-    sd[:, 0] = priors.LEVEL_SD
-    draws["weights"] = random.normal(0, sd)
+    prior, draws = record.prior, prior_atoms(record, size, random)
+    draws["weights"][:, 0] = random.normal(0, priors.LEVEL_SD, size)
+    draws["blocks"] = random.standard_normal(draws["blocks"].shape) * (record.blocks > 1)
     draws["traits"][:, : records.SHIFT] = random.standard_normal((size, records.SHIFT))
     understated = random.random(size) < special.expit(np.log(priors.UNDERSTATED_ODDS))
     draws["learns_noise"] = understated | (record.stated_variance == 0)
@@ -99,6 +92,17 @@ def draws_from_the_prior(record, random, size=60_000):
     factors **= np.where(draws["has_rare"], priors.SHAPE_POWER_IF_RARE, 1)
     kept = within & (enough | ~draws["has_rare"]) & (random.random(size) < factors)
     return draws[kept][:RUNS, None], rare[kept][:RUNS], slips[kept][:RUNS]
+
+
+def in_blocks(curve, z, random):
+    """Each block is scaled about a pivot, and then raised. The changes sum to zero."""
+    if special.ndtr(z[0]) >= priors.BLOCKS_DIFFER:
+        return curve
+    laws = priors.BLOCK_LEVEL, priors.BLOCK_SCALE
+    sds = [np.exp(law.mean + law.sd * own) for law, own in zip(laws, z[1:3], strict=True)]
+    changes = random.normal(0, sds, (3, 2))
+    level, scale = (changes - changes.mean(axis=0))[BLOCK].T
+    return curve + level + scale * (curve - priors.BLOCK_PIVOT_SD * z[3])
 
 
 def set_results(model, kind, draw, rare, slips, random):
@@ -128,6 +132,8 @@ def set_results(model, kind, draw, rare, slips, random):
             behind = priors.LEAST_SEM_FREEDOM + np.exp(mean + sd * z[records.SEM_FREEDOM])
             bias = np.exp(priors.SEM_BIAS * z[records.SEM_BIAS] ** 3)
         record.own_variance[:size] = bias * variance * random.chisquare(behind, size) / behind
+    if kind == "blocks":
+        curve = in_blocks(curve, draw["blocks"][0], random)
     observed[:] = random.normal(curve, np.sqrt(variance / record.weight[:size]))
     observed[rare] = random.normal(noise.intercept[0] + noise.slope[0] * curve, of_rare**0.5)[rare]
     sizes = np.expm1(np.minimum(random.pareto(1, size), 20)) * random.choice([-1, 1], size)
@@ -140,10 +146,10 @@ def set_results(model, kind, draw, rare, slips, random):
 
 
 def summaries(record, draws):
-    """The curve at a few places, its atoms, the size of its noise, and its rare results."""
+    """The curve at a few places, its atoms, its noise, its rare results, and its blocks' law."""
     values, chance = (curves_at(record, draws, draws, AT, what) for what in (CURVE, RARE_CHANCE))
     noise = draws["traits"][:, records.NOISE_SD]
-    return np.column_stack([values, draws["terms"], noise, chance[:, 1]])
+    return np.column_stack([values, draws["terms"], noise, chance[:, 1], draws["blocks"][:, :2]])
 
 
 def least_p_value(kind, shape, **wrong):
@@ -177,7 +183,12 @@ class TestCalibration:
     @pytest.mark.parametrize("kind", KINDS)
     @pytest.mark.parametrize("shape", ["convex", "valley", "sigmoid", "auto"])
     def test_each_likelihood_and_family(self, kind, shape):
-        assert least_p_value(kind, shape) > 0.024 / 192  # there are 192 such p-values
+        assert least_p_value(kind, shape) > 0.024 / 256  # there are 256 such p-values
+
+    @pytest.mark.slow
+    @pytest.mark.parametrize("shape", ["convex", "auto"])
+    def test_blocks(self, shape):
+        assert least_p_value("blocks", shape) > 0.0005
 
     @pytest.mark.slow
     def test_it_fails_if_the_ratio_of_births_and_deaths_is_wrong(self):

@@ -6,7 +6,7 @@ from scipy import stats
 from support import alarms, even, holds, ignoring_findings, standard_noise
 
 from ax_convex import ConvexWarning, SecantSampler, fit_convex, fit_curves
-from ax_convex.benchmark.cases.families import families
+from ax_convex.benchmark.cases.curves import curve_named
 from ax_convex.benchmark.harness.studies import random_for
 
 SEEDS = range(10)
@@ -56,10 +56,10 @@ def test_a_peak_close_to_the_control_is_found():
 
 def test_a_small_rise_is_seen_on_a_curve_that_spans_three_decades():
     """It falls from 2.5 to 1 over the first three rows, and then rises to 1,000."""
-    family = "Three decades, steep"
-    case = families("")[family](1, random_for(family, 1))
-    lower, upper = case.curve.credible_band(0.0)
-    assert lower < case.truth(0.0) < upper < 2 * case.truth(0.0)
+    truth = 1000 ** curve_named("random-1")(even(40))
+    y = truth * random_for("Three decades, steep", 1).normal(1, 0.1, 40)
+    lower, upper = fit_convex(even(40), y).credible_band(0.0)
+    assert lower < truth[0] < upper < 2 * truth[0]
 
 
 @ignoring_findings
