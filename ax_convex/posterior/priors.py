@@ -124,8 +124,8 @@ PSYCHOMETRIC = FITTED["sigmoid"]._replace(
 )
 PSYCHOMETRIC_ATOM_ODDS = 0.7
 """In place of those under ``guess`` or ``lapse``. The curve then runs from one limit to the other,
-so its logit has no plateaus, and is most often close to a line. Sharper atoms would read a lucky run
-of answers as a cliff, and make a threshold's interval too short."""
+so its logit has no plateaus, and is most often close to a line. Sharper atoms would read a lucky
+run of answers as a cliff, and make a threshold's interval too short."""
 
 # The factor by which the prior is multiplied for a curve of each shape, by the family stated. A
 # peak is turned over to be a valley first, and a concave curve to be a convex one. A factor scales

@@ -187,7 +187,7 @@ def test_the_options_of_format_2_open_whole(tmp_path, name):
 @pytest.mark.parametrize("name", ["format-3.json", "format-3.db"])
 @pytest.mark.usefixtures("short_chains")
 def test_the_options_of_format_3_open_whole(tmp_path, name):
-    """Once this format is released, never regenerate these files."""
+    """Nor these."""
     client = opened(name, tmp_path)
     assert statuses(client) == ["COMPLETED"] * 13 + ["RUNNING"]
     assert client._generation_strategy.current_node._options == Options(
@@ -228,6 +228,25 @@ def test_format_4_opens_whole(tmp_path, name):
     assert get_curve(client)(0.35) == pytest.approx(0.9375, abs=0.02)  # the score, written first
     assert get_optimum(client).x == pytest.approx(0.34, abs=0.015)  # 0.43, if only cpu were limited
     assert len(next_x(client)) == 1
+
+
+@pytest.mark.parametrize("name", ["format-5.json", "format-5.db"])
+@pytest.mark.usefixtures("short_chains")
+@ignoring_findings
+def test_format_5_opens_whole(tmp_path, name):
+    """Nor these. The study began with the one observer "a", and the others came unannounced."""
+    client = opened(name, tmp_path)
+    assert statuses(client) == ["COMPLETED"] * 14 + ["RUNNING"]
+    node = client._generation_strategy.current_node
+    assert node.transition_criteria == [ToleranceCriterion(0.001, "Convex", certify=None)]
+    task = {"shape": "sigmoid", "noise": "binary", "guess": 0.5, "lapse": 0.1, "replicates": 50}
+    assert node._options == Options(
+        goal="crossing", level=0.75, group="g", start=0.2, max_step=0.25, summary="typical", **task
+    )
+    curves = get_curves(client._experiment)
+    assert list(curves) == ["a", "b", "c"]
+    assert curves["b"].crossing(0.75)[0].x == pytest.approx(0.5, abs=0.07)
+    assert client.get_next_trials(1, {"g": "d"})[15] == {"x": 0.2, "g": "d"}
 
 
 @pytest.mark.parametrize("source", ["trials", "attached"])
