@@ -41,15 +41,16 @@ class History:
         last_rows = np.append(np.flatnonzero(np.diff(trial)) + 1, len(trial))
         sizes = np.unique(np.geomspace(1, len(last_rows), _CHECKPOINTS).round().astype(int))
         study = Study(now.domain, now.options, now.resolution, minimize=now.minimize)
-        curves, seen = [], 0
+        earlier, seen = [], 0
         for stop in last_rows[sizes[:-1] - 1]:
             study.observe(reading.data[seen:stop])
-            curves.append(curve_of(replace(study.draws, quick=True)))
+            earlier.append(study.draws)
             seen = stop
-        curves.append(snapshot.curve)
+        curves = [*map(curve_of, earlier), snapshot.curve]
         certified = np.array([goal_error(curve, certify=True) for curve in curves])
         credible = np.full(len(sizes), np.nan)
-        credible[::-2] = [goal_error(curve, certify=False) for curve in curves[::-2]]
+        quick = [curve_of(replace(draws, quick=True)) for draws in earlier[-2::-2]]
+        credible[::-2] = [goal_error(curve, certify=False) for curve in (snapshot.curve, *quick)]
         return cls(sizes, certified, credible)
 
 

@@ -74,7 +74,8 @@ def change_of_level(data: Data) -> int | None:
     cut = int(before[sums.argmax()])
     rows = replace(data.usable.rows, block=np.repeat([0.0, 1.0], [cut, size - cut]))
     split = replace(data, finite=replace(data.usable, rows=rows), screened=True)
-    return cut if Draws.of(split, quick=True).trace.chance_that_blocks_differ == 1 else None
+    trace = Draws.of(split, quick=True).trace
+    return cut if trace.chance_that_blocks_differ == 1 and trace.keeps_shape.any() else None
 
 
 def _in_time(data: Data) -> bool:

@@ -63,6 +63,10 @@ class Loss(ABC):
     def costs(self, observed: Floats, x: Floats) -> Floats:
         """By decision, draw and x: the loss, given what ``observed`` gives for these x."""
 
+    def chance_past(self, x: Floats) -> Floats:
+        """The chance that each x is past the goal's level, or one of its limits."""
+        return np.zeros(len(x))
+
     @cached_property
     def _allowed(self) -> tuple[Floats, Floats]:
         """Knots and the draws there. A study takes the curve as straight between the allowed x."""
@@ -95,10 +99,15 @@ class Miss(Loss):
         return self.domain.from_unit(np.concatenate(found))
 
     def costs(self, observed: Floats, x: Floats) -> Floats:
-        """Seen from one side, the curve's running minimum meets the level at most once."""
+        """Seen from one side, the running minimum meets the level once, as a monotone curve does."""
         gaps = self.options.sign * observed[0] - self.level
         sides = self.options.crossing_sides
+        if self.options.trend or self.options.shape == "sigmoid":
+            return np.square([gaps])
         return np.square([np.minimum.accumulate(gaps[:, ::s], axis=1)[:, ::s] for s in sides])
+
+    def chance_past(self, x: Floats) -> Floats:
+        return np.asarray(np.mean(self.options.sign * self.observed(x)[0] > self.level, axis=0))
 
     @cached_property
     def crossings(self) -> Floats:

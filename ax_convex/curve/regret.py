@@ -73,6 +73,9 @@ class Regret(Loss):
         outcomes = self.criteria.judge(observed, self.price * x)
         return outcomes.trade_offs() if len(outcomes.losses) > 1 else outcomes.penalised[None]
 
+    def chance_past(self, x: Floats) -> Floats:
+        return 1 - self.at(x).chance_feasible
+
     def at(self, x: Floats) -> Outcomes:
         return self.criteria.judge(self.observed(x), self.price * x)
 

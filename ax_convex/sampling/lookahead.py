@@ -20,7 +20,7 @@ _RESULTS = 12  # the possible results of a trial are rounded to this many values
 # A result that is far more precise than the posterior would single out one draw, and so seem to
 # reveal the whole curve. So its noise is taken to be at least this many posterior SDs.
 _LEAST_NOISE = 0.35
-_WILD = 5.0  # in robust SDs of a result
+_WILD = 7.0  # in robust SDs of a result
 _LOW_QUANTILE = 0.1
 _ROUNDING = 1e-12  # as a share of the usual loss; a smaller gain is none
 
@@ -91,16 +91,24 @@ def gains_of(loss: Loss, beliefs: Beliefs, x: Floats, tried: Mask, repeats: floa
         return sup_error_gains(replace(beliefs, draws=costs))
     if isinstance(loss, Miss):
         curve, works = replace(beliefs, draws=beliefs.draws[:1]), 1 - beliefs.draws[-1].mean(axis=0)
-        return np.asarray(works * decision_gains(curve, costs, tried, repeats)[0])
+        return np.asarray(works * decision_gains(curve, costs, tried, repeats)[0] * _trust(costs))
     # Ax can recommend only a setting that was tried, so the best of those counts too.
     free, among_tried = decision_gains(beliefs, costs, tried, repeats)
     if len(costs) > 1:  # a front is made of tried settings alone
         return among_tried
-    # Down-weight candidates whose 10th-percentile regret is large. Such a setting informs the
-    # optimum only if the model is right all the way between them, and on real sweeps it is not.
-    regrets = costs[0] - costs[0].min(axis=1, keepdims=True)
-    least, low = regrets.mean(axis=0).min(), np.quantile(regrets, _LOW_QUANTILE, axis=0)
-    return np.asarray((free + among_tried) * np.sqrt(least / (least + low + 1e-300)))
+    return np.asarray((free + among_tried) * _trust(costs))
+
+
+def _trust(costs: Floats) -> Floats:
+    """Down-weight candidates whose 10th-percentile regret is large, in every decision.
+
+    Such a setting informs the answer only if the model is right all the way between them, and on
+    real sweeps it is not.
+    """
+    regrets = costs - costs.min(axis=2, keepdims=True)
+    least = regrets.mean(axis=1).min(axis=1, keepdims=True)
+    low = np.quantile(regrets, _LOW_QUANTILE, axis=1)
+    return np.asarray(np.sqrt(least / (least + low + 1e-300)).max(axis=0))
 
 
 def decision_gains(

@@ -9,7 +9,7 @@
 
 Under ``max_step`` it opens with three settings within reach, and passes up no turn. A setting out
 of reach has its gain divided by the trials that it takes to get there. If it wins, the trial is a
-step toward it.
+step toward it. No trial goes beyond a result that is surely past the level, or a limit.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ax_convex.checks.diagnosis import SURE
 from ax_convex.curve.loss import CurveError, Loss, Miss
 from ax_convex.curve.regret import Regret
 from ax_convex.data.domain import Domain
@@ -143,7 +144,14 @@ class SteeredPlan:
         data = self.design.draws.data
         tried = np.union1d(data.pool.x if data.pool else [], data.far_worse[0])
         x = candidates(tried, self.axis, self._answers)
-        return np.union1d(x, self.design.reach.edges) if self.design.reach else x
+        if self.design.reach is None:
+            return x
+        x, past = np.union1d(x, self.design.reach.edges), self.loss.chance_past(tried) > SURE
+        if past.all():
+            return x
+        low = tried[past & (tried < tried[~past].min())].max(initial=-np.inf)
+        high = tried[past & (tried > tried[~past].max())].min(initial=np.inf)
+        return x[(low <= x) & (x <= high)]
 
     @cached_property
     def _beliefs(self) -> Beliefs:

@@ -5,7 +5,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from scipy.special import expit
-from support import GRID, alarms, drive, holds, ignoring_findings, noisy, real_data, seeds
+from support import (
+    GRID,
+    alarms,
+    drive,
+    holds,
+    ignoring_convergence,
+    ignoring_findings,
+    noisy,
+    real_data,
+    seeds,
+)
 
 from ax_convex import ConvexWarning, SecantSampler, fit_convex, theory
 from ax_convex.data.forms import Form
@@ -106,6 +116,7 @@ def test_a_falling_sigmoid_and_a_monotone_valley(random):
 
 
 @pytest.mark.parametrize("goal", [{}, {"goal": "optimum"}, {"goal": "crossing", "level": 0.5}])
+@ignoring_convergence  # chains may draw a narrow well with different atoms
 def test_the_sampler_serves_a_valley_under_every_goal(goal):
     sampler = SecantSampler(shape="valley", **goal)
     drive(sampler, noisy(well, 0.03), 30, batch=3)

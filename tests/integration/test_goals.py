@@ -14,6 +14,7 @@ from support import (
     drive,
     error_cards,
     holds,
+    ignoring_convergence,
     make_client,
     next_x,
     noisy,
@@ -81,7 +82,9 @@ class TestEveryGoal:
         )
         assert f"the credible {figure} is" in criterion.reason
         assert stopper(0.1, certify=False).should_stop_optimization(client._experiment)[0]
-        assert not stopper(0.1).should_stop_optimization(client._experiment)[0]
+        assert not stopper(0.1, certify=True).should_stop_optimization(client._experiment)[0]
+        by_default = stopper(0.1).should_stop_optimization(client._experiment)[0]
+        assert by_default == (figure != "error")
 
 
 @pytest.mark.parametrize(
@@ -108,6 +111,7 @@ class TestEveryGoal:
         ),
     ],
 )
+@ignoring_convergence  # the last is very precise
 def test_the_optimum_is_found_on_any_kind_of_range(parameter, options, truth, best):
     client = make_client([parameter], goal="optimum", **options)
     run_trials(client, noisy(truth, 0.02), 26, batch=2)
@@ -176,7 +180,11 @@ def test_a_level_that_is_never_reached_is_reported(level, certify):
 @short_chains
 def test_a_certified_tolerance_bounds_the_goals_true_error(goal, capsys):
     curve = learn_curve(
-        make_client(noise=0.01, **goal), noisy(bowl, 0.01), tolerance=0.08, max_trials=60
+        make_client(noise=0.01, **goal),
+        noisy(bowl, 0.01),
+        tolerance=0.08,
+        max_trials=60,
+        certify=True,
     )
     assert curve.stop_reason == "tolerance" and "certified bound on the" in capsys.readouterr().out
     x = curve.crossing(0.4)[0].x if "level" in goal else curve.optimum().x

@@ -82,8 +82,8 @@ def test_a_new_group_gets_the_next_trials_unless_another_is_fixed():
         *LEVELS,
         "d",
     }
-    with pytest.raises(ValueError, match="'e' is not a value of 'g'"):
-        client.get_next_trials(1, {"g": "e"})
+    with pytest.raises(ValueError, match="5 cannot be added to 'g'"):
+        client.get_next_trials(1, {"g": 5})
     curves = get_curves(client)
     assert curves["d"].credible_error > 3 * curves["a"].credible_error
 
@@ -139,8 +139,8 @@ def test_mistakes_get_errors_that_name_the_fix():
             call(client)
     with pytest.raises(ValueError, match="as `group`"):
         attach_observations(client, [0.5], [1.0])
-    with pytest.raises(ValueError, match="'z' is not a value"):
-        attach_observations(client, [0.5, 0.5], [1.0, 1.0], group=["a", "z"])
+    with pytest.raises(ValueError, match="5 cannot be added"):
+        attach_observations(client, [0.5, 0.5], [1.0, 1.0], group=["a", 5])
     assert len(client._experiment.trials) == 15
     with pytest.raises(ValueError, match="with `group`"):
         make_client(SPACE).get_next_trials(1)

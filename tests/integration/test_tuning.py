@@ -131,6 +131,10 @@ def test_runs_that_diverge_steer_the_sampler_away(bad):
 def test_a_tolerance_that_cannot_be_certified_is_named():
     with pytest.warns(ConvexWarning, match="certify=False"):
         curve = learn_curve(
-            make_client(RATE, shape="valley"), noisy(well, 0.02), tolerance=9, max_trials=3
+            make_client(RATE, shape="valley"),
+            noisy(well, 0.02),
+            tolerance=9,
+            max_trials=3,
+            certify=True,
         )
     assert curve.stop_reason == "max_trials"

@@ -176,9 +176,6 @@ def least_p_value(kind, shape, **wrong):
 
 @pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")
 class TestCalibration:
-    def test_the_default_model(self):
-        assert least_p_value("single", "convex") > 0.001
-
     @pytest.mark.slow
     @pytest.mark.parametrize("kind", KINDS)
     @pytest.mark.parametrize("shape", ["convex", "valley", "sigmoid", "auto"])
