@@ -157,7 +157,7 @@ def _by_block(results: Results, rows: Indices) -> list[tuple[str, str, Indices]]
 
 
 def _bars(sem: Floats, colour: str) -> dict[str, Any]:
-    return {"array": np.nan_to_num(sem), "color": colour, "thickness": 1, "width": 0}
+    return {"array": np.nan_to_num(sem), "color": colour, "thickness": 1, "width": 4}
 
 
 def add_status_quo(figure: go.Figure, draws: Draws, x: float | None) -> None:

@@ -99,7 +99,7 @@ class Miss(Loss):
         return self.domain.from_unit(np.concatenate(found))
 
     def costs(self, observed: Floats, x: Floats) -> Floats:
-        """Seen from one side, the running minimum meets the level once, as a monotone curve does."""
+        """Seen from one side, the running minimum meets the level once, like a monotone curve."""
         gaps = self.options.sign * observed[0] - self.level
         sides = self.options.crossing_sides
         if self.options.trend or self.options.shape == "sigmoid":

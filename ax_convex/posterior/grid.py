@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -95,7 +95,7 @@ def shaped_grid(trace: Trace, data: Data, knots: Floats) -> Grid:
     if trend := knowledge.trend:
         values = trend * np.maximum.accumulate(trend * values, axis=1)
     rules = Continuation(knowledge, model.record.decade)
-    return Grid(knots, values, trace.on_axis(data.domain, kept), rules)
+    return Grid(knots, values, partial(trace.at_steady_chance, data.domain, kept), rules)
 
 
 def flags_on(trace: Trace, data: Data) -> Indices:

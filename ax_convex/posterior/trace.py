@@ -94,6 +94,22 @@ class Trace:
     def _curves_on(self, view: Domain, rows: Any, position: Floats) -> Floats:
         return self.curves(self.position_of(view, position), rows)
 
+    def at_steady_chance(self, view: Domain, rows: Any, position: Floats) -> Floats:
+        """Likewise, with the chance of a rare result held past each bound at its value there.
+
+        That chance levels off, so a convex forecast would carry on its steepest rise for ever.
+        """
+        position = self.position_of(view, position)
+        values, draws = self.curves(position, rows), (self.records[rows], self.shared[rows])
+        if draws[0]["has_rare"].any():
+            at = partial(curves_at, self.model.record, *draws)
+            added = at(position) - at(position, ORDINARY).clip(*self.model.record.clipped_at)
+            chance, held = (
+                at(each, RARE_CHANCE) + 1e-300 for each in (position, position.clip(0, 1))
+            )
+            values += self.model.unit * added * (held / chance - 1)
+        return values
+
     def rare_chance(self, position: Floats, rows: Any = slice(None)) -> Floats:
         return self.standard(position, rows, RARE_CHANCE)
 
