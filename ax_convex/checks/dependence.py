@@ -17,7 +17,7 @@ from ax_convex.posterior.draws import Draws
 _LEAST_RESULTS, _MOST_KNOTS = 20, 4000
 # In standard errors. A loop looks at the order in time after every trial, so that needs more.
 _ABOUT_LEAST_SQUARES, _ABOUT_POSTERIOR, _IN_TIME = 2.0, 1.3, 4.2
-_LEAST_IN_A_BLOCK, _WORTH_A_FIT = 5, 2.0  # the second in standard errors
+_LEAST_IN_A_BLOCK, _WORTH_A_FIT = 0.2, 2.0  # as a share of the results, and in standard errors
 _LEAST_CORRELATION = 0.18  # less does little harm, however sure it is
 _BEYOND_ROUNDING = 0.4  # of the step: the size of residuals that rounding alone cannot give
 
@@ -67,7 +67,8 @@ def change_of_level(data: Data) -> int | None:
     if (scores := _scores_in_time(data)) is None:
         return None
     size = len(scores)
-    before = np.arange(_LEAST_IN_A_BLOCK, size - _LEAST_IN_A_BLOCK + 1)
+    least = round(_LEAST_IN_A_BLOCK * size)
+    before = np.arange(least, size - least + 1)
     sums = np.abs(np.cumsum(scores)[before - 1]) / np.sqrt(before * (1 - before / size))
     if sums.max() < _WORTH_A_FIT:
         return None

@@ -88,6 +88,17 @@ def log_factor_of(
 
 
 @compiled
+def factor_at_stake(model: Record, state: Record) -> bool:
+    """Whether a curve's factor bears on a move that all the curves share.
+
+    A group with no results is only drawn given the rest. One that is outside its support climbs in
+    by its own moves, since it would gain so much from any move that the data would not count.
+    """
+    is_drawn = model.fixed_terms > 1 and model.results == 0
+    return not is_drawn and (model.fixed_terms == 1 or state.log_factor > _FORBIDDEN / 2)
+
+
+@compiled
 def set_shape(model: Record, state: Record) -> None:
     """Record the shape of the present curve, and its factor."""
     flags, beyond = shape_of(model, state, state.curve)

@@ -10,7 +10,13 @@ from __future__ import annotations
 from math import exp, log
 
 from ax_convex.posterior import priors
-from ax_convex.posterior.acceptance import copy_into, log_factor_of, set_shape, shape_of
+from ax_convex.posterior.acceptance import (
+    copy_into,
+    factor_at_stake,
+    log_factor_of,
+    set_shape,
+    shape_of,
+)
 from ax_convex.posterior.chance import step, step_chance
 from ax_convex.posterior.compiled import any_int, compiled
 from ax_convex.posterior.elementary import vector_exp, vector_log
@@ -112,14 +118,16 @@ def _accepts(
         model, state = models[index], states[index]
         set_chance(model, state)
         state.proposed_evidence = _sum_over_kinds(model, state)
-        gain += state.proposed_evidence - state.evidence - state.log_factor
+        gain += state.proposed_evidence - state.evidence
+        gain -= state.log_factor * factor_at_stake(model, state)
     # 2. The shapes' factors, and then the kinds.
     for index in range(first, last):
         if not gain > 0:
             return False
         model, state = models[index], states[index]
         flags, beyond = shape_of(model, state, state.curve)
-        gain += log_factor_of(model, state.draw, state.curve, flags, beyond, state.draw.terms)
+        factor = log_factor_of(model, state.draw, state.curve, flags, beyond, state.draw.terms)
+        gain += factor * factor_at_stake(model, state)
     if not (gain > 0 and _draw_kinds(models, states, first, last, random)):
         return False
     for index in range(first, last):

@@ -246,9 +246,10 @@ GROUP_TRAITS = {
     "noise": Trait(Normal(0.0, 1.0), Normal(-1.6, 0.6)),
     "noise_by_x": Trait(Normal(0.0, 1.0), Normal(-1.2, 0.3)),
     "noise_by_height": Trait(Normal(0.0, 1.0), Normal(-1.2, 0.3)),
-    "sem_spread": Trait(Normal(0.0, 1.0), Normal(-1.0, 0.2)),
-    "sem_freedom": Trait(Normal(0.0, 1.0), Normal(-1.0, 0.2)),
-    "sem_bias": Trait(Normal(0.0, 1.0), Normal(-1.0, 0.2)),
+    # These are all but Gaussian. SEMs that are all equal would carry a heavy tail off to infinity.
+    "sem_spread": Trait(Normal(0.0, 1.0), Normal(-1.0, 0.2), freedom=1000.0),
+    "sem_freedom": Trait(Normal(0.0, 1.0), Normal(-1.0, 0.2), freedom=1000.0),
+    "sem_bias": Trait(Normal(0.0, 1.0), Normal(-1.0, 0.2), freedom=1000.0),
     # Along the design's axis: the shift, and the log of the stretch.
     "shift": Trait(Normal(0.0, 0.03), Normal(-3.5, 1.2)),
     "stretch": Trait(Normal(0.0, 0.05), Normal(-2.8, 1.0)),

@@ -10,7 +10,13 @@ from __future__ import annotations
 from math import log
 
 from ax_convex.data.inputs import Floats
-from ax_convex.posterior.acceptance import combine, copy_into, log_factor_of, shape_of
+from ax_convex.posterior.acceptance import (
+    combine,
+    copy_into,
+    factor_at_stake,
+    log_factor_of,
+    shape_of,
+)
 from ax_convex.posterior.chain import finest_step, rebuild, visit_slot
 from ax_convex.posterior.compiled import compiled, entry_point
 from ax_convex.posterior.group_moves import fill_shared
@@ -43,7 +49,8 @@ def _gain_from(model: Record, state: Record, shared: Record) -> float:
     factor = log_factor_of(model, draw, curve, flags, beyond, draw.terms)
     state.proposed_factor, state.proposed_excess = factor, excess(model, state, curve)
     gain = _gaussian_part(model, state, curve) - _gaussian_part(model, state, state.curve)
-    return float(gain + (factor - state.log_factor) + state.proposed_excess - state.excess)
+    gain += (factor - state.log_factor) * factor_at_stake(model, state)
+    return float(gain + state.proposed_excess - state.excess)
 
 
 @compiled

@@ -21,6 +21,16 @@ def shifted(count):
 
 @ignoring_findings
 @pytest.mark.slow
+def test_sems_that_are_all_equal_are_believed():
+    truths = shifted(4)
+    x, y, group = table(truths, 8)
+    for label, curve in fit_curves(x, y, group, 0.02, bounds=(0, 1)).items():
+        assert curve(x) == pytest.approx(truths[label](x), abs=0.06)
+        assert 0.06 < np.ptp(curve.prediction_interval(0.5)) < 0.15
+
+
+@ignoring_findings
+@pytest.mark.slow
 def test_alike_groups_learn_from_each_other_and_certify_alone():
     truths = shifted(8)
     x, y, group = table(truths, 3)

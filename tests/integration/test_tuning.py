@@ -37,11 +37,11 @@ def names(curve):
 @pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")  # 24 splits can recur
 @pytest.mark.parametrize(
     ("name", "sign", "most"),
-    [("kernel ridge gamma, Boston", 1, 0.05), ("ridge alpha, College", -1, 0.3)],
+    [("kernel ridge gamma, Boston", 1, 0.05), ("lasso alpha, Hitters", -1, 0.3)],
 )
 @pytest.mark.slow
 def test_a_real_log_scaled_sweep(name, sign, most, random):
-    """The second has noisy shoulders, which must not leave the answer to a convex fit."""
+    """The second is noisy, and is maximised as a score."""
     rows = real_data("sweeps").query("sweep == @name")
     sweep, bounds = (
         Sweep(rows.setting.values, rows.loss.values, "log"),

@@ -100,7 +100,7 @@ def _running_total(seed: int, random: Random) -> bool:
 def _drift(seed: int, random: Random) -> bool:
     x = random.random(50)
     y = random.normal(curve_named(f"random-{seed}")(x), SD) + np.linspace(0, 4 * SD, len(x))
-    return "are alike" in _warns(lambda: fit_convex(x, y))
+    return "drift" in _warns(lambda: fit_convex(x, y))
 
 
 _CASES: dict[str, Callable[[int, Random], bool]] = {
