@@ -20,6 +20,7 @@ from ax_convex.posterior.records import CHANCE_COORDINATES
 _AXIS, _HAS_BASE, _BASE, _TREND, _BEND, _FIRST_HAZARD = range(6)
 _FORM, _CENTRE, _SOFTNESS, _HEIGHT, _BREADTH = range(5)  # of each hazard
 _OF_A_HAZARD = _BREADTH + 1
+FIRST_CENTRE = _FIRST_HAZARD + _CENTRE
 _REDRAW = 0.25  # the chance that a step forgets a coordinate's value
 _HARD = 1e12  # the slope of a hard edge's logit
 _FINEST = -9.0  # the log of the smallest step

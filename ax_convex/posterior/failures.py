@@ -11,11 +11,12 @@ from functools import cached_property
 from math import log
 
 import numpy as np
+from scipy.special import ndtri, softmax
 
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats, Mask
 from ax_convex.posterior import priors
-from ax_convex.posterior.chance import fill_chance, step_chance
+from ax_convex.posterior.chance import FIRST_CENTRE, fill_chance, step_chance
 from ax_convex.posterior.compiled import entry_point
 from ax_convex.posterior.credible import stratified
 from ax_convex.posterior.elementary import vector_log
@@ -24,6 +25,7 @@ from ax_convex.posterior.records import CHANCE_COORDINATES
 from ax_convex.posterior.rows import binned
 
 _CHAINS, _WARM_UP, _DRAWS, _THINNING = 8, 50, 50, 60  # the middle two in draws of each chain
+_PROPOSED_STARTS = 4000
 _VARIES = 0.2  # the least range of the hazards' chance that counts as depending on x
 _LEAST_CHANCE = 1e-12
 _HAZARDS_ALONE = priors.FAILURE_CHANCE._replace(base=priors.Normal(-np.inf, 0.0))
@@ -86,9 +88,27 @@ class Failures:
     @cached_property
     def _coordinates(self) -> Floats:
         random, work = np.random.default_rng(self.seed), np.empty(len(self._tally[0]))
-        chains = random.standard_normal((_CHAINS, _WARM_UP + _DRAWS, CHANCE_COORDINATES))
+        chains = np.empty((_CHAINS, _WARM_UP + _DRAWS, CHANCE_COORDINATES))
+        chains[:, 0] = self._starts(random)
         _run_chains(*self._tally, new_stream(random), chains, np.empty(CHANCE_COORDINATES), work)
         return chains[:, _WARM_UP:].reshape(-1, CHANCE_COORDINATES)
+
+    def _starts(self, random: np.random.Generator) -> Floats:
+        """By importance resampling, with an edge proposed equally often in each gap between runs.
+
+        A search closes in on a cliff. No Metropolis step would then land a hard edge in the gap.
+        """
+        (position, failed, worked), margin = self._tally, priors.STEP_MARGIN
+        ends = np.unique(np.append((position + margin) / (1 + 2 * margin), [0, 1]))
+        z = random.standard_normal((_PROPOSED_STARTS, CHANCE_COORDINATES))
+        gap = random.integers(len(ends) - 1, size=len(z))
+        z[:, FIRST_CENTRE] = ndtri(random.uniform(ends[gap], ends[gap + 1]))
+        _fill_chances(
+            z, priors.FAILURE_CHANCE, position, chances := np.empty((len(z), len(failed)))
+        )
+        of_outcome = np.where(failed > 0, chances, 1 - chances).clip(_LEAST_CHANCE)
+        weights = softmax(np.log(of_outcome) @ (failed + worked) + np.log(np.diff(ends)[gap]))
+        return z[random.choice(len(z), _CHAINS, p=weights)]
 
     def _chances(self, position: Floats, prior: priors.Chance) -> Floats:
         chances = np.empty((len(self._coordinates), len(position)))

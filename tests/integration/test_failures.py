@@ -76,3 +76,12 @@ def test_a_failing_stretch_in_the_middle_is_avoided(random):
     x = even(41)
     y = np.where(abs(x - 0.5) < 0.08, np.nan, random.normal((x - 0.52) ** 2, 0.003))
     assert 0.575 <= fit_convex(x, y, goal="optimum").optimum().x < 0.65
+
+
+def test_a_cliff_that_is_closed_in_on_is_sharp(random):
+    sampler = SecantSampler((1, 1024), convex_in="log_x", shape="auto")
+    worked = np.array([1, 6, 13, 32, 95, 181, 237, 237, 238, 240, 243])
+    sampler.tell(worked, random.normal(-worked / (worked + 45), 0.01))
+    sampler.tell(failed := [244, 251, 265, 294, 294, 386, 664, 1024], [np.nan] * len(failed))
+    curve = sampler.curve()
+    assert curve.failure_chance(235) < 0.1 and 225 < curve.optimum().x <= 244
