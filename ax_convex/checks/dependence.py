@@ -18,6 +18,7 @@ _LEAST_RESULTS, _MOST_KNOTS = 20, 4000
 # In standard errors. A loop looks at the order in time after every trial, so that needs more.
 _ABOUT_LEAST_SQUARES, _ABOUT_POSTERIOR, _IN_TIME = 2.0, 1.3, 4.2
 _LEAST_IN_A_BLOCK, _WORTH_A_FIT = 0.2, 2.0  # as a share of the results, and in standard errors
+_LEAST_GAIN = 10.0  # in the log likelihood, less the penalty for the atoms
 _LEAST_CORRELATION = 0.18  # less does little harm, however sure it is
 _BEYOND_ROUNDING = 0.4  # of the step: the size of residuals that rounding alone cannot give
 
@@ -70,13 +71,17 @@ def change_of_level(data: Data) -> int | None:
     least = round(_LEAST_IN_A_BLOCK * size)
     before = np.arange(least, size - least + 1)
     sums = np.abs(np.cumsum(scores)[before - 1]) / np.sqrt(before * (1 - before / size))
-    if sums.max() < _WORTH_A_FIT:
+    if not _is_large(sums.max() / np.sqrt(size), size, _WORTH_A_FIT):
         return None
     cut = int(before[sums.argmax()])
     rows = replace(data.usable.rows, block=np.repeat([0.0, 1.0], [cut, size - cut]))
     split = replace(data, finite=replace(data.usable, rows=rows), screened=True)
     trace = Draws.of(split, quick=True).trace
-    return cut if trace.chance_that_blocks_differ == 1 and trace.keeps_shape.any() else None
+    if trace.chance_that_blocks_differ < 1 or not trace.keeps_shape.any():
+        return None
+    # The cut was chosen from many, and a block can stand in for an atom, so ask for a large gain.
+    gain = trace.records["merit"].mean() - Draws.of(data, quick=True).trace.records["merit"].mean()
+    return cut if gain > _LEAST_GAIN else None
 
 
 def _in_time(data: Data) -> bool:

@@ -50,7 +50,8 @@ def record_without_data(options: Options, frame: Frame, position: Floats) -> Rec
 
 def _set_prior(record: Record, options: Options, decade: float) -> None:
     form = options.form
-    prior = priors.PSYCHOMETRIC if options.is_psychometric else priors.FITTED[form.family]
+    on_the_logit = options.is_psychometric and not options.known_points
+    prior = priors.PSYCHOMETRIC if on_the_logit else priors.FITTED[form.family]
     for name in prior._fields[1:]:
         record.prior[name] = getattr(prior, name)
     kinds = np.append(prior.kinds, decade * priors.POWER_OF_X_ODDS)
@@ -60,7 +61,7 @@ def _set_prior(record: Record, options: Options, decade: float) -> None:
     record.prior.cumulative_kinds[:] = np.cumsum(chances) / chances.sum()
     record.prior.first_atom, record.prior.rare_odds = priors.FIRST_ATOM_ODDS, priors.RARE_KIND_ODDS
     record.prior.more_atoms = priors.MORE_ATOM_ODDS[form.family]
-    if options.is_psychometric:
+    if on_the_logit:
         record.prior.more_atoms = priors.PSYCHOMETRIC_ATOM_ODDS
     record.prior.faintness = priors.CONVEX_FAINTNESS if form.convex else 0.0
     record.log_factors[:], record.log_factors_per_atom[:], record.obeys[:] = shape_prior(form)

@@ -29,6 +29,7 @@ def warned_fit(words, *data, **options):
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize(("size", "sd"), [(2000, 0.03), (500, 0), (25, 0.03)])
+@pytest.mark.slow
 def test_the_opposite_shape_is_named_and_the_fit_is_not_sure(random, size, sd, sign):
     x = random.random(size)
     y = sign * random.normal(1 - decay(x), sd)

@@ -164,6 +164,7 @@ def test_diverged_results_are_named_and_leave_the_optimum_alone(random, shape, b
     assert curve.failure_chance(1) > 0.7
 
 
+@pytest.mark.slow
 def test_a_timeout_does_not_hide_a_crossing(random):
     def latency(x):
         return np.where(x < 995, 10 / (1 - x / 1000.5) * random.normal(1, 0.1, len(x)), 30_000)

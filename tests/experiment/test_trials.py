@@ -251,6 +251,7 @@ def test_attach_observations_checks_everything_first(x, y, sem, message):
     assert statuses(client) == []
 
 
+@pytest.mark.slow
 def test_trials_from_before_a_parameter_was_added_count_at_its_backfill():
     client = make_client(noise=0.05)
     run_trials(client, noisy(decay, 0.05), 6, batch=3)

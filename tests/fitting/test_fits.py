@@ -94,6 +94,7 @@ def test_chwirut_agrees_with_cvxpy():
 
 @settings(max_examples=10)
 @given(seeds)
+@pytest.mark.slow
 def test_binary_least_squares_is_the_best_fit_within_zero_and_one(seed):
     x = np.linspace(0, 1, 30)
     y = np.random.default_rng(seed).random(30) < NAMED["hinge"](x / 3)

@@ -75,6 +75,7 @@ def test_predict_reflects_every_observation_at_once():
     ("objective", "shape", "sign", "best"),
     [("-y", "convex", 1, 0.3), ("y", "concave", -1, 0.3), ("y", "convex", 1, 1.0)],
 )
+@pytest.mark.slow
 def test_best_parameterization(objective, shape, sign, best):
     client = make_client(objective=objective, noise=0.02, shape=shape)
     run_trials(client, noisy(lambda x: sign * bowl(x), 0.02), 30, batch=3)

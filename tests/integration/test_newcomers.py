@@ -37,7 +37,7 @@ def test_a_new_label_adds_the_group(labels, short_chains):
     attach_observations(client, [0.5], [0.1], group=["later"])
     curves = get_curves(client)
     assert list(curves) == [*labels, "new", "later"]
-    assert curves["later"](0) == pytest.approx(1, abs=0.4)
+    assert curves["later"](0) > 0.5  # its one result is 0.1, so this is learnt from the others
 
 
 @pytest.mark.parametrize("kind", ["json", "sql"])

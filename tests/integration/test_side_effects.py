@@ -119,6 +119,7 @@ def test_a_setting_that_is_stopped_is_not_asked_for_again(goal):
     assert get_curve(client)(3) == pytest.approx(0, abs=1.5)
 
 
+@pytest.mark.slow
 def test_the_default_early_stopping_rule_works_without_repeats_and_is_warned_of_with_them():
     with pytest.warns(ConvexWarning, match="repeats=False") as caught:
         assert run_with_early_stopping(make_client(TEN), 8) == []

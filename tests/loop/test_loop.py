@@ -72,6 +72,7 @@ def test_replicates_keep_the_guarantee_and_survive_a_save(tmp_path, random, nois
     ) == pytest.approx(curve.band(0.3))
 
 
+@pytest.mark.slow
 def test_bad_evaluations_fail_their_own_trial():
     outcomes, measure = (
         itertools.cycle([1, "raise", np.nan, 1, "text", 1, None, (0.1, -1)]),
@@ -114,6 +115,7 @@ def test_it_gives_up_when_nothing_works():
     assert statuses(client) == ["FAILED"] * 15 and client.summarize().x.nunique() > 5
 
 
+@pytest.mark.slow
 def test_a_credible_tolerance_takes_a_few_dozen_trials(capsys):
     client = make_client()
     curve = learn_curve(client, noisy(decay, 0.03), tolerance=0.08, certify=False)
@@ -156,6 +158,7 @@ def test_a_running_trial_with_no_owner_is_named():
         learn_curve(client, decay, max_trials=2, progress=False)
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_an_experiment_that_resumes():
     calls, client, whole = itertools.count(), make_client(noise=0.05), make_client(noise=0.05)
 

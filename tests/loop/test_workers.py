@@ -66,6 +66,7 @@ def dying(x):
 
 @ignoring_findings
 @pytest.mark.parametrize("pool", [ProcessPoolExecutor, ThreadPoolExecutor])
+@pytest.mark.slow
 def test_workers_draw_independent_noise(pool):
     client = make_client(noise=0.05)  # it has a seed
     with pool(4) as executor:

@@ -129,6 +129,7 @@ def test_a_dilution_series_and_a_flat_curve(random):
 
 
 @ignoring_findings
+@pytest.mark.slow
 def test_a_certified_band_of_unstated_noise_does_not_cut_the_credible_one():
     x = np.repeat(np.linspace(0, 1, 5), 12)
     y = decay(x) + np.tile(np.linspace(-1, 1, 12), 5) * np.where(x == 0.5, 1e-4, 0.2)
@@ -182,6 +183,7 @@ def test_some_equal_repeats_of_continuous_noise_are_copies(random):
         assert not fit_convex(x, y, noise=0.05).certified
 
 
+@pytest.mark.slow
 def test_dependent_errors_void_the_certificate(random):
     x = np.linspace(0, 1, 100)
     with pytest.warns(ConvexWarning, match="are alike"):

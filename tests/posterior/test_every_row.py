@@ -35,6 +35,7 @@ def test_a_curve_may_rest_on_its_limit():
     assert curve.crossing(0.001)[0].x == pytest.approx(6.3, abs=0.35)
 
 
+@pytest.mark.slow
 def test_a_row_in_a_bin_keeps_its_own_x():
     x = even(2000)
     curves = [fit_convex(x, np.exp(-8 * x) + 1e-4 * standard_noise(2000, s)) for s in range(4)]

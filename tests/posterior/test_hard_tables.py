@@ -30,6 +30,7 @@ def test_trials_that_crowd_around_an_optimum_do_not_make_the_rest_seem_noisy(ran
     assert low < 1 < high and high - low < 0.5
 
 
+@pytest.mark.slow
 def test_the_forecast_of_a_decay_does_not_turn_round():
     x = np.arange(1, 13)
     curves = [fit_convex(x, 0.2 + np.exp(-x / 10) + 0.002 * standard_noise(12, s)) for s in SEEDS]
@@ -37,6 +38,7 @@ def test_the_forecast_of_a_decay_does_not_turn_round():
     assert sum(holds(curve.value(48).credible, 0.208) for curve in curves) >= 9
 
 
+@pytest.mark.slow
 def test_the_forecast_of_an_s_curve_keeps_to_its_plateau():
     x = np.arange(0, 17, 2)
     tables = [700 / (1 + np.exp(-(x - 8) / 1.5)) + 15 * standard_noise(9, s) for s in SEEDS]
@@ -46,6 +48,7 @@ def test_the_forecast_of_an_s_curve_keeps_to_its_plateau():
 
 
 @ignoring_findings
+@pytest.mark.slow
 def test_a_peak_close_to_the_control_is_found():
     x = np.append(0, 100 / 2.0 ** np.arange(10))
     tables = [(1 + 0.9 * x) / (1 + (x / 1.5) ** 1.3) + 0.03 * standard_noise(11, s) for s in SEEDS]
@@ -84,6 +87,7 @@ def test_such_a_peak_is_usually_found_among_many_rows_with_no_shape_stated():
 
 
 @ignoring_findings
+@pytest.mark.slow
 def test_a_spike_that_rests_on_one_row_is_no_peak():
     x, right = even(25), 0
     for seed in SEEDS:
@@ -154,6 +158,7 @@ def test_the_optimum_of_a_refuted_shape_comes_with_a_warning(random):
         curve.optimum()
 
 
+@pytest.mark.slow
 def test_a_groups_crossing_keeps_near_its_own_doses():
     x, group = np.concatenate([400 * even(6), 800 * even(6), 100 * even(6)]), np.repeat(range(3), 6)
     odds = (x / np.array([250, 400, 40])[group]) ** np.array([2.5, 1, 3])[group]
@@ -162,6 +167,7 @@ def test_a_groups_crossing_keeps_near_its_own_doses():
     assert curves[0].crossing(0.5)[0].x_credible == pytest.approx((242, 290), abs=20)
 
 
+@pytest.mark.slow
 def test_groups_of_counts_are_fitted_as_counts():
     x, group = np.tile(np.arange(10), 3), np.repeat(list("abc"), 10)
     y = np.random.default_rng(0).poisson(np.repeat([20, 30, 40], 10) * np.exp(-x / 2) + 0.2)

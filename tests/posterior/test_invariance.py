@@ -45,6 +45,7 @@ def test_units_mirrors_and_the_order_of_rows(seed, shape):
         assert_alike(curve, moved(at) / y_factor - shift, width)
 
 
+@pytest.mark.slow
 def test_a_far_value_is_judged_alike_wherever_y_is_zero():
     x, y = bowl(9)
     y[-1] = 30
@@ -111,6 +112,7 @@ def test_the_chains_own_noise_is_small():
     assert np.abs(lengths / np.median(lengths) - 1).max() < 0.2
 
 
+@pytest.mark.slow
 def test_precise_data_agree_or_are_said_not_to_have_converged():
     x = even(40)
     y = 1 / (x + 0.1) + 8 * x**2 + 1e-4 * standard_noise(40)

@@ -146,6 +146,7 @@ def test_a_spike_inside_a_mean_counts_although_it_widens_the_sem():
     assert held >= 3
 
 
+@pytest.mark.slow
 def test_a_group_with_no_spike_of_its_own_learns_of_them():
     x, group = np.tile(even(12), 4), np.repeat(list("abcd"), 12)
     y = bowl(x) * np.where(np.isin(range(48), [2, 8, 17, 21, 29]), 5, 1) + 0.03 * standard_noise(48)

@@ -39,7 +39,7 @@ def assert_in_steps(positions, batch, step):
         assert np.abs(earlier - position).min() <= step + 1e-9
 
 
-@pytest.mark.parametrize("batch", [1, 4])
+@pytest.mark.parametrize("batch", [pytest.param(1, marks=pytest.mark.slow), 4])
 @pytest.mark.parametrize("goal", list(GOALS))
 def test_no_trial_is_more_than_a_step_from_a_result(goal, batch):
     sampler = SecantSampler(start=0.2, max_step=0.15, **GOALS[goal])
@@ -70,6 +70,7 @@ def test_a_rising_curve_is_not_followed_far_past_a_limit():
 
 
 @pytest.mark.parametrize("fails", ["with NaN", "by being cancelled"])
+@pytest.mark.slow
 def test_a_failed_run_opens_no_ground(fails):
     sampler, measure = SecantSampler(goal="optimum", start=0.1, max_step=0.1), noisy(decay, 0.01)
     for _ in range(20):
@@ -91,6 +92,7 @@ def test_steps_are_on_the_scale_of_a_log_integer_and_survive_a_save(tmp_path):
     assert_in_steps(np.log2(asked) / 10, 1, 0.1)
 
 
+@pytest.mark.slow
 def test_each_group_begins_at_the_start_and_takes_its_own_steps():
     client = make_client([UNIT, groups_named("a", "b")], group="g", start=0.5, max_step=0.1)
     asked = run_study(client, lambda x, g: {"y": decay(x)}, 0.01, 14)
