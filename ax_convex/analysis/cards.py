@@ -149,6 +149,7 @@ class CurvePlot(_CurveAnalysis):
             )
         curve = snapshot.curve
         shape = draws_of(curve).options.shape_name
+        status_quo = None if problem.held else snapshot.study.origin  # its x, if on this curve
         if is_joint(snapshot) and (regret := snapshot.regrets.get(None)):
             metrics = ", ".join(regret.criteria.metrics)
             return create_plotly_analysis_card(
@@ -156,13 +157,13 @@ class CurvePlot(_CurveAnalysis):
                 title=as_text(f"{metrics} against {problem.parameter}"),
                 subtitle=as_text(describe_decision(regret, problem.parameter)),
                 df=curve.to_frame(),
-                fig=decision_figure(regret, problem.parameter, snapshot.study.origin),
+                fig=decision_figure(regret, problem.parameter, status_quo),
             )
         drawn, criterion = dict(self._drawn), _criterion_of(strategy)
         if criterion and drawn["tolerance"] is None and snapshot.study.options.goal == "optimum":
             drawn["tolerance"] = criterion.tolerance
         figure = plot_curve(curve, **names | drawn)
-        add_status_quo(figure, snapshot.draws, snapshot.study.origin)
+        add_status_quo(figure, snapshot.draws, status_quo)
         return create_plotly_analysis_card(
             name=type(self).__name__,
             title=f"{as_text(problem.metric)} against {as_text(problem.parameter)}",

@@ -8,6 +8,7 @@ draws with a second dip, or with a cliff, count for what they would gain.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -89,11 +90,13 @@ def gains_of(loss: Loss, beliefs: Beliefs, x: Floats, tried: Mask, repeats: floa
     costs = loss.costs(beliefs.draws, x)
     if isinstance(loss, CurveError):
         return sup_error_gains(replace(beliefs, draws=costs))
+    works = 1 - beliefs.draws[-1, :, : len(x)].mean(axis=0)
     if isinstance(loss, Miss):
-        curve, works = replace(beliefs, draws=beliefs.draws[:1]), 1 - beliefs.draws[-1].mean(axis=0)
-        return np.asarray(works * decision_gains(curve, costs, tried, repeats)[0] * _trust(costs))
+        curve = replace(beliefs, draws=beliefs.draws[:1])
+        return np.asarray(decision_gains(curve, costs, tried, repeats, [works])[0] * _trust(costs))
     # Ax can recommend only a setting that was tried, so the best of those counts too.
-    free, among_tried = decision_gains(beliefs, costs, tried, repeats)
+    seen = [*[works] * len(loss.metrics), np.ones(len(x))]
+    free, among_tried = decision_gains(beliefs, costs, tried, repeats, seen)
     if len(costs) > 1:  # a front is made of tried settings alone
         return among_tried
     return np.asarray((free + among_tried) * _trust(costs))
@@ -112,13 +115,15 @@ def _trust(costs: Floats) -> Floats:
 
 
 def decision_gains(
-    beliefs: Beliefs, losses: Floats, tried: Mask, repeats: float
+    beliefs: Beliefs, losses: Floats, tried: Mask, repeats: float, seen: Sequence[Floats] = ()
 ) -> tuple[Floats, Floats]:
     """For each candidate, the expected cut in the loss of the best decisions.
 
     Args:
         losses: By decision, draw and candidate chosen. The decisions' losses are averaged.
         repeats: How many results the trial is taken to be the first of.
+        seen: By quantity and candidate, the chance that a trial observes it; by default 1. A run
+            that fails gives no value.
 
     Returns:
         The cut if any candidate may be chosen, and that if only a tried one may.
@@ -136,9 +141,10 @@ def decision_gains(
         chances = beliefs.likelihoods(quantity, repeats).reshape(-1, len(by_draw))
         # By candidate, result, decision and candidate chosen: the loss, times the result's chance.
         after = (chances @ by_draw).reshape(len(tried), -1, len(losses), len(tried))
-        free += best - after.min(axis=3).sum(axis=1).mean(axis=1)
+        share = seen[quantity] if seen else 1
+        free += share * (best - after.min(axis=3).sum(axis=1).mean(axis=1))
         allowed = np.minimum(after[..., tried].min(axis=3), after[candidate, :, :, candidate])
-        among_tried += once_tried - allowed.sum(axis=1).mean(axis=1)
+        among_tried += share * (once_tried - allowed.sum(axis=1).mean(axis=1))
     rounding = _ROUNDING * np.median(expected)
     return free * (free > rounding), among_tried * (among_tried > rounding)
 

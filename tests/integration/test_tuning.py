@@ -122,10 +122,8 @@ def test_runs_that_diverge_steer_the_sampler_away(bad):
     assert error_cards(client, [CurvePlot(), ErrorBoundPlot(), ConvexHealthcheck()]) == []
     assert len(statuses(client)) == 20
     assert 0.003 < client.get_best_parameterization()[0]["x"] <= 0.01 > 0.5 * curve.optimum().x
-    diverged = (client.summarize().x > 0.01).sum()
-    assert diverged <= 10
-    if diverged > 8:
-        pytest.xfail("The best x is at the edge, which is bisected, so half of the trials diverge.")
+    # The best x is at the edge, which is bisected, so half of the trials diverge.
+    assert (client.summarize().x > 0.01).sum() <= 10
 
 
 def test_a_tolerance_that_cannot_be_certified_is_named():
