@@ -254,7 +254,7 @@ GROUP_TRAITS = {
     "shift": Trait(Normal(0.0, 0.03), Normal(-3.5, 1.2)),
     "stretch": Trait(Normal(0.0, 0.05), Normal(-2.8, 1.0)),
     # The log size of a group's own atoms, against those of a single curve.
-    "own_size": Trait(Normal(-3.0, 1.0), Normal(-0.7, 0.4)),
+    "own_size": Trait(Normal(-2.2, 0.7), Normal(-0.7, 0.4)),
     "rare_odds": Trait(Normal(0.0, 1e-3), Normal(-0.8, 0.8)),
     "level": Trait(Normal(0.0, 0.5), Normal(-2.8, 1.5)),
     "height": Trait(Normal(1.0, 0.2), Normal(-2.0, 1.0)),

@@ -46,7 +46,7 @@ class Effort(NamedTuple):
 
 FULL = Effort(chains=4, draws=250, warm_up=30, doublings=3)
 QUICK = Effort(chains=4, draws=100, warm_up=20, doublings=0)
-FULL_FOR_GROUPS = Effort(chains=4, draws=125, warm_up=90, doublings=1, thinning=3)
+FULL_FOR_GROUPS = Effort(chains=4, draws=125, warm_up=60, doublings=1, thinning=2)
 QUICK_FOR_GROUPS = Effort(chains=2, draws=100, warm_up=25, doublings=0)
 SEED = 0
 """Of the chains, unless a fit is given another."""
