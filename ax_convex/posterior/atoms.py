@@ -121,6 +121,8 @@ def decode(row: Floats, prior: Record, axis: Record) -> Atom:
     if kind == POWER_OF_X:
         logit = log(row[PLACE] / (1 - row[PLACE]))
         exponent = min(priors.EXPONENT_OF_X[0] + priors.EXPONENT_OF_X[1] * logit, 0.95)
+        if flipped:  # it has no mirror image, so this is one that grows faster than x
+            exponent = 1 + row[PLACE] * (priors.STEEPEST_POWER_OF_X - 1)
         return Atom(POWER, False, False, exponent, axis.zero * (1 + width), 1.0)
     if kind in (DECAY, POWER) and along_design and flipped == axis.pole_is_upper and width < 1:
         width = axis.pole * expm1(width * length)

@@ -54,8 +54,8 @@ def _set_prior(record: Record, options: Options, decade: float) -> None:
     prior = priors.PSYCHOMETRIC if on_the_logit else priors.FITTED[form.family]
     for name in prior._fields[1:]:
         record.prior[name] = getattr(prior, name)
-    kinds = np.append(prior.kinds, decade * priors.POWER_OF_X_ODDS)
-    chances = np.column_stack([kinds, kinds])
+    powers_of_x = 2 * decade * np.array(priors.POWER_OF_X_ODDS)
+    chances = np.vstack([np.column_stack([prior.kinds, prior.kinds]), powers_of_x])
     for flipped, growing in GROWING.items():
         chances[growing, int(flipped)] *= priors.GROWTH_OVER_DECADES**decade
     record.prior.cumulative_kinds[:] = np.cumsum(chances) / chances.sum()

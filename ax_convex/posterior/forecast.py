@@ -22,6 +22,7 @@ DISTANCES = np.append(0, 2.0 ** np.concatenate([np.arange(-8, 6, 0.125), np.aran
 """Outward from an end, in lengths of the range. A tail is straight between them, and then flat."""
 _LAST_STRETCH = 1 / 64
 _STEEPENING = (1 + DISTANCES[1:]) * np.exp(np.minimum(10 * DISTANCES[1:], 5))
+_DAMPINGS = (1 + DISTANCES[1:]) ** -np.linspace(0, 4, 81)[:, None]
 
 
 def positions_past(end: int) -> Floats:
@@ -40,8 +41,8 @@ class Continuation(NamedTuple):
     """The constraints that the draws obey past the bounds.
 
     Attributes:
-        decade: From 0 to 1, how far x grows by factors. The curve then tends to flatten, and a
-            convex one seldom turns.
+        decade: From 0 to 1, how far x grows by factors. A falling convex curve then seldom
+            turns, or changes its sign.
         shown: Whether users see the draws. A convex one must then be convex across the bound too.
     """
 
@@ -62,7 +63,7 @@ def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Cont
     start, lowest = draws[:, -1:], draws.min(axis=1, keepdims=True)
     random = np.random.default_rng(end)
     z = random.standard_normal(start.shape)
-    drift = priors.DRIFT_OVER_DECADES * rules.decade + rules.drift_sd * z * abs(z)
+    drift = rules.drift_sd * z * abs(z)
     slopes = np.diff(atoms) / np.diff(DISTANCES) * (1 + DISTANCES[1:]) ** drift
 
     # An atom can be nearly vertical at a bound. So a slope may outgrow the draw's own steepness no
@@ -87,9 +88,19 @@ def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Cont
     keeps_falling = (start <= lowest) & (random.random(start.shape) > may_turn) & (trend == 0)
     trend = np.where(keeps_falling, -1, trend)
     slopes = np.where(trend * slopes < 0, 0, slopes)
+    if end and form.convex:
+        floor = np.where(lowest > 0, max(limits[0], 0.0), limits[0])
+        levels_off = random.random(start.shape) < priors.LEVELS_OFF_OVER_DECADES * rules.decade
+        slopes = _damped(slopes, np.where(levels_off, start - floor, np.inf))
 
     rises = np.cumsum(np.hstack([0 * start, slopes * np.diff(DISTANCES)]), axis=1)
     return (start + rises).clip(np.minimum(limits[0], start), np.maximum(limits[1], start)) - start
+
+
+def _damped(slopes: Floats, room: Floats) -> Floats:
+    """Damp each draw's fall by the least power of the distance that keeps it within its room."""
+    falls = -(np.minimum(slopes, 0) * np.diff(DISTANCES)) @ _DAMPINGS[:-1].T
+    return np.maximum(slopes, slopes * _DAMPINGS[np.sum(falls > room, axis=1)])
 
 
 def median_rise(rises: Floats, end: int, form: Form) -> Floats:

@@ -106,11 +106,14 @@ POLE = Normal(-3.5, 2.5)
 EXPONENTS = (-1.5, 0.9)
 """A power's exponent is uniform between these."""
 EXPONENT_OF_X = (-0.5, 0.2)
-"""The centre and the scale of the logistic law of the exponent, for a power of x itself."""
+"""The centre and the scale of the logistic law of the exponent, for a power of x that flattens."""
 DECADE = (5.0, 10.0)
-"""Positive x are taken to span a decade by degrees, between these factors."""
-POWER_OF_X_ODDS = 0.5
-"""The odds of a power of x itself against all others, if x is positive and grows by factors."""
+"""The log-scale prior phases in as the ratio of the bounds grows from the first to the second."""
+POWER_OF_X_ODDS = (0.5, 0.02)
+"""The odds of a power of x itself against all others, if x is positive and grows by factors: of
+one that flattens, and of one that grows faster than x, as a running time does."""
+STEEPEST_POWER_OF_X = 3.5
+"""The exponent of the second kind is uniform from 1 to this."""
 GROWTH_OVER_DECADES = 0.01
 """The factor then on the atoms that grow as fast as x. Such a curve more often flattens."""
 TURN_OVER_DECADES = 0.005
@@ -289,6 +292,8 @@ CONTROL_SD, CONTROL_NOISE_SD = 10.0, 0.3
 """Of a status quo beside the curves: its value, and its noise's coordinate about theirs."""
 
 # Past the bounds.
-DRIFT_SD, DRIFT_OVER_DECADES = 0.18, -0.25
-"""Of the power of the distance by which a curve's slope leaves that of its atoms, which is peaked:
-the SD, and the mean if x grows by factors. Otherwise the mean is 0."""
+DRIFT_SD = 0.18
+"""Of the power of the distance by which a curve's slope leaves that of its atoms. It is peaked."""
+LEVELS_OFF_OVER_DECADES = 0.9
+"""If x grows by factors, the chance that a falling convex curve levels off before it reaches its
+stated limit, or 0 if it has been positive."""

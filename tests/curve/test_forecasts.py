@@ -69,6 +69,19 @@ def test_a_last_size_that_is_high_by_chance_does_not_turn_a_learning_curve_up(si
     assert -1e-9 < fit_convex(x, y)(1500.0) < 0.15
 
 
+@pytest.mark.parametrize("exponent", [-0.5, -0.2, 1, 2])
+def test_a_power_of_sizes_that_double_goes_on_as_that_power(exponent):
+    x = np.repeat(2.0 ** np.arange(3, 11), 3)
+    y = x**exponent * np.random.default_rng(0).normal(1, 0.01, len(x))
+    assert fit_convex(x, y)(4096.0) == pytest.approx(4096.0**exponent, rel=0.1)
+
+
+def test_an_error_that_falls_steadily_with_each_doubling_stays_positive():
+    x = np.repeat(16 * 2 ** (np.arange(8) / 2), 5)
+    curve = fit_convex(x, noisy(lambda size: 0.55 - 0.1 * np.log2(size / 16), 0.03)(x))
+    assert 0 < curve(1e5) < curve(1500.0) < curve(x[-1])
+
+
 def test_a_plain_turn_is_kept():
     x = np.repeat(16 * 2.0 ** np.arange(6), 5)
     curve = fit_convex(x, noisy(lambda size: 16 / size + size / 2000, 0.01)(x))
@@ -76,7 +89,7 @@ def test_a_plain_turn_is_kept():
 
 
 @pytest.mark.filterwarnings("ignore::ax_convex.ConvexWarning")
-def test_a_new_power_goes_on_from_a_power_law_and_not_from_a_decay_that_has_ended():
+def test_a_power_law_goes_on_and_a_decay_that_has_ended_does_not():
     x = np.linspace(1, 30, 30)
     power, decay = (
         fit_convex(x, noisy(f, 0.002)(x)) for f in (lambda x: x**-0.5, lambda x: np.exp(-x))
