@@ -71,11 +71,9 @@ def test_the_band_holds_and_is_not_wide(random, table):
 @ignoring_findings
 def test_sems_that_are_right_are_used(random):
     sem = np.where(np.arange(40) % 2, 0.3, 0.01)
-    y = random.normal(decay(X), sem)
-    ratio = fit_convex(X, y, sem).sem(0.5) / fit_convex(X, y).sem(0.5)
-    assert ratio < 1
-    if ratio >= 0.5:
-        pytest.xfail("About half of the time, a chain does not trust SEMs that differ so much.")
+    tables = random.normal(decay(X), sem, (6, len(X)))
+    ratios = [fit_convex(X, y, sem).sem(0.5) / fit_convex(X, y).sem(0.5) for y in tables]
+    assert np.median(ratios) < 0.8
 
 
 def test_a_rounded_line_is_not_taken_for_an_exact_one():

@@ -174,8 +174,6 @@ def test_groups_of_counts_are_fitted_as_counts():
     curve = fit_curves(x, y, group)["b"]
     assert "counted_values" in [found.name for found in curve.findings]
     assert curve.draws([9]).min() >= 0 and curve.value(9).credible[1] < 3
-    if curve.value(9).credible[1] >= 2.5:
-        pytest.xfail("The draws that break the shape widen the interval at this end.")
 
 
 @ignoring_findings
