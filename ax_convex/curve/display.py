@@ -29,9 +29,10 @@ def number(value: float) -> str:
 
 def describe_place(answer: Optimum | Crossing) -> str:
     low, high = answer.x_credible
-    if len({number(low), number(answer.x), number(high)}) < len({low, answer.x, high}):
-        return f"{answer.x:.6g} (credible interval {low:.6g} to {high:.6g})"
-    return f"{number(answer.x)} (credible interval {number(low)} to {number(high)})"
+    places = answer.x, low, high
+    written = [[*map(number, places)], *([f"{x:.{n}g}" for x in places] for n in range(4, 7))]
+    distinct = (texts for texts in written if len(set(texts)) == len(set(places)))
+    return "{} (credible interval {} to {})".format(*next(distinct, written[0]))
 
 
 def goal_answer(curve: Curve, x_label: str = "setting", level: float | None = None) -> str:

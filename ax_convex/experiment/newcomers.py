@@ -27,21 +27,29 @@ def admit(experiment: Experiment, options: Options, labels: Iterable[Any]) -> No
         return
     parameter: Any = space.parameters[options.group or ""]
     for label in new:
-        if parameter.is_disabled or label is None or not parameter.is_valid_type(label):
-            kind = parameter.parameter_type.name.lower()
-            why = "it is disabled" if parameter.is_disabled else f"its values have the type {kind}"
+        if why := _refusal(parameter, label):
             raise UnsupportedExperimentError(
                 f"{label!r} cannot be added to {options.group!r}, since {why}."
             )
     check_group_count(len(known) + len(new))
     if isinstance(parameter, FixedParameter):  # Ax makes one of a choice with a single value
-        name, values = parameter.name, [*known, *new]
+        name, kind, values = parameter.name, parameter.parameter_type, [*known, *new]
         space.update_parameter(
-            ChoiceParameter(name, parameter.parameter_type, values, False, sort_values=False)
+            ChoiceParameter(name, kind, values, False, sort_values=kind.is_numeric, log_scale=False)
         )
     else:
         parameter.add_values(new)
     experiment._properties[JOINED_KEY] = [*joined_groups(experiment), *new]
+
+
+def _refusal(parameter: Any, label: Any) -> str | None:
+    if parameter.is_disabled:
+        return "it is disabled"
+    if label is None or not parameter.is_valid_type(label):
+        return f"its values have the type {parameter.parameter_type.name.lower()}"
+    if getattr(parameter, "log_scale", False) and label <= 0:
+        return "Ax has put it on a log scale. Use a positive label"
+    return None
 
 
 def readmit(experiment: Experiment, options: Options) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from ax.api.client import Client
+from ax.api.configs import ChoiceParameterConfig
 from scipy.special import ndtr
 from support import (
     UNIT,
@@ -53,6 +54,20 @@ def test_it_survives_a_save(kind, tmp_path, short_chains):
         loaded = Client.load_from_json_file(path)
     assert list(get_curves(loaded)) == ["a", "new", "later"]
     assert one_trial(loaded, "last")["g"] == "last" and len(get_curves(loaded)) == 4
+
+
+@pytest.mark.parametrize("first", [[7], [7, 9], [7, 9, 12]])
+@pytest.mark.parametrize("kind", [int, float])
+def test_people_may_be_numbered(first, kind, tmp_path, short_chains):
+    who = ChoiceParameterConfig("g", [*map(kind, first)], kind.__name__, is_ordered=False)
+    client = make_client([UNIT, who], group="g", noise=0.05)
+    attach_observations(client, even(6), decay(even(6)), group=[kind(7)] * 6)
+    attach_observations(client, even(6), 5 + decay(even(6)), group=[kind(1000)] * 6)
+    assert one_trial(client, kind(0))["g"] == 0
+    client.save_to_json_file(path := str(tmp_path / "study.json"))
+    for curves in map(get_curves, (client, Client.load_from_json_file(path))):
+        assert set(curves) == {*first, 1000, 0}
+        assert curves[7](0) < 2 and curves[1000](0) > 5
 
 
 def test_a_label_that_is_removed_stays_out(short_chains):
