@@ -148,7 +148,7 @@ class CurvePlot(_CurveAnalysis):
                 fig=plot_curve(snapshot.curves, **names | self._drawn),
             )
         curve = snapshot.curve
-        shape = draws_of(curve).options.shape_name
+        shape = draws_of(curve).data.as_fitted.options.shape_name
         status_quo = None if problem.held else snapshot.study.origin  # its x, if on this curve
         if is_joint(snapshot) and (regret := snapshot.regrets.get(None)):
             metrics = ", ".join(regret.criteria.metrics)

@@ -74,7 +74,8 @@ def plot_curve(
             ``"optimum"``; and ``"knee"``.
         forecast_to: An x past the bounds, up to which to draw the forecast.
         tolerance: Mark the stretch that is within this of the best value. Under ``goal="optimum"``
-            it is by default 5% of the curve's range, or of the best value on a log axis.
+            it is by default 5% of the curve's range, or of the best value on a log axis, or twice
+            the credible regret if that is more.
 
     Returns:
         A Plotly ``Figure``. A notebook shows it, and elsewhere its ``show()`` does.
@@ -125,8 +126,9 @@ def plot_curve(
     add_failed_runs(figure, draws, view)
 
     if tolerance is None and draws.options.goal == "optimum":
-        scale = curve(Regret.of(draws).optimum().x) if log_y else np.ptp(edges[1])
-        tolerance = float(f"{_GOOD_ENOUGH * scale:.1g}") or None
+        regret = Regret.of(draws)
+        scale = curve(regret.optimum().x) if log_y else np.ptp(edges[1])
+        tolerance = float(f"{max(_GOOD_ENOUGH * scale, 2 * regret.credible):.1g}") or None
     if tolerance is not None:
         mark_good_enough(figure, curve, check_positive(tolerance, "tolerance"), x)
     if "optimum" in extras or draws.options.goal == "optimum":

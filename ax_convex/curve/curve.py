@@ -14,7 +14,7 @@ from ax_convex.curve import certified
 from ax_convex.curve.answers import Crossing, Optimum, Quantity, Span, signed
 from ax_convex.curve.calculus import area_of, slope_of
 from ax_convex.curve.certificate import Certificate, band_of
-from ax_convex.curve.display import curve_html
+from ax_convex.curve.display import curve_html, curve_text
 from ax_convex.curve.findings.base import Finding
 from ax_convex.curve.findings.collect import findings_of, new_alarms
 from ax_convex.curve.findings.shape import direction_caveat, shape_chances
@@ -571,14 +571,7 @@ class Curve:
         return pandas.DataFrame(columns)
 
     def __repr__(self) -> str:
-        parts = [f"shape={self._draws.options.shape_name!r}", f"bounds={self.bounds}"]
-        if self._draws.exist:
-            parts.append(f"credible_error={self.credible_error:.3g}")
-            if self._certificate.is_useful:
-                parts += [f"error_bound={self.error_bound:.3g}", f"certified={self.certified}"]
-        if names := [finding.name for finding in self.findings]:
-            parts.append(f"findings={names}")
-        return f"Curve({', '.join(parts)})"
+        return curve_text(self)
 
     def _repr_html_(self) -> str:
         return curve_html(self)

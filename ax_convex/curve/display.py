@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from ax_convex.curve.answers import Crossing, Optimum
 from ax_convex.curve.crossings import Level, crossings_at
-from ax_convex.curve.findings.base import ON_THE_CERTIFICATE
+from ax_convex.curve.findings.base import ON_THE_CERTIFICATE, Finding
 from ax_convex.curve.knee import knee_of
 from ax_convex.curve.regret import Regret
 
@@ -57,13 +57,27 @@ def goal_answer(curve: Curve, x_label: str = "setting", level: float | None = No
     return f"The whole curve is within {number(curve.credible_error)} of this estimate, credibly"
 
 
+def curve_text(curve: Curve) -> str:
+    parts = [f"shape={curve._draws.data.as_fitted.options.shape_name!r}", f"bounds={curve.bounds}"]
+    if curve._draws.exist:
+        parts.append(f"credible_error={curve.credible_error:.3g}")
+        if curve._certificate.is_useful:
+            parts += [f"error_bound={curve.error_bound:.3g}", f"certified={curve.certified}"]
+    if names := [finding.name for finding in _shown_findings(curve)]:
+        parts.append(f"findings={names}")
+    return f"Curve({', '.join(parts)})"
+
+
+def _shown_findings(curve: Curve) -> list[Finding]:
+    hidden = () if curve.certified and curve._certificate.is_the_aim else ON_THE_CERTIFICATE
+    return [found for found in curve.findings if found.name not in hidden]
+
+
 def curve_html(curve: Curve) -> str:
     lower, upper = map(number, curve.bounds)
-    title = f"Curve: {curve._draws.options.shape_name}, from {lower} to {upper}"
+    title = f"Curve: {curve._draws.data.as_fitted.options.shape_name}, from {lower} to {upper}"
     rows = list(_answer_rows(curve)) if curve._draws.exist else []
-    hidden = () if curve.certified and curve._certificate.is_the_aim else ON_THE_CERTIFICATE
-    shown = [found for found in curve.findings if found.name not in hidden]
-    rows += [(f"{found.name} ({found.severity})", found.message) for found in shown]
+    rows += [(f"{each.name} ({each.severity})", each.message) for each in _shown_findings(curve)]
     cell = 'style="text-align:left;vertical-align:top"'
     body = "".join(
         f"<tr><th {cell}>{as_text(name)}</th><td {cell}>{as_text(text)}</td></tr>"

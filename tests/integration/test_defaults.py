@@ -41,16 +41,19 @@ def test_within_keeps_to_the_allowed_values(random):
     assert sampler.curve().within(2) == (4, 6)
 
 
-def test_the_cards_of_a_timing_study_do_not_dwell_on_a_certificate(random):
+@pytest.mark.parametrize("spread", [0.03, 0.3])
+def test_the_cards_of_a_timing_study_do_not_dwell_on_a_certificate(random, spread):
     size = RangeParameterConfig("x", (2**6, 2**20), "int", scaling="log")
     client = make_client([size], goal="optimum")
-    run_trials(client, lambda x: (20 + 3e4 / x + np.log(x)) * random.lognormal(0, 0.03), 20)
+    run_trials(client, lambda x: (20 + 3e4 / x + x / 1e4) * random.normal(1, spread), 20)
     plot, progress, health = cards = client.compute_analyses(
         [CurvePlot(), ErrorBoundPlot(), ConvexHealthcheck()], display=False
     )
-    printed = [repr(get_optimum(client)), get_curve(client)._repr_html_(), health.df.to_string()]
+    curve = get_curve(client)
+    printed = [repr(get_optimum(client)), repr(curve), curve._repr_html_(), health.df.to_string()]
     text = " ".join([*printed, *(card.title + card.subtitle for card in cards)]).lower()
-    assert not any(word in text for word in ("certif", "auto fit", " inf ", "inf)", "inf."))
+    unwanted = "certif", "bound_not", "auto fit", "convex fit", " inf ", "inf)", "inf."
+    assert not any(word in text for word in unwanted) and "shape='auto'" in text
     assert "warning" not in health.title and "regret" in progress.subtitle
     figure = plot.get_figure()
     assert figure.layout.yaxis.type == "log"
