@@ -42,7 +42,7 @@ class Continuation(NamedTuple):
 
     Attributes:
         decade: From 0 to 1, how far x grows by factors. A falling convex curve then seldom
-            turns, or changes its sign.
+            turns, and mostly levels off.
         shown: Whether users see the draws. A convex one must then be convex across the bound too.
     """
 
@@ -89,12 +89,21 @@ def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Cont
     trend = np.where(keeps_falling, -1, trend)
     slopes = np.where(trend * slopes < 0, 0, slopes)
     if end and form.convex:
-        floor = np.where(lowest > 0, max(limits[0], 0.0), limits[0])
+        room = start - limits[0] if np.isfinite(limits[0]) else _likely_room(draws, slopes)
         levels_off = random.random(start.shape) < priors.LEVELS_OFF_OVER_DECADES * rules.decade
-        slopes = _damped(slopes, np.where(levels_off, start - floor, np.inf))
+        slopes = _damped(slopes, np.where(levels_off, room, np.inf))
 
     rises = np.cumsum(np.hstack([0 * start, slopes * np.diff(DISTANCES)]), axis=1)
     return (start + rises).clip(np.minimum(limits[0], start), np.maximum(limits[1], start)) - start
+
+
+def _likely_room(draws: Floats, slopes: Floats) -> Floats:
+    """How much further each draw may fall: a share of its fall so far, or more if data are sure."""
+    near = DISTANCES[1:] <= 1
+    low, middle, high = np.quantile(slopes[:, near] @ np.diff(DISTANCES)[near], [0.16, 0.5, 0.84])
+    precision = (2 * middle / max(high - low, 1e-100)) ** 2
+    share = priors.REMAINING_FALL * (1 + precision / priors.LEVELLING_PRECISION)
+    return np.asarray(share * np.ptp(draws, axis=1, keepdims=True))
 
 
 def _damped(slopes: Floats, room: Floats) -> Floats:

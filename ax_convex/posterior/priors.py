@@ -294,6 +294,9 @@ CONTROL_SD, CONTROL_NOISE_SD = 10.0, 0.3
 # Past the bounds.
 DRIFT_SD = 0.18
 """Of the power of the distance by which a curve's slope leaves that of its atoms. It is peaked."""
-LEVELS_OFF_OVER_DECADES = 0.9
-"""If x grows by factors, the chance that a falling convex curve levels off before it reaches its
-stated limit, or 0 if it has been positive."""
+LEVELS_OFF_OVER_DECADES = 0.8
+"""If x grows by factors, the chance that a falling convex curve levels off before its limit."""
+REMAINING_FALL, LEVELLING_PRECISION = 0.6, 50.0
+"""If none is stated, that limit is this share of the fall so far, below the curve's end. The share
+doubles where the relative precision of the further fall is the second, so precise data overrule it.
+"""

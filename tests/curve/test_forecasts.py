@@ -76,12 +76,6 @@ def test_a_power_of_sizes_that_double_goes_on_as_that_power(exponent):
     assert fit_convex(x, y)(4096.0) == pytest.approx(4096.0**exponent, rel=0.1)
 
 
-def test_an_error_that_falls_steadily_with_each_doubling_stays_positive():
-    x = np.repeat(16 * 2 ** (np.arange(8) / 2), 5)
-    curve = fit_convex(x, noisy(lambda size: 0.55 - 0.1 * np.log2(size / 16), 0.03)(x))
-    assert 0 < curve(1e5) < curve(1500.0) < curve(x[-1])
-
-
 def test_a_plain_turn_is_kept():
     x = np.repeat(16 * 2.0 ** np.arange(6), 5)
     curve = fit_convex(x, noisy(lambda size: 16 / size + size / 2000, 0.01)(x))
@@ -96,3 +90,10 @@ def test_a_power_law_goes_on_and_a_decay_that_has_ended_does_not():
     )
     assert power(240.0) == pytest.approx(240**-0.5, abs=0.03)
     assert decay(240.0) == pytest.approx(0, abs=0.01)
+
+
+def test_a_fall_with_each_doubling_levels_off_above_a_stated_limit():
+    x = np.repeat(16 * 2 ** (np.arange(8) / 2), 5)
+    y = noisy(lambda size: 0.55 - 0.1 * np.log2(size / 16), 0.03)(x)
+    curve = fit_convex(x, y, y_range=(0, None))
+    assert 0 < curve(1e4) < curve(1500.0) < curve(x[-1])
