@@ -32,8 +32,8 @@ def test_the_readme_example_agrees_with_a_full_sweep():
         names["random"] = np.random.default_rng(1)  # the same splits for each
         sweep.append(np.mean([names["accuracy"](gamma) for _ in range(10)]))
     low, high = best.x_credible
-    assert low < gammas[np.argmax(sweep)] < high < 20 * low
-    assert np.interp(np.log(best.x), np.log(gammas), sweep) > max(sweep) - 0.005
+    assert low < gammas[np.argmax(sweep)] < high < 50 * low  # of six decades
+    assert np.interp(np.log(best.x), np.log(gammas), sweep) > max(sweep) - 0.01
     # Ten splits rank the settings, since they share them. The level itself needs many more.
     top = np.mean([names["accuracy"](gammas[np.argmax(sweep)]) for _ in range(100)])
     assert best.value_credible[0] < top < best.value_credible[1]

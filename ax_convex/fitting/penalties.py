@@ -1,7 +1,7 @@
 """Which finite values are penalties: a loss of 1e10, or a timeout's constant.
 
 Such a value says that its run failed, and nothing of the curve. It has to be told before any fit,
-since it would set the unit of y that the priors need. The rule reads only the gaps between the
+since it would set the unit of y that the priors need. The rule reads the gaps between the
 sorted values, and ``docs/method.md`` states it.
 """
 
@@ -50,6 +50,23 @@ def _beyond_a_gap(x: Floats, y: Floats, gap: float, to_the_top: float, least_spr
         )
     for last in np.flatnonzero(wide & (spread > 0)):
         below = y <= ranked[last]
-        if below.mean() >= _LEAST_SHARE and len(np.unique(x[below])) >= _LEAST_SETTINGS:
+        if below.mean() < _LEAST_SHARE or len(np.unique(x[below])) < _LEAST_SETTINGS:
+            continue
+        if ranked[last + 1] - ranked[last] > spread[last] * _rise_of_a_bowl(x, below):
             return np.asarray(~below)
     return np.zeros(len(y), dtype=bool)
+
+
+def _rise_of_a_bowl(x: Floats, better: Mask) -> float:
+    """How far a smooth curve may rise by the nearest other x, over its rise among the better ones.
+
+    Trials that crowd at an optimum have almost equal values, which makes no penalty of the rest.
+    This is four times the rise of a parabola, in x or in log x, whichever is less.
+    """
+    rises = []
+    for at in (x, np.log(x)) if x.min() > 0 else (x,):
+        low, high = at[better].min(), at[better].max()
+        with np.errstate(all="ignore"):
+            distance = np.abs(at[~better] - at[~better].clip(low, high)).min() / (high - low)
+            rises.append(4 * (1 + 2 * distance) ** 2)
+    return float(min(rises))

@@ -3,7 +3,15 @@
 import numpy as np
 import pytest
 from scipy.special import expit, ndtr
-from support import drive, holds, ignoring_findings, make_client, noisy, standard_noise
+from support import (
+    drive,
+    holds,
+    ignoring_convergence,
+    ignoring_findings,
+    make_client,
+    noisy,
+    standard_noise,
+)
 
 from ax_convex import ConvexWarning, SecantSampler, fit_convex, learn_curve
 
@@ -37,6 +45,14 @@ def test_an_exact_study_with_no_shape_goes_on_until_it_has_seen_one():
         client, lambda x: np.exp(-((10 * x - 5.49) ** 2) / 2), tolerance=0.001, certify=False
     )
     assert curve.optimum().x == pytest.approx(0.549, abs=0.005)
+
+
+@pytest.mark.parametrize("noise", [0, None])
+@ignoring_convergence
+def test_trials_that_crowd_at_an_optimum_make_no_penalties_of_the_rest(noise):
+    x = np.array([0, 0.25, 0.5, 0.5488, 0.549, 0.5491, 0.554, 0.558, 0.75, 1])
+    curve = fit_convex(x, np.exp(-((10 * x - 5.49) ** 2) / 2), shape="peak", noise=noise)
+    assert curve(0.5) == pytest.approx(0.887, abs=0.05) and curve.failure_chance(0.0) < 0.05
 
 
 @ignoring_findings

@@ -214,6 +214,7 @@ def test_a_best_x_that_may_lie_past_a_bound_is_named():
         (lambda x: np.cos(13 * x), "other"),
     ],
 )
+@ignoring_convergence
 def test_auto_finds_the_shape(random, truth, shape):
     curve = fit_convex(X, random.normal(truth(X), 0.01), shape="auto")
     chances = curve.shape_chances

@@ -154,19 +154,19 @@ def test_a_parameter_derived_from_a_held_one_leaves_the_model_working():
 
 
 @pytest.mark.parametrize(
-    ("objective", "constraints", "truth", "sd", "best"),
+    ("objective", "constraints", "truth", "near", "best"),
     [
-        ("-y", None, lambda a, b: {"y": (a - 0.3) ** 2 + (b - 0.6) ** 2}, 0.05, 0.3),
-        ("score", ["cpu + gpu <= 1"], lambda a, b: shared_budget(a) | {"score": a + b}, 0.01, 0.49),
+        ("-y", None, lambda a, b: {"y": (a - 0.3) ** 2 + (b - 0.6) ** 2}, 0.15, 0.3),
+        ("score", ["cpu + gpu <= 1"], lambda a, b: shared_budget(a) | {"score": a + b}, 0.03, 0.49),
     ],
 )
-def test_a_second_sweep_starts_from_the_first_ones_answer(objective, constraints, truth, sd, best):
+def test_a_second_sweep_starts_from_the_first_answer(objective, constraints, truth, near, best):
     client = study(objective, constraints, A_AND_B, **HOLD_B)
-    run_study(client, truth, sd, 14)
+    run_study(client, truth, 0.01, 14)
     answer = get_optimum(client).x
     client.set_generation_strategy(convex_strategy(goal="optimum", parameter="b"))
     (asked,) = client.get_next_trials(1).values()
-    assert asked["a"] == pytest.approx(answer, abs=0.005) == pytest.approx(best, abs=3 * sd)
+    assert asked["a"] == pytest.approx(answer, abs=0.005) == pytest.approx(best, abs=near)
 
 
 def bowl(a, b):

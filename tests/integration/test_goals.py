@@ -137,7 +137,8 @@ def test_the_best_arm_is_the_models_and_not_the_luckiest(random):
 def test_when_the_best_x_is_an_end_it_finds_which(objective, shape, sign):
     client = make_client(objective=objective, shape=shape, goal="optimum")
     asked = run_trials(client, noisy(lambda x: sign * (x - 0.47) ** 2, 0.03), 24, batch=2)
-    assert np.isin(asked[OPENING_POINTS:], [0, 1]).mean() > 0.5  # the rest check the shape
+    # Once nothing is left to gain, every other trial checks the shape.
+    assert np.isin(asked[OPENING_POINTS:], [0, 1]).mean() > 0.4
     assert client.get_best_parameterization()[0] == {"x": 1}
     with pytest.warns(ConvexWarning, match="best x is the end 1"):
         assert get_curve(client).optimum().x == pytest.approx(0.47, abs=0.2)

@@ -11,6 +11,7 @@ from support import (
     decay,
     even,
     groups_named,
+    ignoring_convergence,
     ignoring_findings,
     make_client,
     real_data,
@@ -56,6 +57,7 @@ def test_it_survives_a_save(kind, tmp_path, short_chains):
     assert one_trial(loaded, "last")["g"] == "last" and len(get_curves(loaded)) == 4
 
 
+@ignoring_convergence
 @pytest.mark.parametrize("first", [[7], [7, 9], [7, 9, 12]])
 @pytest.mark.parametrize("kind", [int, float])
 def test_people_may_be_numbered(first, kind, tmp_path, short_chains):

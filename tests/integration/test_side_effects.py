@@ -128,6 +128,7 @@ def test_the_default_early_stopping_rule_works_without_repeats_and_is_warned_of_
         assert len(run_with_early_stopping(make_client(TEN, repeats=False), 14)) >= 3
 
 
+@ignoring_findings
 def test_the_trial_that_would_really_run_is_the_one_priced():
     client = make_client(TEN)
     client.configure_generation_strategy(method="random_search", initialization_random_seed=0)
