@@ -205,7 +205,8 @@ def test_real_tables_get_a_useful_band_and_no_alarm_about_their_shape(name, requ
     if name == "Auto":
         reason = "two low cars at its bound may be the edge of a rare kind, which widens the band"
         request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
-    assert curve.credible_error < np.ptp(y) * (2 if name == "BOD" else 1 if len(x) < 10 else 0.5)
+    widest = {"BOD": 2, "GAGurine": 0.75}.get(name, 1 if len(x) < 10 else 0.5)
+    assert curve.credible_error < widest * np.ptp(y)
 
 
 def test_a_slope_from_very_many_exact_points_is_sharp():

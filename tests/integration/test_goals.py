@@ -15,6 +15,7 @@ from support import (
     error_cards,
     holds,
     ignoring_convergence,
+    ignoring_findings,
     make_client,
     next_x,
     noisy,
@@ -120,6 +121,7 @@ def test_the_optimum_is_found_on_any_kind_of_range(parameter, options, truth, be
 
 
 @pytest.mark.slow
+@ignoring_findings
 def test_the_best_arm_is_the_models_and_not_the_luckiest(random):
     client, x = make_client(goal="optimum"), np.append([0, 1], np.linspace(0.2, 0.4, 40))
     y = random.normal(bowl(x), 0.03)

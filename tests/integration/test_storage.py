@@ -50,9 +50,10 @@ def python(code, *arguments):
 
 
 RESUME = """
-import json, sys
+import json, os, sys
 import ax_convex
 from ax.api.client import Client
+ax_convex.posterior.sampling.SEED = int(os.environ.get("CHAIN_SEED", 0))
 for path in sys.argv[1:]:
     client = Client.load_from_json_file(path)
     prediction = client.predict([{"x": 0.3}])[0]["y"]
