@@ -128,7 +128,8 @@ def plot_curve(
     if tolerance is None and draws.options.goal == "optimum":
         regret = Regret.of(draws)
         scale = curve(regret.optimum().x) if log_y else np.ptp(edges[1])
-        tolerance = float(f"{max(_GOOD_ENOUGH * scale, 2 * regret.credible):.1g}") or None
+        doubt = regret.credible if np.isfinite(regret.credible) else 0.0
+        tolerance = float(f"{max(_GOOD_ENOUGH * scale, 2 * doubt):.1g}") or None
     if tolerance is not None:
         mark_good_enough(figure, curve, check_positive(tolerance, "tolerance"), x)
     if "optimum" in extras or draws.options.goal == "optimum":
