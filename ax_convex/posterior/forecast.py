@@ -22,6 +22,7 @@ DISTANCES = np.append(0, 2.0 ** np.concatenate([np.arange(-8, 6, 0.125), np.aran
 """Outward from an end, in lengths of the range. A tail is straight between them, and then flat."""
 _LAST_STRETCH = 1 / 64
 _STEEPENING = (1 + DISTANCES[1:]) * np.exp(np.minimum(10 * DISTANCES[1:], 5))
+# The grid on which ``_damped`` solves for its power, in steps of 0.05.
 _DAMPINGS = (1 + DISTANCES[1:]) ** -np.linspace(0, 4, 81)[:, None]
 
 
@@ -88,7 +89,7 @@ def continued(knots: Floats, draws: Floats, atoms: Floats, end: int, rules: Cont
     keeps_falling = (start <= lowest) & (random.random(start.shape) > may_turn) & (trend == 0)
     trend = np.where(keeps_falling, -1, trend)
     slopes = np.where(trend * slopes < 0, 0, slopes)
-    if end and form.convex:
+    if end and form.convex and rules.decade:
         room = start - limits[0] if np.isfinite(limits[0]) else _likely_room(draws, slopes)
         levels_off = random.random(start.shape) < priors.LEVELS_OFF_OVER_DECADES * rules.decade
         slopes = _damped(slopes, np.where(levels_off, room, np.inf))
