@@ -26,10 +26,11 @@ def penalties(x: Floats, y: Floats, family: str, bad_side: int, least_spread: fl
         least_spread: What the stated noise alone would give the better results.
     """
     found = _beyond_a_gap(x, -bad_side * y, _EXTREME_GAP, _EXTREME_GAP, least_spread)
-    x, y = x[~found], bad_side * y[~found]
+    rest = ~found if found.any() else slice(None)
+    x, y = x[rest], bad_side * y[rest]
     gap = _GAP_IN_A_SEARCH if family in ("valley", "auto") else _EXTREME_GAP
     to_the_top = _GAP_TO_A_PLATEAU if family == "convex" and _has_plateau(x, y) else gap
-    found[~found] = _beyond_a_gap(x, y, gap, to_the_top, least_spread)
+    found[rest] = _beyond_a_gap(x, y, gap, to_the_top, least_spread)
     return found
 
 
@@ -40,6 +41,9 @@ def _has_plateau(x: Floats, y: Floats) -> bool:
 
 
 def _beyond_a_gap(x: Floats, y: Floats, gap: float, to_the_top: float, least_spread: float) -> Mask:
+    # Most tables need no sort: too few of their values are close enough to the best.
+    if np.mean(y <= y.min() + np.ptp(y) / min(gap, to_the_top)) < _LEAST_SHARE:
+        return np.zeros(len(y), dtype=bool)
     ranked = np.sort(y)
     spread = np.maximum(ranked[:-1] - ranked[0], least_spread)
     with np.errstate(all="ignore"):

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pandas
 
 from ax_convex.data.inputs import Floats, Indices
 from ax_convex.data.options import Options
@@ -49,7 +50,7 @@ def _are_whole(values: Floats) -> bool:
 def rounding_step(pool: Pool) -> float:
     """The step to which a pool's values are rounded, or 0."""
     rows = pool.first_rows
-    return step_of(np.unique(rows.x + 1j * rows.y).imag)  # ties at one x may be copies
+    return step_of(pandas.unique(rows.x + 1j * rows.y).imag)  # ties at one x may be copies
 
 
 def rounding_variance(pool: Pool, step: float) -> Floats:

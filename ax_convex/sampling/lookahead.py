@@ -60,7 +60,7 @@ class Beliefs:
     def likelihoods(self, quantity: int, repeats: float) -> Floats:
         """By candidate, result and draw: the chance of that result, as a mean of ``repeats``."""
         noise = self.noise[quantity]
-        draws = self.draws[quantity, :, : len(noise)].T
+        draws = np.ascontiguousarray(self.draws[quantity, :, : len(noise)].T)
         if 0 < self.answers[quantity] < _RESULTS:
             count = min(round(self.answers[quantity] * repeats), _RESULTS - 1)
             yes, chance = np.arange(count + 1)[:, None], draws.clip(0, 1)[:, None]
@@ -74,8 +74,12 @@ class Beliefs:
         low, high = np.quantile(errors, [0.005, 0.995], axis=1)
         results = np.linspace(low - 1.5, high + 1.5, _RESULTS, axis=1)
         errors = errors.clip(low[:, None] - 3, high[:, None] + 3)
-        densities = np.exp(-((results[..., None] - errors[:, None]) ** 2) / 2)
-        return np.asarray(densities / densities.sum(axis=1, keepdims=True))
+        densities = results[..., None] - errors[:, None]  # it is large, so the rest is in place
+        densities *= densities
+        densities *= -0.5
+        np.exp(densities, out=densities)
+        densities /= densities.sum(axis=1, keepdims=True)
+        return np.asarray(densities)
 
 
 def _shrinkage(errors: Floats, observed: Floats, noise: Floats) -> Floats:
