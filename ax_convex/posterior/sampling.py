@@ -45,7 +45,7 @@ class Effort(NamedTuple):
 
 
 FULL = Effort(chains=4, draws=250, warm_up=30, doublings=3)
-QUICK = Effort(chains=4, draws=100, warm_up=20, doublings=0)
+QUICK = Effort(chains=3, draws=100, warm_up=20, doublings=0)
 FULL_FOR_GROUPS = Effort(chains=4, draws=125, warm_up=60, doublings=1, thinning=2)
 QUICK_FOR_GROUPS = Effort(chains=2, draws=100, warm_up=25, doublings=0)
 SEED = 0
@@ -190,7 +190,7 @@ def sample(chains: Chains, effort: Effort, strict: bool) -> list[Trace]:
     for doubling, agreed in enumerate(_AGREED[: max(doublings, 0)], 1):
         if np.median([each.r_hat for each in found]) < agreed:
             break
-        if doubling == doublings and not chains.leave_poor_modes(found).all():
+        if not chains.leave_poor_modes(found).all():
             chains.run(1, 2 * effort.warm_up)
         found = chains.run(effort.draws, effort.thinning * 2**doubling)
     return found
