@@ -13,7 +13,7 @@ import numpy as np
 
 from ax_convex.curve.answers import Span
 from ax_convex.data.inputs import Floats
-from ax_convex.posterior.credible import central_interval
+from ax_convex.posterior.credible import interval_within
 from ax_convex.posterior.design import along_the_design
 from ax_convex.posterior.draws import Draws
 from ax_convex.posterior.forecast import DISTANCES
@@ -42,11 +42,11 @@ class Plateau(NamedTuple):
         return float(np.nanmedian(self.drawn))
 
     def interval(self, draws: Draws) -> Span:
-        low, high = central_interval(self.drawn[~np.isnan(self.drawn)], draws.options.delta)
-        floor, ceiling = draws.options.limits
+        drawn, (floor, ceiling) = self.drawn[~np.isnan(self.drawn)], draws.options.limits
+        low, high = interval_within(drawn, draws.options.delta, (floor, ceiling))
         return (
-            floor if -1 in self.open_sides else max(float(low), floor),
-            ceiling if 1 in self.open_sides else min(float(high), ceiling),
+            floor if -1 in self.open_sides else float(low),
+            ceiling if 1 in self.open_sides else float(high),
         )
 
 

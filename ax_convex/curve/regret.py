@@ -18,7 +18,7 @@ from ax_convex.curve.loss import Loss
 from ax_convex.curve.outcomes import Criteria, Outcomes
 from ax_convex.data.domain import Domain
 from ax_convex.data.inputs import Floats
-from ax_convex.posterior.credible import central_interval, robust_sd, upper_limit
+from ax_convex.posterior.credible import interval_within, robust_sd, upper_limit
 from ax_convex.posterior.draws import Draws
 from ax_convex.posterior.functionals import lowest_span, widest_stretch
 
@@ -138,12 +138,24 @@ class Regret(Loss):
         weights = self.criteria.losses[0]
         return 1 if np.count_nonzero(weights) == 1 and weights.sum() > 0 else -1
 
+    @property
+    def _limits(self) -> Span:
+        """Of the first objective's loss, from those that are stated of its metrics."""
+        weights, bounds = self.criteria.losses[0], (self.domain.lower, self.domain.upper)
+        terms = [
+            signed(each.options.limits, weight * each.options.sign)
+            for weight, each in zip(weights, self.metrics, strict=True)
+            if weight
+        ]
+        low, high = np.sum([*terms, signed(bounds, self.price)], axis=0)
+        return low, high
+
     def optimum(self) -> Optimum:
         scores, losses, x = self.outcomes.scores(0), self.outcomes.losses[0], self.x[self.best]
         value = float(self._estimates(np.array([x]))[0])
         # On a flat curve every draw dips below the truth, so the value at x counts too.
         drawn = losses[np.arange(len(losses)), scores.argmin(axis=1)], losses[:, self.best]
-        least, most = central_interval(np.transpose(drawn), self.options.delta)
+        least, most = interval_within(np.transpose(drawn), self.options.delta, self._limits)
         return Optimum(
             x=float(x),
             value=self.sign * value + 0.0,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ax_convex.data.inputs import Floats
-from ax_convex.posterior.credible import central_interval
+from ax_convex.posterior.credible import interval_within
 from ax_convex.posterior.draws import Draws
 from ax_convex.posterior.prediction import new_results
 
@@ -14,7 +14,7 @@ _AT_A_TIME = 1000  # positions
 
 def credible_values(draws: Draws, at: Floats) -> tuple[Floats, Floats]:
     """Pointwise credible intervals for the convex form. They keep within the credible band."""
-    low, high = central_interval(draws.at(at), draws.options.delta)
+    low, high = interval_within(draws.at(at), draws.options.delta, draws.options.limits)
     value, (lower, upper) = draws.spread.estimate(at), draws.spread.band(at)
     return np.minimum(low, value).clip(lower, upper), np.maximum(high, value).clip(lower, upper)
 

@@ -26,6 +26,22 @@ def central_interval(samples: Floats, delta: float) -> tuple[Floats, Floats]:
     return median + _stretch(delta) * (low - median), median + _stretch(delta) * (high - median)
 
 
+def interval_within(
+    samples: Floats, delta: float, limits: tuple[float, float]
+) -> tuple[Floats, Floats]:
+    """The central interval, run out to a limit against which the draws pile up.
+
+    The truth may rest on that limit, and a central interval would never hold it. The draws pile up
+    there if the one-sided interval from the limit is the shorter of the two.
+    """
+    (floor, ceiling), (low, high) = limits, central_interval(samples, delta)
+    inner_low, inner_high = central_interval(samples, min(2 * delta, 1))
+    return (
+        np.where(inner_high - floor < high - low, floor, low).clip(*limits),
+        np.where(ceiling - inner_low < high - low, ceiling, high).clip(*limits),
+    )
+
+
 def stratified(count: int, random: np.random.Generator) -> Floats:
     """A column of evenly spaced quantiles, in a random order, for stratified sampling."""
     return (random.permutation(count)[:, None] + 0.5) / count

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.special import expit, ndtr
+from scipy.special import expit, ndtr, ndtri
 from support import (
     drive,
     holds,
@@ -14,8 +14,29 @@ from support import (
 )
 
 from ax_convex import ConvexWarning, SecantSampler, fit_convex, learn_curve
+from ax_convex.posterior.credible import interval_within
 
 RISING = {"shape": "sigmoid", "monotone": "increasing"}
+
+
+def test_an_interval_runs_out_to_a_limit_only_if_the_draws_pile_up_there():
+    shares = (np.arange(10_000) + 0.5) / 10_000
+    piled, clear = -np.log(shares), 4 + ndtri(shares)
+    low, high = interval_within(np.column_stack([piled, clear]), 0.05, (0, np.inf))
+    assert low.tolist() == [0, pytest.approx(4 - 1.96, abs=0.01)]
+    assert high == pytest.approx([-np.log(0.025), 4 + 1.96], abs=0.01)
+    assert interval_within(-piled, 0.05, (-np.inf, 0))[1] == 0
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_best_value_that_rests_on_its_limit_is_within_its_interval(sign):
+    x = np.linspace(0, 1, 9)
+    shares = np.round(40 * (0.5 + sign * 1.8 * (x - 0.5) ** 2)) / 40
+    stated = {"shape": "convex", "y_range": (0.5, 1)}
+    stated = stated if sign > 0 else {"shape": "concave", "y_range": (0, 0.5)}
+    curve = fit_convex(x, shares, replicates=40, noise="binary", **stated)
+    assert 0.5 in curve.optimum().value_credible
+    assert curve.value(0).credible[::sign][0] == pytest.approx(0.5 + sign * 0.4, abs=0.08)
 
 
 def test_a_doubling_series_goes_on_doubling():
