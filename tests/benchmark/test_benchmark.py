@@ -61,10 +61,8 @@ def test_the_suite_prints_ratios_that_follow_from_its_runs(tmp_path, capsys, mon
     ours, rival = (
         np.array(suite.score(method, "vee", 0, True))[:, 0] for method in ("ours", "anchored")
     )
-    assert (
-        f"| the anchored passive design | {np.prod(ours / rival) ** 0.5:.2f} |"
-        in capsys.readouterr().out
-    )
+    cells = " | ".join(f"{ratio:.2f} ({int(ratio > 1)})" for ratio in ours / rival)
+    assert f"| an anchored design | {cells} |" in capsys.readouterr().out
     assert (tmp_path / "suite-named.png").exists()
 
 

@@ -1,12 +1,12 @@
 """The accuracy suite: sup error at a fixed budget, ours against each rival.
 
 A cell is one curve at one noise and budget, and its score is the median over seeds. A
-ratio is the geometric mean over cells. Its interval comes from resampling the seeds.
+ratio is the geometric mean over the curves.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,8 +14,7 @@ from matplotlib.figure import Figure
 from ax_convex.benchmark.cases.curves import CURVE_SETS, curve_named, sup_error
 from ax_convex.benchmark.harness.jobs import Harness, print_table
 from ax_convex.benchmark.harness.studies import geometric_mean, random_for
-from ax_convex.benchmark.rivals.methods import METHODS, OURS, RIVALS
-from ax_convex.curve.curve import Curve
+from ax_convex.benchmark.rivals.methods import METHODS, RIVALS
 from ax_convex.data.inputs import Floats
 
 BUDGETS = {0.03: [30], 0.1: [100, 1000], 0.01: [1000, 10_000]}
@@ -23,72 +22,40 @@ QUICK_BUDGETS = {0.03: [30], 0.1: [100]}
 # These take part in no cell's "best rival", so fewer seeds are enough for them.
 _SIDE_SHOWS = ("ours_unknown_noise", "ours_in_batches")
 _GPS = ("gp_rbf", "gp_matern", "warped_gp")
-_ERROR, _BOUND, _WITHIN_TWO_SEM, _RMS = range(4)
+_ERROR, _RMS = range(2)
+_AGAINST = {
+    "the best GP": _GPS,
+    "GP active learning": _GPS[:2],
+    "python-adaptive": ["average_learner"],
+    "the paper's practical variant": ["paper_practical"],
+    "an anchored design": ["anchored"],
+    "that design with our estimator": ["anchored_our_estimator"],
+    "ours, with the noise not stated": ["ours_unknown_noise"],
+    "ours, in ten batches": ["ours_in_batches"],
+}
 
 Scores = dict[str, Floats]
 """For each method, an array by curve and cell; with seeds and measures, by all four."""
 
 
 def score(method: str, curve: str, seed: int, quick: bool) -> list[list[float]]:
-    """For each cell: the sup error, the bound, the share of x within two SEM, and the RMS."""
+    """For each cell: the sup error, and the root mean square error."""
     truth, grid, rows = curve_named(curve), np.linspace(0, 1, 201), []
     random = random_for(curve, seed)
     for sd, budgets in (QUICK_BUDGETS if quick else BUDGETS).items():
         for estimate in METHODS[method](truth, sd, budgets, random):
             rms = np.sqrt(np.mean((estimate(grid) - truth(grid)) ** 2))
-            row = [sup_error(estimate, truth), np.nan, np.nan, rms]
-            if isinstance(estimate, Curve) and (method in OURS or method == "paper"):
-                row[_BOUND] = estimate.error_bound
-            if isinstance(estimate, Curve) and method in OURS:
-                row[_WITHIN_TWO_SEM] = np.mean(
-                    abs(estimate(grid) - truth(grid)) <= 2 * estimate.sem(grid)
-                )
-            rows.append(row)
+            rows.append([sup_error(estimate, truth), rms])
     return rows
-
-
-def _mean_ratio(top: Floats, bottom: Floats) -> float:
-    return geometric_mean(top / bottom)
 
 
 def _best(error: Scores, methods: Iterable[str]) -> Floats:
     return np.min([error[method] for method in methods], axis=0)
 
 
-def _worst_cell(error: Scores, rivals: Iterable[str]) -> float:
-    return float(np.max(error["ours"] / _best(error, rivals)))
-
-
-RATIOS: dict[str, Callable[[Scores, Scores], float]] = {
-    "the paper's practical variant": lambda e, _: _mean_ratio(e["ours"], e["paper_practical"]),
-    "the anchored passive design": lambda e, _: _mean_ratio(e["ours"], e["anchored"]),
-    "the anchored design with our own estimator": lambda e, _: _mean_ratio(
-        e["ours"], e["anchored_our_estimator"]
-    ),
-    "the paper's passive design": lambda e, _: _mean_ratio(e["ours"], e["passive"]),
-    "the better GP kernel in each cell": lambda e, _: _mean_ratio(
-        e["ours"], _best(e, ["gp_rbf", "gp_matern"])
-    ),
-    "AverageLearner1D": lambda e, _: _mean_ratio(e["ours"], e["average_learner"]),
-    "the best rival, in our worst cell": lambda e, _: _worst_cell(e, set(RIVALS) - {"paper"}),
-    "the same, with Algorithm 2 as a rival too": lambda e, _: _worst_cell(e, RIVALS),
-    "noise=None, over noise known": lambda e, _: _mean_ratio(e["ours_unknown_noise"], e["ours"]),
-    "ten batches, over one at a time": lambda e, _: _mean_ratio(e["ours_in_batches"], e["ours"]),
-    "error_bound, over epsilon_t": lambda _, b: _mean_ratio(b["ours"], b["paper"]),
-}
-
-
-def _medians(runs: Scores, measure: int, random: np.random.Generator | None = None) -> Scores:
-    """The score of each cell; with a generator, from a resample of each curve's seeds."""
-    medians = {}
-    for method, values in runs.items():
-        curves, seeds = values.shape[:2]
-        if random:
-            values = values[
-                np.arange(curves)[:, None], random.integers(seeds, size=(curves, seeds))
-            ]
-        medians[method] = np.median(values[..., measure], axis=1)
-    return medians
+def _medians(runs: Scores, measure: int) -> Scores:
+    """The score of each cell."""
+    return {method: np.median(values[..., measure], axis=1) for method, values in runs.items()}
 
 
 def run_suite(harness: Harness, curve_set: str, seeds: int | None) -> None:
@@ -114,78 +81,20 @@ def run_suite(harness: Harness, curve_set: str, seeds: int | None) -> None:
     budgets = QUICK_BUDGETS if harness.quick else BUDGETS
     cells = [f"{sd}, {budget:,}" for sd in budgets for budget in budgets[sd]]
     _by_budget(runs, cells)
-    _report(runs, names, cells)
     harness.save(_figure(_medians(runs, _ERROR), names, cells), f"suite-{curve_set}")
 
 
 def _by_budget(runs: Scores, cells: list[str]) -> None:
     """A group of rivals is scored by its best member at each budget."""
-    groups = {
-        "the best GP": _GPS,
-        "GP active learning": _GPS[:2],
-        "python-adaptive": ["average_learner"],
-        "the paper's practical variant": ["paper_practical"],
-        "an anchored design": ["anchored"],
-        "that design with our estimator": ["anchored_our_estimator"],
-    }
     for measure, label in ((_ERROR, "sup"), (_RMS, "root mean square")):
         error, rows = _medians(runs, measure), []
-        for group, methods in groups.items():
+        for group, methods in _AGAINST.items():
             ratios = np.array([error["ours"] / error[method] for method in methods])
             best = np.log(ratios).mean(axis=1).argmax(axis=0)
             by_cell = [ratios[method, :, cell] for cell, method in enumerate(best)]
             rows.append([group, *(f"{geometric_mean(r):.2f} ({np.sum(r > 1)})" for r in by_cell)])
         title = f"Our {label} error over the rival's at (SD, budget), and the curves that we lose"
         print_table(title, ["against", *cells], rows)
-
-
-def _report(runs: Scores, names: list[str], cells: list[str]) -> None:
-    error, bound, random = _medians(runs, _ERROR), _medians(runs, _BOUND), np.random.default_rng(0)
-    rows = [[method, *map(geometric_mean, error[method].T)] for method in METHODS]
-    rows += [
-        [f"bound of {method}", *map(geometric_mean, bound[method].T)]
-        for method in ("ours", "paper")
-    ]
-    print_table(
-        "Sup error at (SD, budget), geometric mean over the curves", ["method", *cells], rows
-    )
-
-    resamples = [
-        (_medians(runs, _ERROR, random), _medians(runs, _BOUND, random)) for _ in range(300)
-    ]
-    rows = []
-    for label, ratio in RATIOS.items():
-        with np.errstate(invalid="ignore"):
-            spread = np.nanstd(
-                np.ma.masked_invalid(np.log([ratio(*sample) for sample in resamples])).filled(
-                    np.nan
-                )
-            )
-        value = ratio(error, bound)
-        rows.append(
-            [
-                label,
-                f"{value:.2f}",
-                f"{value / np.exp(2 * spread):.2f} to {value * np.exp(2 * spread):.2f}",
-            ]
-        )
-    print_table("Ours over the rival's", ["against", "ratio", "95% interval"], rows)
-
-    relative, rivals = error["ours"] / _best(error, list(RIVALS)), list(RIVALS)
-    winner = np.argmin([error[method] for method in rivals], axis=0)
-    lost = [
-        [names[i], cells[j], rivals[winner[i, j]], float(relative[i, j])]
-        for i, j in np.argwhere(relative > 1)
-    ]
-    print_table(
-        f"The {len(lost)} cells of {relative.size} that we lose",
-        ["curve", "cell", "best rival", "ratio"],
-        lost,
-    )
-    rows = [[method, *runs[method][..., _WITHIN_TWO_SEM].mean(axis=(0, 1))] for method in OURS]
-    print_table(
-        "Share of x within two SEM of the truth (0.95 if calibrated)", ["method", *cells], rows
-    )
 
 
 def _figure(error: Scores, names: list[str], cells: list[str]) -> Figure:
