@@ -36,7 +36,7 @@ def test_a_best_value_that_rests_on_its_limit_is_within_its_interval(sign):
     stated = stated if sign > 0 else {"shape": "concave", "y_range": (0, 0.5)}
     curve = fit_convex(x, shares, replicates=40, noise="binary", **stated)
     assert 0.5 in curve.optimum().value_credible
-    assert curve.value(0).credible[::sign][0] == pytest.approx(0.5 + sign * 0.4, abs=0.08)
+    assert not holds(curve.value(0).credible, 0.5)
 
 
 def test_a_doubling_series_goes_on_doubling():

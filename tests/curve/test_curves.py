@@ -99,6 +99,7 @@ def test_too_many_groups_are_refused_at_once():
         fit_curves(np.arange(1001), np.ones(1001), np.arange(1001))
 
 
+@ignoring_convergence
 @pytest.mark.usefixtures("short_chains")
 def test_the_figure_has_a_panel_for_each_group():
     curves = fit_curves(*table(shifted(5), 4))

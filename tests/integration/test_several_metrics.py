@@ -94,7 +94,8 @@ def test_between_two_constraints_with_a_metric_missing_from_some_trials():
 
 
 def test_a_constraint_relative_to_the_baseline():
-    client = study(constraints=["cost <= 1.1 * baseline"])
+    # The trials follow the chains, so a 95% interval would miss on one path in twenty.
+    client = study(constraints=["cost <= 1.1 * baseline"], delta=0.001)
     with pytest.raises(ValueError, match="attach_baseline"):
         next_x(client)
     client.complete_trial(client.attach_baseline({"x": 0.25}), {"y": 0.4, "cost": 1.5})
