@@ -54,10 +54,10 @@ def _stands_apart(trace: Trace, members: Mask) -> bool:
     Its results must be far from the curve if they lie to one side. If they only scatter more
     than the rest, they must be very far, and few.
     """
-    if trace.records["has_rare"].mean() < _PLAINLY or not members.any():
+    some = np.flatnonzero(trace.keeps_shape | ~trace.keeps_shape.any())  # as the estimate takes
+    if trace.records["has_rare"][some].mean() < _PLAINLY or not members.any():
         return False
     model, rows = trace.model, trace.model.rows
-    some = np.flatnonzero(trace.keeps_shape | ~trace.keeps_shape.any())  # as the estimate takes
     curve, ordinary = (
         np.median(trace.standard(rows.position, some, what), axis=0)[rows.point]
         + (model.record.offset[: model.record.results] + trace.of_blocks)[rows.row]

@@ -213,4 +213,6 @@ def best_span(domain: Domain, x: Floats, scores: Floats, best: float, delta: flo
     if best in (domain.lower, domain.upper) and span[1] - span[0] < _AT_A_BOUND:
         span = lowest_span(position, scores, 0.0, delta, between)
     low, high = domain.snap(domain.from_unit(np.array(span))).tolist()
+    if between and x[0] < best < x[-1]:  # the grid tells a place no more finely than this
+        return min(low, float(x[x < best][-1])), max(high, float(x[x > best][0]))
     return min(low, best), max(high, best)

@@ -21,9 +21,9 @@ def bowl(x):
 def test_every_clipped_row_counts(size):
     x = even(size)
     truth = 2 * np.maximum(x - 0.6, 0) ** 2 + 0.01
-    tables = [np.maximum(truth + 0.05 * standard_noise(size, seed), 0) for seed in range(4)]
+    tables = [np.maximum(truth + 0.05 * standard_noise(size, seed), 0) for seed in range(8)]
     found = [fit_convex(x, y, y_range=(0, None)).value(0.3) for y in tables]
-    assert sum(holds(each.credible, 0.01) for each in found) >= 3
+    assert sum(holds(each.credible, 0.01) for each in found) >= 6
     assert all(abs(each.value - 0.01) < 0.2 / np.sqrt(size) for each in found)
 
 
