@@ -190,7 +190,8 @@ def sample(chains: Chains, effort: Effort, strict: bool) -> list[Trace]:
     for doubling, agreed in enumerate(_AGREED[: max(doublings, 0)], 1):
         if np.median([each.r_hat for each in found]) < agreed:
             break
-        if not chains.leave_poor_modes(found).all():
+        # Only as a last resort: the merit can favour a chain that takes a real peak for noise.
+        if doubling == doublings and not chains.leave_poor_modes(found).all():
             chains.run(1, 2 * effort.warm_up)
         found = chains.run(effort.draws, effort.thinning * 2**doubling)
     return found
