@@ -21,11 +21,11 @@ from ax_convex.posterior.chance import step, step_chance
 from ax_convex.posterior.compiled import any_int, compiled
 from ax_convex.posterior.elementary import vector_exp, vector_log
 from ax_convex.posterior.likelihoods import log_gaussian, score_ordinary, score_rare
+from ax_convex.posterior.noise_moves import shift_noise
 from ax_convex.posterior.randomness import Stream, binomial, normal, uniform
 from ax_convex.posterior.rare import aim_rare_kind, fill_rare_chance, known_law, rare_kind
 from ax_convex.posterior.records import (
     CHANCE_COORDINATES,
-    NOISE_SD,
     RARE_COORDINATES,
     RARE_ODDS,
     Record,
@@ -162,10 +162,7 @@ def _move_noise(models: Record, states: Record, change: float) -> float:
     gain = 0.0
     for index in range(len(models)):
         state = states[index]
-        before = state.draw.traits[NOISE_SD] - state.trait_mean[NOISE_SD]
-        state.draw.traits[NOISE_SD] += change
-        gain -= ((before + change) ** 2 - before**2) / (2 * state.trait_sd[NOISE_SD] ** 2)
-        gain -= state.log_sems
+        gain += shift_noise(models[index], state, change) - state.log_sems
         score_ordinary(models[index], state)
         gain += state.log_sems
     return gain

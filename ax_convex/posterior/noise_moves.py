@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from math import exp, log
+from math import copysign, exp, log
 
 from ax_convex.posterior import priors
+from ax_convex.posterior.atoms import heavy_tailed
 from ax_convex.posterior.compiled import compiled
 from ax_convex.posterior.likelihoods import (
     discrete_log_likelihood,
@@ -18,6 +19,7 @@ from ax_convex.posterior.records import (
     GAUSSIAN,
     NOISE_COORDINATES,
     NOISE_SD,
+    SEM_BIAS,
     SEM_SPREAD,
     Record,
 )
@@ -47,6 +49,31 @@ def _coordinates_in_use(model: Record, draw: Record) -> int:
 
 
 @compiled
+def _set_coordinate(state: Record, trait: int, value: float) -> float:
+    """Returns the gain in its log prior."""
+    before, mean, sd = state.draw.traits[trait], state.trait_mean[trait], state.trait_sd[trait]
+    state.draw.traits[trait] = value
+    return float(((before - mean) ** 2 - (value - mean) ** 2) / (2 * sd * sd))
+
+
+@compiled
+def shift_noise(model: Record, state: Record, change: float) -> float:
+    """Add to the coordinate of the noise's SD. Returns the log of the prior ratio and the Jacobian.
+
+    SEMs pin down the product of the variance and their bias, so the bias moves the other way.
+    """
+    (mean, sd), noise = model.prior.noise, state.draw.traits[NOISE_SD]
+    gain = _set_coordinate(state, NOISE_SD, noise + change)
+    if not model.has_sems:
+        return gain
+    rise = heavy_tailed(mean, sd, noise + change) - heavy_tailed(mean, sd, noise)
+    before = state.draw.traits[SEM_BIAS]
+    cube = before**3 - 2 * rise / priors.SEM_BIAS
+    after = copysign(abs(cube) ** (1 / 3), cube)
+    return gain + _set_coordinate(state, SEM_BIAS, after) + 2 * log(abs(before / after))
+
+
+@compiled
 def update_noise(model: Record, state: Record, random: Stream) -> None:
     """Metropolis steps on the noise's coordinates."""
     draw, mean, sd = state.draw, state.trait_mean, state.trait_sd
@@ -71,10 +98,15 @@ def update_noise(model: Record, state: Record, random: Stream) -> None:
         before = draw.traits[trait]
         is_tight = trait == NOISE_SD and model.likelihood != BINOMIAL
         stride = exp(-3 * uniform(random)) * (0.7 if is_tight else 3 * sd[trait])
-        draw.traits[trait] = after = before + stride * normal(random)
+        prior = _set_coordinate(state, trait, before + stride * normal(random))
         proposed = _log_likelihood(model, state)
-        prior = ((before - mean[trait]) ** 2 - (after - mean[trait]) ** 2) / (2 * sd[trait] ** 2)
         if log(uniform(random)) < proposed - present + prior:
             present = proposed
         else:
             draw.traits[trait] = before
+    # 4. A step along the ridge between the noise and the bias of the SEMs.
+    if _coordinates_in_use(model, draw) > SEM_BIAS:
+        noise, bias = draw.traits[NOISE_SD], draw.traits[SEM_BIAS]
+        prior = shift_noise(model, state, exp(-2 * uniform(random)) * normal(random))
+        if not log(uniform(random)) < _log_likelihood(model, state) - present + prior:
+            draw.traits[NOISE_SD], draw.traits[SEM_BIAS] = noise, bias

@@ -143,7 +143,7 @@ class Chains:
             self.states["trait_mean"][:, -1, records.NOISE_SD] = noise
             self.states["trait_sd"][:, -1, records.NOISE_SD] = priors.CONTROL_NOISE_SD
 
-    def leave_poor_modes(self, pilots: Sequence[Trace]) -> Mask:
+    def leave_poor_modes(self, pilots: Sequence[Trace], patience: float = 1) -> Mask:
         """Move each chain that is far behind to where the best is. Returns the others' draws.
 
         There are poor modes that no move leaves, as when the atoms follow the rare results for a
@@ -151,7 +151,7 @@ class Chains:
         """
         merits = np.sum([pilot.records["merit"] for pilot in pilots], axis=0)
         merits = merits.reshape(len(self.states), -1).mean(axis=1)
-        behind = merits < merits.max() - _HOPELESS * np.sqrt(len(pilots))
+        behind = merits < merits.max() - patience * _HOPELESS * np.sqrt(len(pilots))
         self.copy_chain(int(merits.argmax()), behind)
         return np.repeat(~behind, len(pilots[0]) // len(behind))
 
@@ -190,8 +190,8 @@ def sample(chains: Chains, effort: Effort, strict: bool) -> list[Trace]:
     for doubling, agreed in enumerate(_AGREED[: max(doublings, 0)], 1):
         if np.median([each.r_hat for each in found]) < agreed:
             break
-        # Only as a last resort: the merit can favour a chain that takes a real peak for noise.
-        if doubling == doublings and not chains.leave_poor_modes(found).all():
+        # The merit can favour a chain that takes a real peak for noise, so give the others time.
+        if not chains.leave_poor_modes(found, patience=2 ** (doublings - doubling)).all():
             chains.run(1, 2 * effort.warm_up)
         found = chains.run(effort.draws, effort.thinning * 2**doubling)
     return found
