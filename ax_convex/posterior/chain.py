@@ -30,7 +30,7 @@ from ax_convex.posterior.jump import jump_with_weights
 from ax_convex.posterior.kind_moves import set_chance, update_kinds
 from ax_convex.posterior.latent import draw_latent, pool_rows
 from ax_convex.posterior.likelihoods import excess, score_ordinary
-from ax_convex.posterior.noise_moves import update_noise
+from ax_convex.posterior.noise_moves import update_common_noise, update_noise
 from ax_convex.posterior.randomness import Stream, normal, uniform
 from ax_convex.posterior.records import (
     ATOM_COLUMNS,
@@ -194,8 +194,10 @@ def _update_noise_and_kinds(models: Record, states: Record, blocks: Floats, rand
     gaussian = models[0].likelihood == GAUSSIAN
     for index in range(len(models)):
         update_noise(models[index], states[index], random)
-        if gaussian:
-            score_ordinary(models[index], states[index])
+    if models[0].fixed_terms > 1 and models[0].robust:
+        update_common_noise(models, states, random)
+    for index in range(len(models) if gaussian else 0):
+        score_ordinary(models[index], states[index])
     if gaussian and models[0].robust:
         update_kinds(models, states, random)
     for index in range(len(models) if gaussian else 0):

@@ -44,7 +44,8 @@ class Population:
 
     def update(self, states: Record, informed: Sequence[int]) -> None:
         """One Gibbs step, given the traits of the groups that have results."""
-        draws, freedom = states["draw"], self.freedom
+        draws, freedom, of_noise = states["draw"], self.freedom, slice(records.NOISE_COORDINATES)
+        self.mean[:, of_noise] = states["trait_mean"][:, 0, of_noise]  # the sweep moves these too
         traits = np.concatenate([draws["traits"], draws["weights"][..., :2]], axis=-1)
         causes = {LEVEL: traits[..., HEIGHT] - 1, SHIFT: np.expm1(traits[..., STRETCH])}
         gaps = traits - self.mean[:, None]

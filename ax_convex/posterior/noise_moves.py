@@ -6,7 +6,7 @@ from math import copysign, exp, log
 
 from ax_convex.posterior import priors
 from ax_convex.posterior.atoms import heavy_tailed
-from ax_convex.posterior.compiled import compiled
+from ax_convex.posterior.compiled import any_int, compiled
 from ax_convex.posterior.likelihoods import (
     discrete_log_likelihood,
     score_ordinary,
@@ -110,3 +110,29 @@ def update_noise(model: Record, state: Record, random: Stream) -> None:
         prior = shift_noise(model, state, exp(-2 * uniform(random)) * normal(random))
         if not log(uniform(random)) < _log_likelihood(model, state) - present + prior:
             draw.traits[NOISE_SD], draw.traits[SEM_BIAS] = noise, bias
+
+
+@compiled
+def _move_groups(models: Record, states: Record, trait: int, change: float) -> float:
+    """Add to a coordinate in every group, and to its mean. Returns their log likelihood."""
+    total = 0.0
+    for index in range(len(models)):
+        if models[index].fixed_terms > 1:
+            states[index].draw.traits[trait] += change
+            states[index].trait_mean[trait] += change
+            total += _log_likelihood(models[index], states[index])
+    return total
+
+
+@compiled
+def update_common_noise(models: Record, states: Record, random: Stream) -> None:
+    """Move all the groups' noise at once. Alone, each can go only as far as they differ."""
+    present = _move_groups(models, states, any_int(NOISE_SD), 0.0)
+    for trait in range(_coordinates_in_use(models[0], states[0].draw)):
+        mean, change = states[0].trait_mean[trait], 2 * exp(-3 * uniform(random)) * normal(random)
+        proposed = _move_groups(models, states, trait, change)
+        prior = (mean**2 - (mean + change) ** 2) / 2  # the mean is standard normal
+        if log(uniform(random)) < proposed - present + prior:
+            present = proposed
+        else:
+            _move_groups(models, states, trait, -change)

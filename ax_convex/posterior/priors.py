@@ -245,7 +245,7 @@ class Trait(NamedTuple):
 
 
 GROUP_TRAITS = {
-    # The coordinates of the noise.
+    # The coordinates of the noise. ``noise_moves.py`` takes their means as standard normal.
     "noise": Trait(Normal(0.0, 1.0), Normal(-1.6, 0.6)),
     "noise_by_x": Trait(Normal(0.0, 1.0), Normal(-1.2, 0.3)),
     "noise_by_height": Trait(Normal(0.0, 1.0), Normal(-1.2, 0.3)),

@@ -81,10 +81,12 @@ def test_a_prediction_interval_takes_in_the_spikes():
 @pytest.mark.slow
 def test_skewed_noise_does_not_bias_the_mean_and_is_not_certified():
     x = even(2000)
-    tables = [bowl(x) * np.random.default_rng(seed).lognormal(-0.5, 1, 2000) for seed in range(3)]
+    tables = [bowl(x) * np.random.default_rng(seed).lognormal(-0.5, 1, 2000) for seed in range(8)]
     curves = [fit_convex(x, y) for y in tables]
-    assert sum(holds(curve.value(0.4).credible, 1) for curve in curves) >= 2
-    assert all(abs(curve(0.4) - 1) < 0.12 and not curve.certified for curve in curves)
+    assert sum(holds(curve.value(0.4).credible, 1) for curve in curves) >= 5
+    # One estimate has a standard error of 0.05, and the median result is 0.61.
+    assert np.mean([curve(0.4) for curve in curves]) == pytest.approx(1, abs=0.07)
+    assert not any(curve.certified for curve in curves)
 
 
 @pytest.mark.parametrize("options", [{}, {"y_range": (0, None)}])
@@ -134,6 +136,14 @@ def test_spikes_count_beside_other_options(given):
     assert all(curve(0.4) > 1.1 for curve in curves)
     if given == "known_points":
         assert curves[0].draws([0, 1e-6]) == pytest.approx(1.4 * 1.64, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_spikes_are_not_put_down_to_sems_that_are_all_far_too_small():
+    for seed in range(3):
+        y = spiking(X, seed)
+        told, untold = (fit_convex(X, y, sem).value(0.4).credible for sem in (0.03, None))
+        assert np.ptp(told) < 1.4 * np.ptp(untold)
 
 
 @pytest.mark.slow
