@@ -218,6 +218,21 @@ def check_front(run, front):
     assert (own[:, None] <= others + 1e-9).all(axis=2).any(axis=0).all(), "missing from the front"
 
 
+def are_tied(run, first, second):
+    """Whether each arm of either answer has one in the other that is as good, within half an SD.
+
+    The last digits of y can send the chains another way, and so decide a near tie.
+    """
+    metrics = ["loss"] if run.design.objective == "one" else ["loss", "delay"]
+    weights = {"one": [[1]], "sum": [[1], [0.5]], "two": np.eye(2)}[run.design.objective]
+    own, others = (
+        np.column_stack([run.predictions(arms, metric) for metric in metrics]) @ weights
+        for arms in (first, second)
+    )
+    gaps = own[:, None] - others
+    return max(gaps.max(axis=2).min(axis=0).max(), (-gaps).max(axis=2).min(axis=1).max()) < SD / 2
+
+
 def check_second_sweep(run):
     answer = get_optimum(run.client).x
     run.client.set_generation_strategy(convex_strategy(goal="optimum", parameter="b"))
@@ -251,7 +266,7 @@ def test_a_random_study(tmp_path, seed):
     check_answers(run)
     before = run.answers()
     run.reload(random.choice(["json", "sql"]), tmp_path / "study.json")
-    assert run.answers() == before, "a save changed the answer"
+    assert are_tied(run, run.answers(), before), "a save changed the answer"
     assert twin.answers() == before, "names or units changed the answer"
     if design.held and not design.grouped and design.objective != "two":
         check_second_sweep(run)
