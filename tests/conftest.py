@@ -1,5 +1,6 @@
 import logging
 import os
+import warnings
 
 # The tests run in several processes, whose thread pools would fight over the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -33,6 +34,7 @@ def random():
 @pytest.fixture
 def short_chains(monkeypatch):
     """For tests that need a posterior but are not about its accuracy."""
+    warnings.filterwarnings("ignore", ".*The Markov chains disagree")  # pytest undoes this
     monkeypatch.setattr(sampling, "FULL", Effort(chains=2, draws=100, warm_up=20, doublings=3))
     monkeypatch.setattr(sampling, "QUICK", Effort(chains=2, draws=100, warm_up=15, doublings=0))
     monkeypatch.setattr(

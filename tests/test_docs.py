@@ -35,8 +35,9 @@ def test_the_readme_example_agrees_with_a_full_sweep():
     assert low < gammas[np.argmax(sweep)] < high < 50 * low  # of six decades
     assert np.interp(np.log(best.x), np.log(gammas), sweep) > max(sweep) - 0.01
     # Ten splits rank the settings, since they share them. The level itself needs many more.
-    top = np.mean([names["accuracy"](gammas[np.argmax(sweep)]) for _ in range(100)])
-    assert best.value_credible[0] < top < best.value_credible[1]
+    top = [names["accuracy"](gammas[np.argmax(sweep)]) for _ in range(100)]
+    (low, high), error = best.value_credible, np.std(top) / 10
+    assert low - 2 * error < np.mean(top) < high + 2 * error
 
 
 @pytest.mark.parametrize(

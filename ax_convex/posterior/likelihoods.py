@@ -91,7 +91,7 @@ def sem_law(draw: Record) -> tuple[float, float]:
     """The degrees of freedom behind SEMs that come without them, and the bias of their squares."""
     logged = priors.SEM_FREEDOM.mean + priors.SEM_FREEDOM.sd * draw.traits[SEM_FREEDOM]
     freedom = min(priors.LEAST_SEM_FREEDOM + exp(logged), _EVEN_FREEDOM)
-    return freedom, exp(priors.SEM_BIAS * draw.traits[SEM_BIAS] ** 3)
+    return freedom, min(exp(priors.SEM_BIAS * draw.traits[SEM_BIAS] ** 3), priors.MOST_SEM_BIAS)
 
 
 @inlined

@@ -175,8 +175,9 @@ degrees of freedom, above the least. It is heavy-tailed."""
 LEAST_SEM_FREEDOM = 0.5
 SEM_FREEDOM = Normal(1.5, 1.3)
 """The log of the degrees of freedom behind a SEM, above the least."""
-SEM_BIAS = 0.15
-"""All squared SEMs may be off by one factor, whose log is this times the cube of a coordinate."""
+SEM_BIAS, MOST_SEM_BIAS = 0.15, 4.0
+"""All squared SEMs may be off by one factor, whose log is the first times the cube of a coordinate.
+It is at most the second. Results that lie closer to a curve than that may share their error."""
 DISPERSION = Normal(-4.0, 2.5)
 """The log of one over the size of the negative binomial law of a count."""
 

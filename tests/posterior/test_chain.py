@@ -130,7 +130,7 @@ def set_results(model, kind, draw, rare, slips, random):
         behind, bias, (mean, sd) = REPEATS - 1, 1, priors.SEM_FREEDOM
         if kind == "sems":
             behind = priors.LEAST_SEM_FREEDOM + np.exp(mean + sd * z[records.SEM_FREEDOM])
-            bias = np.exp(priors.SEM_BIAS * z[records.SEM_BIAS] ** 3)
+            bias = min(np.exp(priors.SEM_BIAS * z[records.SEM_BIAS] ** 3), priors.MOST_SEM_BIAS)
         record.own_variance[:size] = bias * variance * random.chisquare(behind, size) / behind
     if kind == "blocks":
         curve = in_blocks(curve, draw["blocks"][0], random)

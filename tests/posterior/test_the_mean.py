@@ -146,6 +146,12 @@ def test_spikes_are_not_put_down_to_sems_that_are_all_far_too_small():
         assert np.ptp(told) < 1.4 * np.ptp(untold)
 
 
+def test_sems_still_count_where_the_results_lie_exactly_on_a_curve():
+    x = even(30)
+    curve = fit_convex(x, bowl(x), sem=0.02)
+    assert curve.sem(0.5) > 0.4 * 0.02 / np.sqrt(30) and not alarms(curve)
+
+
 @pytest.mark.slow
 def test_a_spike_inside_a_mean_counts_although_it_widens_the_sem():
     x, held = even(30), 0
