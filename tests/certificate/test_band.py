@@ -9,7 +9,6 @@ from support import (
     convex_variable,
     decay,
     drive,
-    ignoring_convergence,
     noisy,
     real_data,
     seeds,
@@ -170,7 +169,6 @@ def test_a_wrong_direction_is_named():
         ("wheat_nitrogen", {"shape": "concave", "noise": 1.0}),
     ],
 )
-@ignoring_convergence
 def test_real_data_give_a_finite_band_around_the_curve(name, options):
     table = real_data(name)
     curve = fit_convex(table.x, table.y, **options)

@@ -10,7 +10,6 @@ from support import (
     decay,
     error_cards,
     groups_named,
-    ignoring_convergence,
     make_client,
     noisy,
     run_trials,
@@ -51,7 +50,6 @@ def test_learn_curve_stops_once_every_group_meets_the_tolerance(monkeypatch):
 
 @pytest.mark.parametrize("pooled", [True, False])
 @pytest.mark.parametrize("goal", [{"goal": "optimum"}, {"goal": "crossing", "level": 1.5}])
-@ignoring_convergence
 @pytest.mark.slow
 def test_each_goal_is_met_in_each_group(goal, pooled):
     measure, client = (
@@ -122,7 +120,6 @@ def test_a_study_of_one_group_gives_the_answers_of_one_curve():
     assert get_curves(grouped)["a"].credible_band(0.3) == get_curve(plain).credible_band(0.3)
 
 
-@ignoring_convergence
 @pytest.mark.slow
 def test_without_repeats_each_group_has_each_value_once():
     space = [ChoiceParameterConfig("x", [1, 2, 3], "int", is_ordered=True), groups_named("a", "b")]

@@ -8,7 +8,6 @@ from ax.api.configs import RangeParameterConfig
 from support import (
     error_cards,
     holds,
-    ignoring_convergence,
     make_client,
     next_x,
     noisy,
@@ -91,7 +90,6 @@ def test_a_stated_shape_is_never_overridden():
     ("shape", "objective", "sign"),
     [("valley", "-y", 1), ("peak", "y", -1), (None, "y", -1), ("auto", "y", -1), ("auto", "-y", 1)],
 )
-@ignoring_convergence
 @pytest.mark.slow
 def test_the_new_shapes_predict_plot_and_reload(tmp_path, shape, objective, sign):
     client = make_client(RATE, objective, goal="optimum", shape=shape)
@@ -108,7 +106,6 @@ def test_the_new_shapes_predict_plot_and_reload(tmp_path, shape, objective, sign
 
 
 @pytest.mark.parametrize("bad", [np.nan, 1e10])
-@ignoring_convergence
 @pytest.mark.slow
 def test_runs_that_diverge_steer_the_sampler_away(bad):
     client, measure = (
